@@ -1,0 +1,3 @@
+from mor_core.cli import main
+
+main(prog_name="mor")

@@ -1,0 +1,174 @@
+"""Splitting a system into its stable, unstable and polynomial parts."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+import scipy.linalg
+
+from mor_core.analysis.staircase import minimal_matrices
+from mor_core.arrays import EPS, TINY, Array
+from mor_core.context import notify
+from mor_core.errors import NotApplicableError
+from mor_core.linalg import (
+    norm,
+    real_schur,
+    reorder_schur,
+    reverse,
+    schur_eigenvalues,
+    triangular_sylvester,
+)
+from mor_core.linalg.schur import complex_schur
+from mor_core.systems import SecondOrder, StateSpace, System
+from mor_core.systems.state_space import polynomial_system
+
+ROUNDING = 50 * EPS
+"""The relative uncertainty of a matrix entry, when asking if a pole could lie on the axis."""
+SUSPECT = 1e-7
+"""If every pole is this far inside, relative to the norm of A, none needs a closer look."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Parts:
+    """G = stable + unstable + the sum over k >= 1 of s^k polynomial[k - 1].
+
+    `stable` holds the constant term. `unstable` is minimal and includes the poles on the axis.
+    `hidden` counts the unstable states that no input reaches or no output sees.
+    """
+
+    stable: StateSpace
+    unstable: StateSpace
+    polynomial: Array
+    hidden: int = 0
+    noise: float = 0.0
+    """The size of the rounding errors in the matrix A of the unstable part."""
+    proved: bool = True
+    """False for a large model in which unstable poles were searched for, not ruled out."""
+
+    @property
+    def axis_frequencies(self) -> Array:
+        """The frequencies, in rad/s, of the poles that lie on the axis, up to rounding."""
+        poles, dt, size = self.unstable.poles, self.unstable.dt, norm(self.unstable.A)
+        scatter = max(self.noise, np.sqrt(self.noise * size))  # as for a double pole
+        poles = poles[stability_margins(poles, dt) >= -scatter]
+        w = np.abs(np.angle(poles) if dt else poles.imag)
+        return np.where(w > scatter, w / (dt or 1), 0.0)
+
+    @property
+    def kept(self) -> StateSpace:
+        """Everything but the stable part."""
+        return self.unstable + polynomial_system(self.polynomial, self.unstable.dt)
+
+
+def state_space(system: System) -> StateSpace:
+    """The first-order form of a system, or a refusal if it has no matrices."""
+    if isinstance(system, SecondOrder):
+        return system.first_order()
+    if isinstance(system, StateSpace):
+        return system
+    raise NotApplicableError(
+        f"This needs a model with matrices, and {system!r} has none. Fit one with reduce() first."
+    )
+
+
+def decompose(system: System) -> Parts:
+    """The stable, unstable and polynomial parts. A dense stable part is in real Schur form."""
+    model = state_space(system)
+    if model.large:
+        from mor_core.analysis.large import decompose_large
+
+        return model.cached("parts", lambda: decompose_large(model))
+    return model.cached("parts", lambda: _decompose(model))
+
+
+def is_stable(system: System) -> bool:
+    """Whether every pole of the transfer function is strictly inside the stable region."""
+    if isinstance(system, SecondOrder) and system.large and system.definite:
+        return True
+    return decompose(system).unstable.states == 0
+
+
+def schur_form(system: StateSpace) -> StateSpace:
+    """A dense model without E, in coordinates where A is in real Schur form."""
+    A, B, C, polynomial = system.deflated()
+    T, Z = real_schur(A)
+    return StateSpace(T, Z.T @ B, C @ Z, polynomial[0], dt=system.dt)
+
+
+def separate(system: StateSpace, first: Array) -> tuple[StateSpace, StateSpace, float]:
+    """Split a model in Schur form into the poles marked `first`, with D, and the others.
+
+    The third value is the factor by which the split can magnify rounding errors.
+    """
+    k = int(np.count_nonzero(first))
+    T, Z = (system.A, np.eye(len(first))) if first[:k].all() else reorder_schur(system.A, first)
+    B, C = Z.T @ system.B, system.C @ Z
+    X = triangular_sylvester(T[:k, :k], -reverse(T[k:, k:]), -T[:k, k:][:, ::-1])[:, ::-1]
+    return (
+        StateSpace(T[:k, :k], B[:k] - X @ B[k:], C[:, :k], system.D, dt=system.dt),
+        StateSpace(T[k:, k:], B[k:], C[:, :k] @ X + C[:, k:], dt=system.dt),
+        1 + norm(X),
+    )
+
+
+def stability_margins(poles: Array, dt: float | None) -> Array:
+    """How far inside the stable region each pole lies."""
+    return np.asarray(1 - np.abs(poles) if dt else -poles.real)
+
+
+def _decompose(system: StateSpace) -> Parts:
+    A, B, C, polynomial = system.deflated()
+    degree = max(np.flatnonzero(polynomial.any(axis=(1, 2))), default=0)
+    T, Z = real_schur(A)
+    whole = StateSpace(T, Z.T @ B, C @ Z, polynomial[0], dt=system.dt)
+    inside = _clearly_stable(A, T, Z, system.dt)
+    if inside.all():
+        return Parts(whole, StateSpace.gain(0 * whole.D, system.dt), polynomial[1 : degree + 1])
+    stable, rest, growth = separate(whole, inside)
+    noise = ROUNDING * len(T) * growth
+    matrices = minimal_matrices(
+        rest.A, rest.B, rest.C, noise * np.array([norm(T), norm(B), norm(C)])
+    )
+    unstable = StateSpace(*matrices, dt=system.dt)
+    if hidden := rest.states - unstable.states:
+        notify(
+            f"{hidden} unstable or marginal state(s) do not show in the transfer function, "
+            "and were left out."
+        )
+    return Parts(stable, unstable, polynomial[1 : degree + 1], hidden, noise * norm(T))
+
+
+def _clearly_stable(A: Array, T: Array, Z: Array, dt: float | None) -> Array:
+    """Marks the poles that rounding cannot have moved in from the boundary.
+
+    A repeated pole on the axis scatters by a root of the rounding unit, and a slow pole of a stiff
+    model can be nearer than that, so no single threshold separates them. Each pole is judged by
+    its own first-order error bound instead. That bound is useless for a defective pole, so the
+    verdict stands only if the pseudospectrum really reaches the boundary.
+    """
+    poles = schur_eigenvalues(T)
+    margins, size = stability_margins(poles, dt), float(np.abs(T).max(initial=0))
+    inside: Array = margins > 4 * EPS * size
+    if np.all(margins > SUSPECT * size) or not inside.any():
+        return inside
+    values, Y, X = scipy.linalg.eig(T, left=True)
+    Y, X = Z @ Y, Z @ X
+    noise = ROUNDING * np.sum(np.abs(Y) * (np.abs(A) @ np.abs(X)), axis=0)
+    noise += 4 * np.abs(np.sum(Y.conj() * (A @ X - X * values), axis=0))
+    overlap = np.maximum(np.abs(np.sum(Y.conj() * X, axis=0)), TINY)
+    U = complex_schur(T, T[:, :0], T[:0])[0]
+    for k in np.flatnonzero(inside & (poles.imag >= 0)):
+        j = np.argmin(np.abs(values - poles[k]))
+        if margins[k] * overlap[j] > noise[j]:
+            continue
+        edge = np.exp(1j * np.angle(poles[k])) if dt else 1j * poles[k].imag
+        path = poles[k] + (edge - poles[k]) * np.array([1.0, 0.6, 0.3])
+        if all(_smallest_singular_value(U, z) <= noise[j] for z in path):
+            inside[k : k + (2 if poles[k].imag else 1)] = False
+    return inside
+
+
+def _smallest_singular_value(U: Array, shift: complex) -> float:
+    M = U - shift * np.eye(len(U))
+    return float(scipy.linalg.lapack.ztrcon(M)[0] * np.linalg.norm(M, 1))

@@ -1,0 +1,166 @@
+"""An exact passivity test that names the bands where passivity fails."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from mor_core.analysis.decomposition import Parts, decompose
+from mor_core.analysis.peaks import Curve
+from mor_core.arrays import Array
+from mor_core.errors import NotApplicableError
+from mor_core.frame import Frame, natural_frame
+from mor_core.grids import pole_aware, within
+from mor_core.linalg import adjoint, crossing_frequencies, gains, norm
+from mor_core.options import parse
+from mor_core.systems import Samples, StateSpace, System
+
+Passivity: TypeAlias = Literal["positive-real", "bounded-real"]
+
+TOLERANCE = 1e-11
+"""A violation below this share of the peak gain is rounding."""
+STRUCTURE_TOLERANCE = 1e-7
+"""The same for the residues of poles on the axis and at infinity."""
+
+
+@dataclasses.dataclass(frozen=True)
+class PassivityReport:
+    """`bands` are the intervals of violation in rad/s.
+
+    `violation` is the largest excess of the gain over 1, or of the Hermitian part below 0; it is
+    negative when there is room to spare. `reason` names a fault that no band describes.
+    """
+
+    kind: Passivity
+    bands: tuple[tuple[float, float], ...]
+    violation: float
+    reason: str | None = None
+
+    @property
+    def passive(self) -> bool:
+        return not self.bands and self.reason is None
+
+    def __bool__(self) -> bool:
+        return self.passive
+
+
+def natural_passivity(system: System) -> Passivity:
+    """Bounded real for scattering data, and positive real otherwise."""
+    return "bounded-real" if system.ports and system.ports.kind == "S" else "positive-real"
+
+
+def violations(values: Array, kind: Passivity) -> Array:
+    """By how much each matrix of a response breaks passivity."""
+    if kind == "bounded-real":
+        return gains(values) - 1
+    return np.asarray(-np.linalg.eigvalsh(values + adjoint(values))[:, 0] / 2)
+
+
+def check_passivity(system: System, kind: Passivity | None = None) -> PassivityReport:
+    """Test a model at all frequencies, or samples at theirs."""
+    sense: Passivity = parse("passivity", kind or natural_passivity(system), Passivity)
+    if sense == "positive-real" and system.inputs != system.outputs:
+        raise NotApplicableError(
+            f"A system with {system.outputs} outputs and {system.inputs} inputs cannot be positive "
+            "real. Select a square part, or use passivity=bounded-real."
+        )
+    if isinstance(system, Samples):
+        curve = Curve(system.frequencies, violations(system.values, sense))
+        level = TOLERANCE * gains(system.values).max()
+        return PassivityReport(sense, _bands(curve, level, Frame(), widen=False), curve.peak.value)
+    parts = decompose(system)
+    frame = natural_frame(parts.stable)
+    stable = parts.stable
+    if (offset := lossless_offset(parts)).any():
+        stable = stable.replace(D=stable.D + offset)
+    curve, level = violation_curve(frame.forward(stable), sense)
+    bands = _bands(curve, level, frame, widen=True)
+    return PassivityReport(sense, bands, curve.peak.value, kept_part_fault(parts, sense))
+
+
+def violation_curve(system: StateSpace, kind: Passivity) -> tuple[Curve, float]:
+    """The violation of a stable, continuous model, and the level above which it counts.
+
+    The grid holds every crossing of that level and a point between each two of them.
+    """
+
+    def violation(w: Array) -> Array:
+        return violations(system.response(w), kind)
+
+    grid = pole_aware(system.poles)
+    values = system.response(grid)
+    size = float(gains(values).max()) or 1.0
+    level, unit = TOLERANCE * size, np.eye(system.inputs)
+    scale = size if kind == "positive-real" else 1.0
+    A, B, C, (D, *_) = system.replace(C=system.C / scale, D=system.D / scale).deflated()
+    if kind == "positive-real":
+        found = crossing_frequencies(A, B, 0 * A, C.T, D + D.T + 2 * TOLERANCE * unit)
+    else:
+        found = crossing_frequencies(A, B, -C.T @ C, -C.T @ D, (1 + level) ** 2 * unit - D.T @ D)
+    probes = within(
+        np.concatenate([found, (found[1:] + found[:-1]) / 2, 2 * found[-1:]]), (0, np.inf)
+    )
+    curve = Curve(grid, violations(values, kind)).merged(probes, violation(probes))
+    if curve.peak.value > level:  # Refinement wants positive values.
+        clipped = Curve(curve.frequencies, np.maximum(curve.values, 0))
+        more = clipped.refined(lambda w: np.maximum(violation(w), 0), tolerance=1e-6)
+        curve = curve.merged(*more)
+    return curve, level
+
+
+def kept_part_fault(parts: Parts, kind: Passivity) -> str | None:
+    """Why the unstable and polynomial parts are not lossless, or None if they are."""
+    if not parts.kept.states:
+        return None
+    if kind == "bounded-real":
+        return "a bounded-real system must be stable and proper"
+    if len(parts.polynomial) > (0 if parts.stable.dt else 1):
+        return "its response grows too fast with frequency"
+    if not all(map(_is_nonnegative, parts.polynomial)):
+        return "the coefficient of s in its response is not symmetric positive semidefinite"
+    unstable = parts.unstable
+    if not unstable.states:
+        return None
+    poles, X = np.linalg.eig(unstable.A)
+    slack = max(STRUCTURE_TOLERANCE * norm(unstable.A), parts.noise)
+    off_axis = np.abs(poles) - 1 if unstable.dt else poles.real
+    if np.any(off_axis > slack) or np.linalg.cond(X) > STRUCTURE_TOLERANCE**-0.5:
+        return "it has an unstable pole, or a repeated pole on the axis"
+    left, right = unstable.C @ X, np.linalg.solve(X, unstable.B)
+    for pole in poles:
+        same = np.abs(poles - pole) <= slack
+        if not _is_nonnegative(left[:, same] @ right[same] / (pole if unstable.dt else 1)):
+            return "a pole on the axis has a residue that is not positive semidefinite"
+    return None
+
+
+def lossless_offset(parts: Parts) -> Array:
+    """The constant Hermitian part that simple poles on the unit circle contribute.
+
+    R z0 / (z - z0) has the Hermitian part -R / 2 all round the circle. In continuous time it is 0.
+    """
+    unstable = parts.unstable
+    if not (unstable.dt and unstable.states) or kept_part_fault(parts, "positive-real"):
+        return np.zeros(unstable.shape)
+    return np.asarray(-unstable.C @ np.linalg.solve(unstable.A, unstable.B) / 2)
+
+
+def _is_nonnegative(M: Array) -> bool:
+    slack = STRUCTURE_TOLERANCE * norm(M)
+    return bool(norm(M - adjoint(M)) <= slack and np.linalg.eigvalsh(M)[0] >= -slack)
+
+
+def _bands(
+    curve: Curve, level: float, frame: Frame, widen: bool
+) -> tuple[tuple[float, float], ...]:
+    bad = np.concatenate([[False], curve.values > level, [False]])
+    starts, stops = np.flatnonzero(bad[1:] & ~bad[:-1]), np.flatnonzero(~bad[1:] & bad[:-1]) - 1
+    if widen:  # A crossing itself may fall on either side of the level.
+        near = np.abs(curve.values - level) <= 1e-6 * np.abs(curve.values).max()
+        starts = starts - ((starts > 0) & near[starts - 1] & ~near[starts])
+        after = np.minimum(stops + 1, len(near) - 1)
+        stops = np.where(near[after] & ~near[stops], after, stops)
+    w = frame.source_frequency(curve.frequencies)
+    return tuple(zip(w[starts].tolist(), w[stops].tolist()))

@@ -1,0 +1,22 @@
+"""The `mor` command. It imports no numerical library until a subcommand runs."""
+
+from __future__ import annotations
+
+import click
+
+from mor_core import __version__
+from mor_core.cli.inspect import info, plugins
+from mor_core.cli.reduce import reduce
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="morkit")
+def main() -> None:
+    """Model order reduction of linear systems.
+
+    INPUT is a file, or example:NAME. Try: mor reduce example:fom --order 12
+    """
+
+
+for command in (reduce, info, plugins):
+    main.add_command(command)

@@ -1,0 +1,119 @@
+"""What every subcommand does around its work: settings, progress, errors and output."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mor_core.errors import InputError, MorError
+
+if TYPE_CHECKING:
+    from mor_core.context import Progress
+    from mor_core.systems import System
+
+INTERRUPTED = 130
+
+
+class Job:
+    """Collects what is to be printed, so that the progress bar is gone by then."""
+
+    def __init__(self, notices: list[str]) -> None:
+        self.notices = notices
+        self.data: dict[str, Any] = {}
+        self.text: list[str] = []
+
+    def load(self, source: str, options: dict[str, str]) -> System:
+        from mor_core.context import current
+        from mor_core.io.files import load_with_parameters
+
+        return load_with_parameters(source, current().settings.params, options)
+
+    def table(self, rows: Iterable[Sequence[str]]) -> None:
+        lines = [list(row) for row in rows]
+        widths = [max(len(cell) for cell in column) for column in zip(*lines)]
+        self.text += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in lines]
+
+
+@contextlib.contextmanager
+def job(as_json: bool, config: str | None = None, **flags: Any) -> Iterator[Job]:
+    """Run a subcommand under its flags. A failure is one message and an exit status."""
+    try:
+        from mor_core.config import count_from_zero
+        from mor_core.context import collect_notices, using
+
+        with (
+            contextlib.redirect_stdout(sys.stderr),  # A plugin's prints must not spoil the JSON.
+            _progress_bar() as progress,
+            collect_notices() as notices,
+            using(config=config, progress=progress, **count_from_zero(flags)),
+        ):
+            work = Job(notices)
+            yield work
+    except MorError as error:
+        _fail(str(error), error.exit_status, as_json, getattr(error, "result", None))
+    except MemoryError:
+        _fail("The machine ran out of memory. Lower the order, or set memory lower.", 1, as_json)
+    except KeyboardInterrupt:
+        _fail("Interrupted.", INTERRUPTED, as_json)
+    else:
+        notices = list(dict.fromkeys([*notices, *work.data.get("notices", [])]))
+        if as_json:
+            click.echo(json.dumps(work.data | {"notices": notices}, allow_nan=False))
+        else:
+            click.echo("\n".join(map(_printable, work.text)))
+        for notice in notices:
+            click.echo(f"Note: {_printable(notice)}", err=True)
+
+
+def check_outputs(outputs: Iterable[str | None], inputs: Iterable[object]) -> None:
+    """Before any work: each output can be written, and is no input and no other output."""
+    from mor_core.io.files import check_writable
+
+    taken = [Path(name) for name in inputs if isinstance(name, str) and Path(name).is_file()]
+    for path in (Path(name) for name in outputs if name):
+        check_writable(path)
+        for other in taken:
+            if path.resolve() == other.resolve() or (
+                path.exists() and other.exists() and path.samefile(other)
+            ):
+                raise InputError(f"The output {path} would overwrite {other}. Choose another name.")
+        taken.append(path)
+
+
+def _fail(message: str, status: int, as_json: bool, closest: Any = None) -> None:
+    if as_json:
+        click.echo(json.dumps({"failure": message, "closest": closest and closest.to_dict()}))
+    click.echo(f"Error: {_printable(message)}", err=True)
+    raise SystemExit(status)
+
+
+def _printable(text: str) -> str:
+    """Names from files must not steer the terminal."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+@contextlib.contextmanager
+def _progress_bar() -> Iterator[Progress | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = progress.TextColumn("{task.description}", markup=False), progress.BarColumn()
+    with progress.Progress(
+        *columns, progress.TimeElapsedColumn(), console=Console(stderr=True), transient=True
+    ) as bar:
+        task = bar.add_task("Loading", total=None)
+
+        def update(activity: str, done: float | None) -> None:
+            bar.tasks[0].total = None if done is None else 1.0
+            bar.update(task, description=activity, completed=min(done or 0.0, 0.999))
+
+        yield update

@@ -1,0 +1,87 @@
+"""`mor reduce`."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+import click
+
+from mor_core.cli.flags import input_flags, json_flag, report_flag, request_flags, write_flag
+from mor_core.cli.inspect import option_rows
+from mor_core.cli.job import check_outputs, job
+from mor_core.errors import MorError
+
+
+class _WithMethodHelp(click.Command):
+    """`--method NAME --help` adds that method's options to the help."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        words = [word for argument in args for word in argument.split("=", 1)]
+        ctx.meta["method"] = dict(zip(words, words[1:])).get("--method")
+        return super().parse_args(ctx, args)
+
+    def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        if (name := ctx.meta.get("method")) is None:
+            formatter.write_paragraph()
+            formatter.write_text("Add --method NAME to --help to see that method's options.")
+            return
+        from mor_core.registry import installed_plugins
+
+        try:
+            method = installed_plugins().get("methods", name)
+        except MorError as error:
+            raise click.UsageError(str(error)) from error
+        with formatter.section(f"Options of {name}, for --set"):
+            formatter.write_dl(option_rows(type(method)) or [("(none)", "")])
+
+
+@click.command(cls=_WithMethodHelp)
+@click.option("--order", type=int, metavar="R", help="The number of states.")
+@click.option("--tol", type=float, metavar="T", help="The relative error; finds the order.")
+@click.option("-o", "--output", metavar="FILE", help="Write the model: .mat .npz .sp .s2p .csv")
+@click.option("--method", metavar="NAME", help="See `mor plugins`.  [hinf]")
+@request_flags
+@input_flags
+@write_flag
+@report_flag
+@json_flag
+def reduce(
+    source: str,
+    output: str | None,
+    report: str | None,
+    read: dict[str, str],
+    write: dict[str, str],
+    **flags: Any,
+) -> None:
+    """Reduce a model, or fit a frequency response."""
+    with job(**flags) as work:
+        import mor_core as mor
+        from mor_core.context import current
+        from mor_core.io.files import format_for
+        from mor_core.pipeline.request import chosen_system
+
+        settings = current().settings
+        check_outputs(
+            [output, report],
+            [source, settings.weight_in, settings.weight_out, *settings.options.values()],
+        )
+        system = work.load(source, read)
+        name = write.pop("format", None)
+        if output:
+            format_for(Path(output), name, write).check(
+                chosen_system(system, settings), Path(output)
+            )
+        result = mor.reduce(system)
+        work.data = result.to_dict() | {"output": output}
+        rows = result.rows()
+        if output:
+            mor.save(result, output, name, **write)
+            rows.append(("wrote", output))
+        if report:
+            from mor_core.report import write_report
+
+            write_report(result, report, title=os.path.basename(source))
+            rows.append(("report", report))
+        work.table(rows)

@@ -1,0 +1,44 @@
+"""The package's exceptions. Every message gives the value, the cause and the remedy."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mor_core.pipeline.result import Result
+
+
+class MorError(Exception):
+    """Base of every error that the package raises on purpose."""
+
+    exit_status = 1
+
+
+class InputError(MorError, ValueError):
+    """A model, file, option or setting is not valid."""
+
+    exit_status = 2
+
+
+class NotApplicableError(InputError):
+    """The input is valid, but the chosen method, constraint or solver cannot take it."""
+
+
+class UnmetError(MorError):
+    """The request could not be met. `result` holds the closest attempt, if there was one."""
+
+    def __init__(self, message: str, result: Result | None = None) -> None:
+        super().__init__(message)
+        self.result = result
+
+
+class ConvergenceError(UnmetError):
+    """An iteration stopped short of its tolerance, at relative residual `residual`."""
+
+    def __init__(self, message: str, residual: float = float("nan")) -> None:
+        super().__init__(message)
+        self.residual = residual
+
+
+class ResourceError(UnmetError):
+    """The job would not fit in memory."""

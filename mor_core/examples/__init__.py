@@ -1,0 +1,40 @@
+"""Models that the package generates from formulas, loaded as `example:NAME`."""
+
+from __future__ import annotations
+
+import inspect
+import typing
+from collections.abc import Callable
+from typing import Any
+
+from mor_core.examples.models import (
+    chain,
+    convection_diffusion,
+    fom,
+    fractionator,
+    himat,
+    ladder,
+)
+from mor_core.options import parse, unknown
+from mor_core.systems import System
+
+EXAMPLES: dict[str, Callable[..., System]] = {
+    "fom": fom,
+    "chain": chain,
+    "fractionator": fractionator,
+    "himat": himat,
+    "ladder": ladder,
+    "convection-diffusion": convection_diffusion,
+}
+
+
+def example(name: str, **options: Any) -> System:
+    """Build an example. `options` are the arguments of its function, such as its size."""
+    if name not in EXAMPLES:
+        raise unknown("example", name, EXAMPLES)
+    build = EXAMPLES[name]
+    hints, known = typing.get_type_hints(build), inspect.signature(build).parameters
+    for key in options:
+        if key not in known:
+            raise unknown(f"option of example:{name}", key, known)
+    return build(**{key: parse(key, value, hints[key]) for key, value in options.items()})

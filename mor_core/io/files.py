@@ -1,0 +1,116 @@
+"""`load` and `save`: choosing the format, and failing cleanly."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from mor_core.context import current
+from mor_core.errors import InputError, MorError
+from mor_core.io.format import FileFormat
+from mor_core.systems import Samples, System
+
+
+def load(path: str | os.PathLike[str], format: str | None = None, **options: Any) -> System:
+    """Read a model or a frequency response, or build `example:NAME`.
+
+    The format follows from the name unless given. `options` are the reader's.
+    """
+    if str(path).startswith("example:"):
+        from mor_core.examples import example
+
+        return example(str(path).removeprefix("example:"), **options)
+    file = Path(path)
+    try:
+        if not (file.exists() or file.with_name(file.name + ".A").exists()):
+            raise InputError("There is no such file. Check the name, or try example:fom.")
+        reader = format_for(file, format, options)
+        if file.is_file() and (size := file.stat().st_size) > reader.max_bytes:
+            raise InputError(
+                f"It has {size / 1e9:.3g} GB, and the limit for {reader.name} files is "
+                f"{reader.max_bytes / 1e9:g} GB. Save only the model, or fewer frequencies."
+            )
+        return reader.read(file)
+    except MorError as error:
+        error.args = (f"{file}: {error}",)
+        raise
+    except PermissionError as error:
+        raise InputError(f"{file}: {error.strerror}. Check who may read it.") from error
+    except Exception as error:  # Parsers raise all manner of things on a damaged file.
+        raise InputError(
+            f"{file}: It cannot be read ({type(error).__name__}: {error}). It is damaged, cut short "
+            "or of another format; export it again."
+        ) from error
+
+
+def save(
+    model: Any, path: str | os.PathLike[str], format: str | None = None, **options: Any
+) -> None:
+    """Write a system, or the model of a `Result`. The file appears whole or not at all.
+
+    A fitted response is written at the frequencies of the samples that it was fitted to, if
+    `model` is their `Result`.
+    """
+    file = Path(path)
+    writer = format_for(file, format, options)
+    source = getattr(getattr(model, "request", None), "system", None)
+    if isinstance(source, Samples) and getattr(writer, "frequencies", ()) is None:
+        writer = writer.configure(frequencies=source.frequencies)
+    system = as_system(model)
+    writer.check(system, file)
+    with atomic(file) as scratch:
+        writer.write(system, scratch)
+
+
+def as_system(source: Any) -> System:
+    """A `System` from a file name, a result, a function of s, or another library's object."""
+    if isinstance(source, System):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return load(source)
+    if isinstance(model := getattr(source, "model", None), System):
+        return model
+    from mor_core.systems.convert import from_foreign
+
+    return from_foreign(source)
+
+
+def format_for(path: Path, name: str | None, options: dict[str, Any]) -> FileFormat:
+    registry = current().registry
+    formats = registry.classes("formats")
+    choice = name or next((f for f in formats.values() if f.recognises(path)), None)
+    if choice is None:
+        known = ", ".join(sorted(s for f in formats.values() for s in f.suffixes))
+        raise InputError(
+            f"The name {path.name!r} does not tell the format. Use one of {known}, or give the "
+            f"option format: {', '.join(formats)}."
+        )
+    chosen: FileFormat = registry.get("formats", choice, **options)
+    return chosen
+
+
+def check_writable(path: Path) -> None:
+    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        cause = "it is a folder" if path.is_dir() else "its folder is missing or read-only"
+        raise InputError(f"Cannot write {path}: {cause}. Choose another name.")
+
+
+@contextlib.contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """A scratch file of the same name, which replaces `path` if the block succeeds."""
+    check_writable(path)
+    try:
+        with tempfile.TemporaryDirectory(prefix=".mor-", dir=path.parent) as folder:
+            scratch = Path(folder) / path.name
+            yield scratch
+            os.replace(scratch, path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
+
+
+def load_with_parameters(source: str, params: Any, options: dict[str, Any]) -> System:
+    return load(source, **options)

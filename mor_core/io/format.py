@@ -1,0 +1,52 @@
+"""The interface of file formats, and the limits that all readers keep."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import ClassVar
+
+from mor_core.arrays import MAX_ENTRIES
+from mor_core.errors import InputError
+from mor_core.options import Plugin
+from mor_core.systems import System
+
+MAX_BINARY_BYTES = 16e9
+MAX_TEXT_BYTES = 1e9
+MAX_DIMENSION = 50_000_000
+MAX_PORTS = 2000
+
+
+class FileFormat(Plugin):
+    """A reader, a writer or both. Its typed fields are the options of `load` and `save`."""
+
+    suffixes: ClassVar[tuple[str, ...]] = ()
+    max_bytes: ClassVar[float] = MAX_BINARY_BYTES
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        return path.suffix.lower() in cls.suffixes
+
+    def read(self, path: Path) -> System:
+        raise InputError(f"{self.name} files are only written. Load the model from .mat or .npz.")
+
+    def check(self, system: System, path: Path) -> None:
+        """Refuse early a system, or a reduction of it, that `write` could not store at `path`."""
+        if type(self).write is FileFormat.write:
+            raise InputError(f"{self.name} files are only read. Save as .mat or .npz.")
+
+    def write(self, system: System, path: Path) -> None:
+        """Write to `path`, a scratch file with the final name, which the core then moves."""
+        raise NotImplementedError
+
+
+def check_declared(name: str, shape: Sequence[int], entries: int | None = None) -> None:
+    """Refuse an array by the size that its header declares. `entries` is given if it is sparse."""
+    stored = math.prod(int(size) for size in shape) if entries is None else entries
+    if stored > MAX_ENTRIES or max(shape, default=0) > MAX_DIMENSION:
+        raise InputError(
+            f"{name} declares the shape {tuple(map(int, shape))} with {stored:,} entries, past the "
+            f"limits of {MAX_DIMENSION:,} rows or columns and {MAX_ENTRIES:,} entries. If the file "
+            "is not damaged, store the matrix as sparse, or leave it out."
+        )

@@ -1,0 +1,78 @@
+"""Fast evaluation of C (sI - A)^-1 B + D at many points."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import lapack
+
+from mor_core.arrays import Array
+from mor_core.linalg.schur import complex_schur, real_schur
+
+MODAL_CONDITION = 1e3
+"""Partial fractions lose the condition number of the eigenvectors; use them only below this."""
+BLOCK = 32
+CHUNK_ENTRIES = 2**21
+
+
+class Resolvent:
+    """Sums partial fractions where that is safe, and otherwise back-substitutes in Schur form."""
+
+    def __init__(self, A: Array, B: Array, C: Array, D: Array) -> None:
+        T, Z = real_schur(A)
+        if T is not A:
+            B, C = Z.T @ B, C @ Z
+        self._T, self._B, self._C = complex_schur(T, B, C)
+        self._D = D
+        self.poles: Array = np.diag(self._T).copy()
+        self._residues = self._partial_fractions()
+
+    def __call__(self, points: Array) -> Array:
+        """Values of shape (points, outputs, inputs). Infinity gives D."""
+        values = np.empty((len(points), *self._D.shape), dtype=complex)
+        values[:] = self._D
+        finite = np.flatnonzero(np.isfinite(points))
+        if not len(self.poles):
+            return values
+        step = max(CHUNK_ENTRIES // (len(self.poles) * min(self._D.shape)), 1)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):  # at a pole
+            for start in range(0, len(finite), step):
+                chunk = finite[start : start + step]
+                values[chunk] += self._strictly_proper(points[chunk])
+        return values
+
+    def _partial_fractions(self) -> Array | None:
+        n = len(self.poles)
+        if n == 0:
+            return None
+        poles, X = np.linalg.eig(self._T)
+        if not np.array_equal(poles, self.poles) or not np.isfinite(X).all():
+            return None
+        inverse, singular = lapack.ztrtri(X)
+        if singular or not np.abs(inverse).max() < MODAL_CONDITION:
+            return None
+        residues: Array = (self._C @ X).T[:, :, None] * (inverse @ self._B)[:, None, :]
+        return residues.reshape(n, -1)
+
+    def _strictly_proper(self, points: Array) -> Array:
+        gaps = np.reciprocal(points - self.poles[:, None])
+        if self._residues is not None:
+            return np.reshape(gaps.T @ self._residues, (len(points), *self._D.shape))
+        T, B, C = self._T, self._B, self._C
+        if B.shape[1] > C.shape[0]:
+            flipped = _substitute(T[::-1, ::-1].T.copy(), C.T[::-1], B.T[:, ::-1], gaps[::-1])
+            return flipped.swapaxes(1, 2)
+        return _substitute(T, B, C, gaps)
+
+
+def _substitute(T: Array, B: Array, C: Array, gaps: Array) -> Array:
+    """Back substitution for all points at once; `gaps` holds 1 / (s - T[k, k])."""
+    (n, m), count = B.shape, gaps.shape[1]
+    X = np.repeat(B, count, axis=1)
+    for stop in range(n, 0, -BLOCK):
+        start = max(stop - BLOCK, 0)
+        X[start:stop] += T[start:stop, stop:] @ X[stop:]
+        for k in range(stop - 1, start - 1, -1):
+            row = X[k]
+            row += T[k, k + 1 : stop] @ X[k + 1 : stop]
+            row.reshape(m, count)[:] *= gaps[k]
+    return np.moveaxis((C @ X).reshape(len(C), m, count), 2, 0)

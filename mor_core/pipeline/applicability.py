@@ -1,0 +1,43 @@
+"""Whether a method can take a request, judged from what it declares."""
+
+from __future__ import annotations
+
+from mor_core.context import current
+from mor_core.errors import NotApplicableError
+from mor_core.pipeline.request import Request
+from mor_core.reducer import Capabilities, Feature, Kind, Reducer
+from mor_core.systems import FunctionSystem, Samples
+
+
+def obstacle(request: Request, capabilities: Capabilities) -> str | None:
+    """Why a method with these capabilities cannot take the request, or None if it can."""
+    system, takes = request.system, capabilities.takes
+    if hasattr(system, "parameters"):
+        if Kind.PARAMETRIC not in takes:
+            return "does not take parametric systems"
+    elif takes == Kind.PARAMETRIC:
+        return "takes only parametric systems"
+    elif isinstance(system, Samples | FunctionSystem):
+        if Kind.SAMPLES not in takes:
+            return "needs matrices, and this input is only a frequency response"
+    elif getattr(system, "large", False) and takes == Kind.DENSE:
+        return (
+            f"needs dense matrices, and this sparse model has {getattr(system, 'states', 0)} states"
+        )
+    # Any method's error can be measured over a band or under weights, so those only need a notice.
+    missing = request.features & ~(capabilities.accepts | capabilities.promises) & ~MEASURED_ONLY
+    return f"cannot honour the request for {' and '.join(missing.words)}" if missing else None
+
+
+MEASURED_ONLY = Feature.BAND | Feature.WEIGHTS
+
+
+def applicable_methods(request: Request) -> list[str]:
+    methods = current().registry.classes("methods")
+    return [name for name, method in methods.items() if not obstacle(request, method.capabilities)]
+
+
+def require_applicable(request: Request, reducer: Reducer) -> None:
+    if reason := obstacle(request, reducer.capabilities):
+        able = ", ".join(applicable_methods(request)) or "none that is installed"
+        raise NotApplicableError(f"{reducer.name} {reason}. Methods that can: {able}.")

@@ -1,0 +1,188 @@
+"""Measuring a model's error against a system that is known in full, or by its samples."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from mor_core.analysis import Curve, Parts, Peak, balance, decompose
+from mor_core.analysis.level_set import error_curve
+from mor_core.arrays import Array
+from mor_core.certificate import Certificate
+from mor_core.context import collect_notices
+from mor_core.errors import InputError
+from mor_core.frame import Frame, natural_frame
+from mor_core.grids import pole_aware
+from mor_core.linalg import norm
+from mor_core.objective import Objective
+from mor_core.pipeline.result import ErrorKind
+from mor_core.systems import Samples, StateSpace, System
+
+NORM_TOLERANCE = 1e-3
+"""The norm only scales the relative error. It is located to rounding, and certified to this."""
+SAME_POLYNOMIAL = 1e-9
+
+
+class Gauge(ABC):
+    """Measures in a frame of its own. Models come in the user's units.
+
+    `parts` is what a method may split off and keep, or None if the system has no such parts.
+    """
+
+    frame: Frame
+    objective: Objective
+    parts: Parts | None = None
+    shape: tuple[int, int]
+
+    @property
+    @abstractmethod
+    def norm(self) -> float:
+        """What the relative error is relative to."""
+
+    @abstractmethod
+    def error(self, model: StateSpace, whole: bool) -> tuple[Peak, ErrorKind]:
+        """The error of a model of the stable part, or of the `whole` system."""
+
+    @abstractmethod
+    def values(self, frequencies: Array) -> Array | None:
+        """The true response of the stable part, where it is known and counts."""
+
+    def floor(self, order: int) -> float:
+        """Hankel singular value `order` + 1, where that is a bound; otherwise 0."""
+        return 0.0
+
+    def proves(self, certificate: Certificate, order: int) -> float:
+        """The error that the certificate shows to be out of reach at this order."""
+        w, (low, high) = certificate.frequencies, self.objective.band
+        scalar_weights = all(weight.shape == (1, 1) for weight in self.objective.weights)
+        if len(certificate.poles) < order or np.any((w < low) | (w > high)):
+            return 0.0
+        if not (scalar_weights or self.shape == (1, 1)) or (values := self.values(w)) is None:
+            return 0.0
+        return certificate.level(values, self.objective.gains(w, np.ones((len(w), 1, 1))))
+
+    def _in_user_units(self, peak: Peak) -> Peak:
+        return Peak(peak.value, float(self.frame.source_frequency(peak.frequency)))
+
+
+class ExactGauge(Gauge):
+    """For dense models, by the level-set iteration."""
+
+    parts: Parts
+
+    def __init__(self, system: StateSpace, objective: Objective) -> None:
+        self._system, self.shape, self.parts = system, system.shape, decompose(system)
+        self.frame = natural_frame(self.parts.stable)
+        self.stable = self.frame.forward(self.parts.stable)
+        self.objective = objective.in_frame(self.frame)
+        self._band, self._curves = objective.band, dict[bytes, Curve]()
+        _refuse_unbounded_weights(objective)
+
+    @cached_property
+    def norm(self) -> float:
+        curve = error_curve(self.stable, None, self.objective, NORM_TOLERANCE)
+        if len(self.parts.polynomial) and self._band[1] < math.inf:
+            # The two parts can cancel within a band, so the smaller peak is the one to go by.
+            values = self._system.response(self.frame.source_frequency(curve.frequencies))
+            return min(
+                curve.peak.value, float(self.objective.gains(curve.frequencies, values).max())
+            )
+        return curve.peak.value
+
+    def curve(self, model: StateSpace) -> Curve:
+        """The error of a proper model in the gauge's frame, remembered by the model's entries."""
+        key = b"".join(M.tobytes() for M in (model.A, model.B, model.C, model.D))
+        if key not in self._curves:
+            self._curves[key] = error_curve(self.stable, model, self.objective)
+        return self._curves[key]
+
+    def error(self, model: StateSpace, whole: bool) -> tuple[Peak, ErrorKind]:
+        kind: ErrorKind = "exact" if self.objective.rational else "estimated"
+        with collect_notices():
+            own = decompose(model)
+            if not (own.kept.states or own.hidden or (whole and self.parts.kept.states)):
+                return self._in_user_units(
+                    self.curve(self.frame.forward(model.standard())).peak
+                ), kind
+            rest = decompose(own.unstable - self.parts.unstable if whole else own.unstable)
+        low, high = self._band
+        for frequency in [*rest.axis_frequencies]:
+            if low <= frequency <= high:
+                return Peak(math.inf, float(frequency)), kind
+        grows = not same_polynomial(own.polynomial, self.parts.polynomial[: None if whole else 0])
+        if grows and high == math.inf and not model.dt:
+            return Peak(math.inf, math.inf), kind
+        if grows or len(rest.axis_frequencies):
+            return self._on_a_grid(self._system if whole else self.parts.stable, model), "estimated"
+        proper = self.frame.forward(own.stable + rest.stable + rest.unstable)
+        return self._in_user_units(self.curve(proper).peak), kind
+
+    def values(self, frequencies: Array) -> Array:
+        return self.stable.response(frequencies)
+
+    def floor(self, order: int) -> float:
+        if not self.objective.plain:
+            return 0.0
+        balancing = balance(self.stable)
+        return max(balancing.value(order) - balancing.floor, 0.0)
+
+    def _on_a_grid(self, system: System, model: StateSpace) -> Peak:
+        def gain(w: Array) -> Array:
+            source = self.frame.source_frequency(w)
+            return self.objective.gains(w, system.response(source) - model.response(source))
+
+        own = np.array([self.frame.point(pole) for pole in model.poles], complex)
+        poles = np.concatenate([self.stable.poles, own[np.isfinite(own)], self.objective.poles])
+        grid = pole_aware(poles, self.objective.band)
+        return self._in_user_units(Curve(grid, gain(grid)).refined(gain).peak)
+
+
+class SampleGauge(Gauge):
+    """For samples, on those samples."""
+
+    def __init__(self, samples: Samples, objective: Objective) -> None:
+        self._source, self.shape = samples, samples.shape
+        self.frame = natural_frame(samples)
+        self.samples, self.objective = self.frame.samples(samples), objective.in_frame(self.frame)
+        self._user_objective = objective
+
+    @cached_property
+    def norm(self) -> float:
+        return float(self.objective.gains(self.samples.frequencies, self.samples.values).max())
+
+    def error(self, model: StateSpace, whole: bool) -> tuple[Peak, ErrorKind]:
+        w = self._source.frequencies
+        errors = self._user_objective.gains(w, self._source.values - model.response(w))
+        return Curve(w, errors).peak, "samples"
+
+    def values(self, frequencies: Array) -> Array | None:
+        known = self.samples.frequencies
+        places = np.searchsorted(known, frequencies).clip(max=len(known) - 1)
+        if not np.array_equal(known[places], frequencies):
+            return None
+        # A frequency that is named several times stands for its repeated samples in turn.
+        turn = np.arange(len(places)) - np.searchsorted(frequencies, frequencies)
+        later = (places + turn).clip(0, len(known) - 1)
+        return np.asarray(self.samples.values[np.where(known[later] == frequencies, later, places)])
+
+
+def same_polynomial(first: Array, second: Array) -> bool:
+    return len(first) == len(second) and all(
+        norm(a - b) <= SAME_POLYNOMIAL * norm(b) for a, b in zip(first, second)
+    )
+
+
+def _refuse_unbounded_weights(objective: Objective) -> None:
+    low, high = objective.band
+    for weight in objective.weights:
+        if isinstance(weight, StateSpace) and not weight.large:
+            parts = decompose(weight)
+            poles = [*parts.axis_frequencies, *[math.inf] * len(parts.polynomial)]
+            if bad := [w for w in poles if low <= w <= high]:
+                raise InputError(
+                    f"A weight is infinite at {bad[0]:g} rad/s, and so would the error be. Move "
+                    "that pole off the axis, or give a band that leaves it out."
+                )

@@ -1,0 +1,108 @@
+"""The facts that help to choose an order and a method."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mor_core.analysis import (
+    check_passivity,
+    decompose,
+    h2_norm,
+    hankel_singular_values,
+    peak_gain,
+)
+from mor_core.analysis.passivity import natural_passivity
+from mor_core.arrays import Array
+from mor_core.context import collect_notices, notify, using
+from mor_core.errors import ConvergenceError
+from mor_core.linalg import gains
+from mor_core.pipeline.request import chosen_system
+from mor_core.pipeline.result import to_json
+from mor_core.resources import blas_threads_for
+from mor_core.systems import Samples, SecondOrder, StateSpace, System
+
+SUGGESTED_ERRORS = (0.1, 0.01, 0.001)
+
+
+def info(system: Any, **settings: Any) -> dict[str, Any]:
+    """Size, stability, norms, Hankel singular values and passivity, as plain JSON values.
+
+    What has no meaning for the input is None. Hankel singular values and suggested orders are
+    those of the stable part.
+    """
+    with using(**settings) as context, collect_notices() as notices:
+        source = chosen_system(system, context.settings)
+        facts = _basics(source)
+        with blas_threads_for(getattr(source, "states", 0)):
+            if isinstance(source, Samples):
+                facts |= _of_samples(source)
+            elif isinstance(source, StateSpace | SecondOrder):
+                facts |= _of_model(source)
+    plain: dict[str, Any] = to_json(facts | {"notices": notices})
+    return plain
+
+
+def _basics(system: System) -> dict[str, Any]:
+    unknown = [
+        *("stable", "unstable_states", "hinf_norm", "h2_norm", "norm_kind", "passivity", "passive"),
+        *("hankel_singular_values", "suggested_orders", "samples", "frequency_range", "peak_gain"),
+    ]
+    return dict.fromkeys(unknown) | {
+        "states": getattr(system, "states", None),
+        "inputs": system.inputs,
+        "outputs": system.outputs,
+        "dt": system.dt,
+        "parameter_type": system.ports and system.ports.kind,
+        "reference_impedances": system.ports and system.ports.reference,
+        "parameters": getattr(system, "parameters", None),
+    }
+
+
+def _passivity(system: System) -> dict[str, Any]:
+    kind = natural_passivity(system)
+    if kind == "positive-real" and system.inputs != system.outputs:
+        return {}
+    return {"passivity": kind, "passive": check_passivity(system, kind).passive}
+
+
+def _of_samples(samples: Samples) -> dict[str, Any]:
+    return _passivity(samples) | {
+        "samples": len(samples.frequencies),
+        "frequency_range": samples.frequencies[[0, -1]],
+        "peak_gain": gains(samples.values).max(),
+    }
+
+
+def _of_model(model: StateSpace | SecondOrder) -> dict[str, Any]:
+    parts = decompose(model)
+    kept = parts.unstable.states
+    facts: dict[str, Any] = {"stable": kept == 0, "unstable_states": kept}
+    try:
+        values, peak = hankel_singular_values(model), peak_gain(parts.stable).value
+    except ConvergenceError as error:
+        notify(f"Norms and Hankel singular values are not available. {error}")
+        return facts
+    if parts.kept.states:
+        notify("The norms are infinite. The Hankel singular values are those of the stable part.")
+    return facts | {
+        **({} if model.large else _passivity(model)),
+        "hinf_norm": math.inf if parts.kept.states else peak,
+        "h2_norm": h2_norm(model),
+        "norm_kind": "estimated" if model.large else "exact",
+        "hankel_singular_values": values,
+        "suggested_orders": {
+            f"{tol:g}": _orders(values, tol * peak, kept) for tol in SUGGESTED_ERRORS
+        },
+    }
+
+
+def _orders(values: Array, error: float, kept: int) -> dict[str, int]:
+    """No order below `least` reaches the error; at `enough` the Hankel approximation does."""
+    tails = np.cumsum(values[::-1])
+    return {
+        "least": kept + int(np.sum(values > error)),
+        "enough": kept + int(np.sum(tails > error)),
+    }

@@ -1,0 +1,105 @@
+"""The outcome of a reduction."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from mor_core.reducer import ErrorBound
+
+ErrorKind: TypeAlias = Literal["exact", "estimated", "samples"]
+
+_KIND_WORDS = {"exact": "exact", "estimated": "estimated", "samples": "on the samples"}
+_PROOFS = {"hankel": "Hankel singular value", "certificate": "dual certificate"}
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A reduced model and what the core measured about it. With `verify=False` those are None."""
+
+    model: Any
+    """A `StateSpace` in the input's units, or a `ParametricModel`."""
+    method: str
+    order: int
+    """Its states, kept unstable ones included, without those that carry a polynomial part."""
+    solver: str | None = None
+    positivity: str | None = None
+    seconds: float = 0.0
+    error: float | None = None
+    """The largest error on the frequency axis, weighted or band-limited if that was asked for."""
+    relative_error: float | None = None
+    error_kind: ErrorKind | None = None
+    error_frequency: float | None = None
+    lower_bound: float | None = None
+    """Proved: no model of this order that keeps the same part, and is otherwise stable, is better."""
+    lower_bound_proof: Literal["hankel", "certificate"] | None = None
+    error_bound: ErrorBound | None = None
+    level: float | None = None
+    """The gamma that the method's convex program reached."""
+    stable: bool | None = None
+    passive: bool | None = None
+    notices: tuple[str, ...] = ()
+    details: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    request: Any = None
+    """What was asked for: the source system, the objective and the settings."""
+
+    def replace(self, **changes: Any) -> Result:
+        return dataclasses.replace(self, **changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the model, as plain JSON values. Infinity becomes None."""
+        fields = [f.name for f in dataclasses.fields(self) if f.name not in ("model", "request")]
+        values = {name: getattr(self, name) for name in fields}
+        bound = self.error_bound
+        values["error_bound_of"] = None if bound is None else bound.of
+        values["error_bound_kind"] = None if bound is None else bound.kind
+        plain: dict[str, Any] = to_json(values)
+        return plain
+
+    def rows(self) -> list[tuple[str, str]]:
+        """The summary, as labels and texts."""
+        how = ", ".join(filter(None, [self.solver, self.positivity]))
+        rows = [("method", self.method + (f" ({how})" if how else "")), ("order", str(self.order))]
+        if self.error is not None and self.error_kind:
+            kind = _KIND_WORDS[self.error_kind]
+            rows.append(("error", f"{self.error:.6g} ({kind}), relative {self.relative_error:.3g}"))
+        if self.lower_bound and self.lower_bound_proof and self.error:
+            gap = f"the error is {self.error / self.lower_bound:.3f} times this"
+            proof = _PROOFS[self.lower_bound_proof]
+            rows.append(("lower bound", f"{self.lower_bound:.6g} (proved: {proof}); {gap}"))
+        if (bound := self.error_bound) is not None:
+            rows.append(("a-priori bound", f"{bound:.6g} on {bound.of} ({bound.kind})"))
+        if self.level is not None:
+            rows.append(("level", f"{self.level:.6g}"))
+        for key, value in self.details.items():
+            if isinstance(value, float | int | str | dict):
+                text = f"{value:.6g}" if isinstance(value, float) else str(value)
+                rows.append((key.replace("_", " "), text))
+        for label, verdict in ("stable", self.stable), ("passive", self.passive):
+            if verdict is not None:
+                rows.append((label, "yes" if verdict else "no"))
+        return [*rows, ("time", f"{self.seconds:.2f} s")]
+
+    def __repr__(self) -> str:
+        rows = self.rows() + [("note", notice) for notice in self.notices]
+        width = max(len(label) for label, _ in rows)
+        return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
+
+
+def to_json(value: Any) -> Any:
+    """Plain lists, dicts and numbers, with None for what is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): to_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [to_json(item) for item in value]
+    if isinstance(value, complex):
+        return [to_json(value.real), to_json(value.imag)]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value

@@ -1,0 +1,113 @@
+"""Finding the smallest order that meets a tolerance."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mor_core.context import report_progress
+from mor_core.errors import NotApplicableError, ResourceError, UnmetError
+from mor_core.pipeline.result import Result
+from mor_core.systems import Samples
+
+MAX_ORDER = 600
+WHITE = 0.35
+"""Residuals whose neighbours correlate less than this are noise, not dynamics."""
+WORTHWHILE = 0.7
+"""In noise, a higher order must cut the error by this factor to count as better."""
+EXHAUSTIVE = 12
+"""Up to this many candidates below the first success are all tried: errors need not fall steadily."""
+
+
+class OrderSearch:
+    """Extrapolates log error over the order until it has a bracket, then narrows that."""
+
+    def __init__(
+        self,
+        attempt: Callable[[int], Result],
+        orders: range,
+        tol: float,
+        samples: Samples | None,
+        cheap: bool,
+    ) -> None:
+        self._attempt, self._orders, self._tol = attempt, orders, tol
+        self._samples, self._cheap = samples, cheap
+        self._results: dict[int, Result] = {}
+        self._errors: dict[int, float] = {}
+        self._refusal: Exception | None = None
+
+    def run(self) -> Result:
+        failed, index, last = -1, 0, len(self._orders) - 1
+        while not self._meets(index):
+            if index == last or self._at_noise_floor(index):
+                raise self._failure(at_floor=index < last)
+            step = self._guess(failed, index) - index
+            reach = max(math.ceil(max(self._orders[index], 4) / self._orders.step), 1)
+            failed, index = index, min(index + int(np.clip(step, max(reach // 8, 1), reach)), last)
+        while index - failed > 1:
+            quarter = max((index - failed) // 4, 1)
+            middle = int(np.clip(self._guess(failed, index), failed + quarter, index - quarter))
+            failed, index = (failed, middle) if self._meets(middle) else (middle, index)
+        earlier = range(max(index - EXHAUSTIVE, 0), index) if self._cheap else range(0)
+        return self._results[next((k for k in earlier if self._meets(k)), index)]
+
+    def _meets(self, index: int) -> bool:
+        if index not in self._errors:
+            report_progress(f"Trying order {self._orders[index]}")
+            self._errors[index] = math.inf
+            try:
+                result = self._results[index] = self._attempt(self._orders[index])
+                if result.relative_error is not None and not _went_unstable(result):
+                    self._errors[index] = result.relative_error
+            except ResourceError:
+                raise
+            except (UnmetError, NotApplicableError) as error:
+                self._refusal = error
+        return self._errors[index] <= self._tol
+
+    def _guess(self, first: int, second: int) -> float:
+        """The index at which a straight line in log error reaches the tolerance."""
+        high, low = self._errors.get(first, math.inf), self._errors[second]
+        if not 0 < low < high < math.inf:
+            return (first + second) // 2 if low <= self._tol else 2 * second + 2
+        return math.ceil(
+            first + (second - first) * math.log(high / self._tol) / math.log(high / low)
+        )
+
+    def _at_noise_floor(self, index: int) -> bool:
+        if self._samples is None or self._errors[index] == math.inf:
+            return False
+        order = self._orders[index]
+        smaller = [e for k, e in self._errors.items() if self._orders[k] <= 0.7 * order]
+        if not smaller or self._errors[index] < WORTHWHILE * min(smaller):
+            return False
+        samples = self._samples
+        residual = samples.values - self._results[index].model.response(samples.frequencies)
+        correlation = abs(np.vdot(residual[:-1], residual[1:])) / np.vdot(residual, residual).real
+        return bool(correlation < WHITE and self._errors[index] > 1.5 * self._tol)
+
+    def _failure(self, at_floor: bool) -> Exception:
+        best = min(self._errors, key=lambda k: (self._errors[k], k))
+        if self._errors[best] == math.inf:
+            return self._refusal or UnmetError(
+                "No order gave a stable model with a finite error. Try hinf or bt."
+            )
+        if at_floor:
+            best = min(k for k, e in self._errors.items() if WORTHWHILE * e <= self._errors[best])
+        result = self._results[best]
+        cause = (
+            "the search stopped at the noise floor of the data, which higher orders would only fit"
+            if at_floor
+            else f"orders up to {self._orders[-1]} were tried"
+        )
+        return UnmetError(
+            f"The tolerance {self._tol:g} was not met: {cause}. The closest was a relative error of "
+            f"{self._errors[best]:.3g} at order {result.order}. Ask for that order, or a larger tol.",
+            result,
+        )
+
+
+def _went_unstable(result: Result) -> bool:
+    return any("reduced model is unstable" in notice for notice in result.notices)

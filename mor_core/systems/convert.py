@@ -1,0 +1,158 @@
+"""Conversion from and to python-control, scipy.signal, pyMOR and scikit-rf."""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mor_core.arrays import Array
+from mor_core.context import current, notify
+from mor_core.errors import InputError, NotApplicableError
+from mor_core.systems import (
+    FunctionSystem,
+    Ports,
+    Samples,
+    SecondOrder,
+    StateSpace,
+    System,
+    TransferFunction,
+)
+
+
+def from_foreign(source: Any) -> System:
+    libraries = {cls.__module__.partition(".")[0] for cls in type(source).__mro__}
+    if "control" in libraries:
+        return _from_control(source)
+    if "scipy" in libraries and hasattr(source, "to_ss"):
+        return _from_scipy(source)
+    if "pymor" in libraries:
+        return _from_pymor(source)
+    if "skrf" in libraries and hasattr(source, "z0"):
+        return Samples(
+            2 * np.pi * source.f, source.s, ports=Ports("S", constant_reference(source.z0))
+        )
+    if isinstance(source, tuple) and len(source) in (2, 3, 4):
+        return TransferFunction(*source) if len(source) == 2 else StateSpace(*source)
+    if callable(source):
+        settings = current().settings
+        return FunctionSystem(source, settings.band, settings.dt)
+    raise InputError(
+        f"A {type(source).__name__} is not a system. Pass a System, a file name, a function of s, "
+        "or a model of python-control, scipy.signal, pyMOR or scikit-rf."
+    )
+
+
+def constant_reference(z0: Array) -> tuple[float, ...]:
+    """One real impedance for each port, from scikit-rf's (frequencies, ports) array."""
+    if not np.allclose(z0, z0[0].real, rtol=1e-9, atol=0):
+        raise InputError(
+            "The reference impedances are complex or vary with frequency, and a model needs real, "
+            "constant ones. Renormalise the data first, as with Network.renormalize(50)."
+        )
+    return tuple(z0[0].real.tolist())
+
+
+def to_control(system: System) -> Any:
+    """A python-control `StateSpace`."""
+    model = _standard(system)
+    return _library("control", "control").ss(model.A, model.B, model.C, model.D, model.dt or 0)
+
+
+def to_scipy(system: System) -> Any:
+    """A `scipy.signal.StateSpace`."""
+    import scipy.signal
+
+    model = _standard(system)
+    matrices = (M.copy() for M in (model.A, model.B, model.C, model.D))
+    return scipy.signal.StateSpace(*matrices, **({"dt": model.dt} if model.dt else {}))
+
+
+def to_pymor(system: System) -> Any:
+    """A pyMOR `LTIModel`. Sparse matrices and E are kept."""
+    from mor_core.analysis.decomposition import state_space
+
+    model = state_space(system)
+    matrices = [M if M is None else M.copy() for M in (model.A, model.B, model.C, model.D, model.E)]
+    lti = _library("pymor.models.iosys", "pymor").LTIModel
+    return lti.from_matrices(*matrices, sampling_time=model.dt or 0)
+
+
+def to_skrf(system: System, frequencies: ArrayLike | None = None) -> Any:
+    """A scikit-rf `Network` of the response at `frequencies`, in rad/s."""
+    import skrf
+
+    if frequencies is None and not isinstance(system, Samples):
+        raise InputError("A Network holds samples. Give the frequencies, in rad/s.")
+    if system.ports is None or not system.ports.reference:
+        raise NotApplicableError(
+            "The model has no parameter type and reference impedances. Give it some, as in "
+            "model.replace(ports=Ports('S', (50, 50)))."
+        )
+    w = np.asarray(getattr(system, "frequencies", None) if frequencies is None else frequencies)
+    values, z0 = system.response(w), np.tile(system.ports.reference, (len(w), 1))
+    if (kind := system.ports.kind.lower()) != "s":
+        values = getattr(skrf.network, f"{kind}2s")(values, z0)
+    return skrf.Network(
+        frequency=skrf.Frequency.from_f(w / (2 * np.pi), unit="Hz"), s=values, z0=z0
+    )
+
+
+def _standard(system: System) -> StateSpace:
+    from mor_core.analysis.decomposition import state_space
+
+    return state_space(system).standard()
+
+
+def _library(module: str, distribution: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise NotApplicableError(
+            f"{module} is not installed. Run: pip install {distribution}"
+        ) from error
+
+
+def _sample_time(dt: Any) -> float | None:
+    if dt is True:
+        notify("The model is discrete with no stated sample time; it is taken as 1.")
+    return float(dt) if dt else None
+
+
+def _from_control(source: Any) -> System:
+    dt = _sample_time(source.dt)
+    if hasattr(source, "omega"):
+        return Samples(source.omega, np.moveaxis(source.frdata, 2, 0), dt)
+    if hasattr(source, "num"):
+        return TransferFunction(source.num, source.den, dt)
+    if hasattr(source, "A"):
+        return StateSpace(source.A, source.B, source.C, source.D, dt=dt)
+    raise InputError(f"A {type(source).__name__} is not linear. Linearise it first.")
+
+
+def _from_scipy(source: Any) -> System:
+    dt = _sample_time(source.dt)
+    if hasattr(source, "A"):
+        return StateSpace(source.A, source.B, source.C, source.D, dt=dt)
+    if hasattr(source, "gain"):  # to_tf() would drop coefficients that it takes for zeros.
+        return TransferFunction(source.gain * np.poly(source.zeros), np.poly(source.poles), dt)
+    return TransferFunction(source.num, source.den, dt)
+
+
+def _from_pymor(source: Any) -> System:
+    if getattr(source, "parametric", False):
+        raise InputError("The pyMOR model is parametric. Pass its matrices to AffineSystem.")
+    dt = _sample_time(getattr(source, "sampling_time", 0))
+    if hasattr(source, "to_abcde_matrices"):
+        A, B, C, D, E = source.to_abcde_matrices()
+        return StateSpace(A, B, C, D, E, dt)
+    if hasattr(source, "Cp"):
+        M, damping, K, B, Cp, Cv, D = source.to_matrices()
+        model = SecondOrder(M, damping, K, B, Cp, Cv)
+        return model if D is None else model.first_order().replace(D=D)
+    function = getattr(source, "transfer_function", source)
+    if not hasattr(function, "eval_tf"):
+        raise InputError(f"A {type(source).__name__} has no transfer function. Pass an LTIModel.")
+    return FunctionSystem(function.eval_tf, current().settings.band, dt)

@@ -1,0 +1,64 @@
+"""A transfer function given as Python code."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mor_core.arrays import Array, finite_array
+from mor_core.bands import parse_band
+from mor_core.errors import InputError
+from mor_core.systems.base import Ports, System, axis_points, sample_time
+
+
+class FunctionSystem(System):
+    """`function(s)` returns the response at one complex s (z if `dt` is given).
+
+    It is only called on the frequency axis. `band`, in rad/s, is where it is valid and of
+    interest; a continuous-time function needs one before it can be reduced.
+    """
+
+    def __init__(
+        self,
+        function: Callable[[complex], Any],
+        band: Any = None,
+        dt: float | None = None,
+        *,
+        ports: Ports | None = None,
+    ) -> None:
+        self.function, dt = function, sample_time(dt)
+        self.band = None if band is None else parse_band(band)
+        low, high = self.band or (0.0, np.inf)
+        high = min(high, np.pi / dt if dt else np.inf)
+        probe = low + 0.618 * (high - low if np.isfinite(high) else low or 1.0)
+        value = self.solve_at(complex(axis_points(np.array(probe), dt)))
+        super().__init__(value.shape[0], value.shape[1], dt, ports)
+
+    def solve_at(self, point: complex) -> Array:
+        label = f"The function's value at {point:g}"
+        try:
+            value = finite_array(label, self.function(complex(point)), real=False)
+        except ArithmeticError as error:
+            raise InputError(
+                f"{label} is not defined ({error}). Choose a band that leaves this point out."
+            ) from error
+        value = value.reshape(-1, 1) if value.ndim < 2 else value
+        if value.ndim > 2 or (hasattr(self, "outputs") and value.shape != self.shape):
+            raise InputError(f"{label} has shape {value.shape}. Return matrices of one shape.")
+        return value
+
+    def evaluate(self, points: Array) -> Array:
+        from mor_core.sampling import sample
+
+        return sample(self, points)
+
+    def _select(self, outputs: list[int], inputs: list[int], ports: Ports | None) -> System:
+        function = functools.partial(_entries, self, outputs, inputs)
+        return FunctionSystem(function, self.band, self.dt, ports=ports)
+
+
+def _entries(system: FunctionSystem, outputs: list[int], inputs: list[int], s: complex) -> Array:
+    return system.solve_at(s)[np.ix_(outputs, inputs)]

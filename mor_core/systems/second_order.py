@@ -1,0 +1,90 @@
+"""Mechanical models in second-order form."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from mor_core.arrays import Array, dense, port_matrix, square_matrix
+from mor_core.context import current
+from mor_core.errors import InputError
+from mor_core.pencil import DENSE_LIMIT, Pencil
+from mor_core.systems.base import Ports, System
+from mor_core.systems.state_space import StateSpace
+
+
+class SecondOrder(System):
+    """M x'' + D x' + K x = B u, y = C x + Cv x'. D is the damping matrix."""
+
+    def __init__(
+        self, M: Any, D: Any, K: Any, B: Any, C: Any, Cv: Any = None, *, ports: Ports | None = None
+    ) -> None:
+        self.M, self.D, self.K = (
+            scipy.sparse.csc_array(square_matrix(name, value))
+            for name, value in zip("MDK", (M, D, K))
+        )
+        if not self.M.shape == self.D.shape == self.K.shape:
+            raise InputError(
+                f"M, D and K have shapes {self.M.shape}, {self.D.shape} and {self.K.shape}. "
+                "They must be equal; D is the damping matrix here."
+            )
+        n = int(self.M.shape[0])
+        self.states = 2 * n
+        self.B, self.C = port_matrix("B", B, n, axis=0), port_matrix("C", C, n, axis=1)
+        self.Cv = np.zeros(self.C.shape) if Cv is None else port_matrix("Cv", Cv, n, axis=1)
+        if self.Cv.shape != self.C.shape:
+            raise InputError(f"Cv has shape {self.Cv.shape}, but must match C, {self.C.shape}.")
+        super().__init__(self.C.shape[0], self.B.shape[1], None, ports)
+
+    @property
+    def large(self) -> bool:
+        return self.states > DENSE_LIMIT
+
+    @property
+    def pattern(self) -> Pencil:
+        """A pencil with the entries of M, D and K, which holds their one ordering."""
+        return self.cached("pattern", lambda: Pencil(abs(self.K) + abs(self.D), abs(self.M)))
+
+    @property
+    def definite(self) -> bool:
+        """Whether M, D and K are symmetric positive definite, which proves stability."""
+        matrices = self.M, self.D, self.K
+        return self.cached(
+            "definite", lambda: all(map(self.pattern.is_positive_definite, matrices))
+        )
+
+    def first_order(self) -> StateSpace:
+        """The model with positions and velocities as its states."""
+
+        def build() -> StateSpace:
+            identity = scipy.sparse.eye_array(self.states // 2)
+            A = scipy.sparse.block_array([[None, identity], [-self.K, -self.D]])
+            E = scipy.sparse.block_diag([identity, self.M])
+            B, C = np.vstack([0 * self.B, self.B]), np.hstack([self.C, self.Cv])
+            convert = scipy.sparse.csc_array if self.large else dense
+            return StateSpace(convert(A), B, C, None, convert(E), ports=self.ports)
+
+        return self.cached("first order", build)
+
+    def solve_at(self, point: complex) -> Array:
+        """The transfer function at one point, by one factorisation of the size of M."""
+        if np.isinf(point):
+            return np.zeros(self.shape)
+        s = point if point.imag else point.real
+        solver = current().plugin("sparse_solvers", "sparse")
+        try:
+            factors = solver.factor(s * s * self.M + s * self.D + self.K, self.pattern.ordering)
+        except np.linalg.LinAlgError:
+            return np.full(self.shape, np.inf)
+        return np.asarray((self.C + s * self.Cv) @ factors.solve(self.B))
+
+    def evaluate(self, points: Array) -> Array:
+        from mor_core.sampling import sample
+
+        return sample(self, points)
+
+    def _select(self, outputs: list[int], inputs: list[int], ports: Ports | None) -> SecondOrder:
+        B, C, Cv = self.B[:, inputs], self.C[outputs], self.Cv[outputs]
+        return SecondOrder(self.M, self.D, self.K, B, C, Cv, ports=ports)

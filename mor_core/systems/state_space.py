@@ -1,0 +1,232 @@
+"""State-space models: dense, sparse and descriptor."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from mor_core.arrays import (
+    Array,
+    Matrix,
+    dense,
+    finite_array,
+    is_sparse,
+    port_matrix,
+    square_matrix,
+)
+from mor_core.errors import InputError, NotApplicableError
+from mor_core.linalg import Resolvent
+from mor_core.linalg.deflation import Deflated, deflate
+from mor_core.linalg.schur import state_scaling
+from mor_core.pencil import Pencil, SingularShiftError
+from mor_core.systems.base import Ports, System
+
+
+class StateSpace(System):
+    """E x' = A x + B u, y = C x + D u; with `dt`, x' is the next state.
+
+    A and E may be sparse, and E singular. `+`, `-` and `*` connect systems in parallel and in
+    series, so `G - Gr` is the error system.
+    """
+
+    def __init__(
+        self,
+        A: Any,
+        B: Any,
+        C: Any,
+        D: Any = None,
+        E: Any = None,
+        dt: float | None = None,
+        *,
+        ports: Ports | None = None,
+    ) -> None:
+        self.A: Matrix = square_matrix("A", A)
+        self.states = int(self.A.shape[0])
+        if self.states == 0 and D is not None and (np.size(B) == 0 == np.size(C)):
+            p, m = np.atleast_2d(dense(D)).shape[:2]
+            B, C = np.zeros((0, m)), np.zeros((p, 0))
+        self.B = port_matrix("B", B, self.states, axis=0)
+        self.C = port_matrix("C", C, self.states, axis=1)
+        super().__init__(self.C.shape[0], self.B.shape[1], dt, ports)
+        self.D = feedthrough(D, self.shape)
+        self.E: Matrix | None = None if E is None else self._mass_matrix(E)
+        if is_sparse(self.A) != is_sparse(self.E) and self.E is not None:
+            self.A, self.E = scipy.sparse.csc_array(self.A), scipy.sparse.csc_array(self.E)
+        self.pencil = Pencil(self.A, self.E)
+
+    @staticmethod
+    def gain(D: Any, dt: float | None = None) -> StateSpace:
+        """A system with no states."""
+        return StateSpace([], [], [], D, dt=dt)
+
+    def replace(self, **changes: Any) -> StateSpace:
+        """A copy with other values for some of A, B, C, D, E, dt and ports."""
+        fields = {name: getattr(self, name) for name in ("A", "B", "C", "D", "E", "dt", "ports")}
+        copy = StateSpace(**fields | changes)
+        if not {"A", "E"} & changes.keys():
+            copy.pencil = self.pencil
+        return copy
+
+    @property
+    def large(self) -> bool:
+        """Whether the model takes the sparse path, on which no n x n dense matrix is formed."""
+        return self.pencil.large
+
+    @property
+    def T(self) -> StateSpace:
+        """The transposed system."""
+        E = None if self.E is None else self.E.T
+        return StateSpace(self.A.T, self.C.T, self.B.T, self.D.T, E, self.dt, ports=self.ports)
+
+    @property
+    def poles(self) -> Array:
+        """The finite eigenvalues of the pencil, whether or not the ports see them."""
+        return self._resolvent.poles
+
+    def project(self, V: Array, W: Array | None = None) -> StateSpace:
+        """The model (W'AV, W'B, CV, D, W'EV). W defaults to V."""
+        W = V if W is None else W
+        A, E = W.T @ self.pencil.apply(V), W.T @ self.pencil.mass(V)
+        return StateSpace(A, W.T @ self.B, self.C @ V, self.D, E, self.dt)
+
+    def deflated(self) -> Deflated:
+        """Dense, well-scaled matrices without E, and the polynomial part with D as its constant."""
+        return self.cached("deflated", self._deflate)
+
+    def standard(self) -> StateSpace:
+        """The same transfer function with dense matrices and no E."""
+        if self.E is None and not is_sparse(self.A):
+            return self
+        A, B, C, polynomial = self.deflated()
+        if polynomial[1:].any():
+            raise NotApplicableError(
+                "The model's response grows without bound, so it has no form without E. "
+                "Use decompose() to split off the polynomial part."
+            )
+        return StateSpace(A, B, C, polynomial[0], dt=self.dt, ports=self.ports)
+
+    def evaluate(self, points: Array) -> Array:
+        if not self.large and len(self.deflated().A) == self.states:
+            return self._resolvent(points)
+        from mor_core.sampling import sample
+
+        return sample(self, points)
+
+    def solve_at(self, point: complex) -> Array:
+        """The transfer function at one point, by one factorisation."""
+        if np.isinf(point):
+            return self.D if self.large else self.deflated().polynomial[0]
+        try:
+            factors = self.pencil.factor(point, keep=False)
+        except SingularShiftError:
+            return np.full(self.shape, np.inf)
+        if self.outputs < self.inputs:
+            return np.asarray(factors.solve(self.C.T, transposed=True).T @ self.B + self.D)
+        return np.asarray(self.C @ factors.solve(self.B) + self.D)
+
+    def __neg__(self) -> StateSpace:
+        return self * -1.0
+
+    def __add__(self, other: StateSpace) -> StateSpace:
+        self._check_connection(other, self.shape == other.shape)
+        A, E = self._stacked_pencil(other)
+        B, C = np.vstack([self.B, other.B]), np.hstack([self.C, other.C])
+        return StateSpace(A, B, C, self.D + other.D, E, self.dt)
+
+    def __sub__(self, other: StateSpace) -> StateSpace:
+        return self + -other
+
+    def __mul__(self, other: StateSpace | float) -> StateSpace:
+        if not isinstance(other, StateSpace):
+            return self.replace(C=other * self.C, D=other * self.D, ports=None)
+        self._check_connection(other, self.inputs == other.outputs)
+        A, E = self._stacked_pencil(other)
+        into, out_of = np.vstack([self.B, 0 * other.C.T]), np.hstack([0 * self.B.T, other.C])
+        convert = scipy.sparse.csc_array if is_sparse(A) else np.asarray
+        B, C = np.vstack([self.B @ other.D, other.B]), np.hstack([self.C, self.D @ other.C])
+        return StateSpace(A + convert(into) @ convert(out_of), B, C, self.D @ other.D, E, self.dt)
+
+    def __rmul__(self, factor: float) -> StateSpace:
+        return self * factor
+
+    @property
+    def _resolvent(self) -> Resolvent:
+        def build() -> Resolvent:
+            A, B, C, polynomial = self.deflated()
+            return Resolvent(A, B, C, polynomial[0])
+
+        return self.cached("resolvent", build)
+
+    def _deflate(self) -> Deflated:
+        self.pencil.require_dense("This computation")
+        A, B, C, polynomial = dense(self.A), self.B, self.C, self.D[None]
+        if self.E is not None:
+            A, B, C, polynomial = deflate(A, dense(self.E), B, C)
+            polynomial[0] += self.D
+        d = state_scaling(A, B, C)
+        return Deflated(A * d / d[:, None], B / d[:, None], C * d, polynomial)
+
+    def _select(self, outputs: list[int], inputs: list[int], ports: Ports | None) -> StateSpace:
+        D = self.D[np.ix_(outputs, inputs)]
+        return self.replace(B=self.B[:, inputs], C=self.C[outputs], D=D, ports=ports)
+
+    def _mass_matrix(self, value: Any) -> Matrix | None:
+        E = square_matrix("E", value)
+        if E.shape[0] == 0:
+            return None
+        if E.shape != self.A.shape:
+            raise InputError(
+                f"E has shape {E.shape}, but A has shape {self.A.shape}. They must be equal."
+            )
+        identity = np.all(E.diagonal() == 1) and (E != 0).sum() == self.states
+        return None if identity else E
+
+    def _check_connection(self, other: StateSpace, fits: bool) -> None:
+        if not fits or self.dt != other.dt:
+            raise InputError(
+                f"Cannot connect {self!r} with {other!r}: their sizes or sample times differ. "
+                "Select matching channels, in one time base."
+            )
+
+    def _stacked_pencil(self, other: StateSpace) -> tuple[Matrix, Matrix | None]:
+        def stack(*blocks: Matrix) -> Matrix:
+            if self.large or other.large:
+                return scipy.sparse.block_diag([scipy.sparse.csc_array(b) for b in blocks], "csc")
+            return scipy.linalg.block_diag(*map(dense, blocks))
+
+        if self.E is None and other.E is None:
+            return stack(self.A, other.A), None
+        return stack(self.A, other.A), stack(self.pencil.at(np.inf), other.pencil.at(np.inf))
+
+
+def feedthrough(value: Any, shape: tuple[int, int]) -> Array:
+    """A checked D. A scalar 0 stands for a zero matrix of any size."""
+    D = finite_array("D", np.zeros(shape) if value is None else value)
+    if D.size <= 1 and not D.any():
+        return finite_array("D", np.zeros(shape))
+    if D.ndim < 2 and min(shape) == 1 and D.size == max(shape):
+        return D.reshape(shape)
+    if D.shape != shape:
+        raise InputError(
+            f"D has shape {D.shape}, but the model has {shape[0]} outputs and {shape[1]} inputs. "
+            f"Give D the shape {shape}; only 0 may be given as a scalar."
+        )
+    return D
+
+
+def polynomial_system(coefficients: Array, dt: float | None = None) -> StateSpace:
+    """The descriptor model of the sum over k >= 1 of s^k coefficients[k - 1]."""
+    degree, p, m = coefficients.shape
+    if not coefficients.any():
+        return StateSpace.gain(np.zeros((p, m)), dt)
+    sizes = np.abs(coefficients).max(axis=(1, 2), keepdims=True)
+    used = scipy.linalg.orth((coefficients / np.where(sizes, sizes, 1)).reshape(-1, m).T)
+    rank = used.shape[1]
+    # Block k of the state is the k-th derivative of the inputs that are used.
+    E = np.kron(np.eye(degree + 1, k=-1), np.eye(rank))
+    B = np.vstack([-used.T, np.zeros((degree * rank, m))])
+    C = np.hstack([np.zeros((p, rank)), *(coefficients @ used)])
+    return StateSpace(np.eye(len(E)), B, C, None, E, dt)

@@ -1,0 +1,52 @@
+"""Balancing by the controllability and observability Gramians."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, Step, Task
+from mor_core.analysis import balance
+from mor_plugins.balancing.projection import bound, residualised, truncation
+
+_STEPS = Step.STANDARD | Step.STABLE
+
+
+class BalancedTruncation(Reducer):
+    """Square-root balanced truncation.
+
+        A P + P A' + B B' = 0,    A' Q + Q A + C' C = 0,    ||G - Gr|| <= 2 sum of the dropped sigma
+
+    Moore (1981); the bound is by Enns and by Glover (1984).
+    """
+
+    name: ClassVar[str] = "bt"
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        Kind.DENSE | Kind.SPARSE, _STEPS, promises=Feature.STABLE
+    )
+
+    def reduce(self, task: Task) -> Reduction:
+        balancing = balance(task.model)
+        model = truncation(balancing, task.order)
+        return Reduction(model, bound(balancing, 2 * balancing.tail(model.states)))
+
+
+class SingularPerturbation(Reducer):
+    """Balanced singular perturbation: the bound of `bt`, and the exact DC gain.
+
+    The weak states are held at their steady state instead of being dropped (Liu and Anderson, 1989).
+    """
+
+    name: ClassVar[str] = "spa"
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        Kind.DENSE | Kind.SPARSE, _STEPS, promises=Feature.STABLE | Feature.MATCH_DC
+    )
+
+    def reduce(self, task: Task) -> Reduction:
+        system, balancing = task.model, balance(task.model)
+        order = truncation(balancing, task.order).states
+        model = residualised(balancing.realisation(), order)
+        # The states lost to rounding, or to low-rank factors, have a steady state too.
+        gap = (system.response([0.0]) - model.response([0.0]))[0].real
+        return Reduction(
+            model.replace(D=model.D + gap), bound(balancing, 2 * balancing.tail(order))
+        )

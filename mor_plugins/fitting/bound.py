@@ -1,0 +1,71 @@
+"""The search for a dual certificate, by Lawson's iteration on its multipliers."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mor_core.arrays import Array
+from mor_core.basis import RationalBasis
+from mor_core.certificate import Certificate, spectrum
+from mor_plugins.fitting.descent import Candidate
+from mor_plugins.fitting.fit import Fit
+
+ITERATIONS = 120
+FLOPS = 1.5e10
+"""Large problems get fewer iterations, so that they cost no more than this."""
+CLOSE = 2e-3
+"""The search ends this near to the model's error, or once 15 iterations gain a tenth of it."""
+SOFTNESS = 30
+"""Singular values near the smallest share the update, with weights (smallest / value)^SOFTNESS."""
+
+
+class LowerBound(NamedTuple):
+    level: float = 0.0
+    certificate: Certificate | None = None
+
+
+def can_bound(fit: Fit) -> bool:
+    """Certificates need one input or one output, and a scalar weight."""
+    shape, weights = fit.target.shape, fit.task.objective.weights
+    scalar = shape == (1, 1) or all(weight.shape == (1, 1) for weight in weights)
+    return fit.task.certify and min(shape) == 1 and scalar
+
+
+def lower_bound(fit: Fit, near: Candidate) -> LowerBound:
+    """The best certificate found in the basis of a good model, on the peaks of its error."""
+    target, poles = fit.target, near.model.poles
+    spare = -np.geomspace(0.5, 2, fit.task.order - len(poles))
+    basis = RationalBasis.from_poles(np.concatenate([poles, spare]))
+    rows = target.active(basis, near.curve, np.zeros(0), density=4)
+    if 2 * len(rows.values) <= basis.size or near.error <= 1e3 * target.noise:
+        return LowerBound()
+    V, G, weights = (
+        basis(rows.frequencies)[:, :, 0],
+        rows.values.reshape(len(rows.values), -1),
+        rows.emphasis,
+    )
+    unit = 1 / np.sum(np.abs(V) ** 2, axis=1)
+    shares: Array = np.ones(len(V))
+    best, levels = shares, [0.0]
+    for _ in range(int(np.clip(FLOPS / (12 * G.size * basis.size**2), 10, ITERATIONS))):
+        try:
+            values, d, residuals, _ = spectrum(V, G, weights, shares * unit, count=6)
+        except np.linalg.LinAlgError:
+            break
+        best = shares if values[0] > levels[-1] else best
+        levels.append(max(levels[-1], float(values[0])))
+        stalled = len(levels) > 30 and levels[-1] < (1 + CLOSE / 10) * levels[-15]
+        if stalled or not 0 < values[0] < (1 - CLOSE) * near.error:
+            break
+        mix = (values[0] / values) ** SOFTNESS
+        ratios = (
+            (np.abs(residuals) ** 2).sum(axis=0)
+            @ (mix / values**2)
+            / (np.abs(d) ** 2 @ mix + 1e-300)
+        )
+        shares = shares * np.sqrt(ratios.clip(0.2, 3))
+        shares = np.maximum(shares / shares.max(), 1e-9)
+    certificate = Certificate(basis.poles, rows.frequencies, best * unit)
+    return LowerBound(certificate.level(rows.values, weights), certificate)

@@ -1,0 +1,186 @@
+"""What a fitted model N D^-1 must obey, as cones about the current model and as exact checks."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from mor_core import StateSpace, Task
+from mor_core.analysis import Curve, violation_curve, violations
+from mor_core.arrays import EPS, Array
+from mor_core.basis import RationalBasis
+from mor_core.conic import Affine, Cone, Program, block
+from mor_core.grids import pole_aware
+from mor_core.linalg import gains
+from mor_core.positivity import Cuts, PositiveFunction
+from mor_plugins.fitting.target import Target
+
+STABILITY_MARGIN = 0.05
+"""Cuts keep the real part of D above this, where the current model has 1."""
+PASSIVITY_MARGIN = 2e-3
+"""Cuts keep this share of the current error between the model and the passivity boundary."""
+LEAST_DAMPING = 1e-9
+GUARD_ROOM = 0.8
+"""The guard is imposed at this share of the limit, to leave room between its frequencies."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Fraction:
+    """The unknown model N D^-1 in a basis, where the current one has N = `current` and D = I."""
+
+    basis: RationalBasis
+    current: Array
+    numerator: Affine
+    denominator: Affine
+
+    @property
+    def poles_move(self) -> bool:
+        return bool(self.denominator.terms)
+
+    def model(self, x: Array) -> StateSpace:
+        return self.basis.fraction(self.numerator.value(x)[0], self.denominator.value(x)[0])
+
+    def bound_gain(self, V: Array, numerator: Affine) -> Cone:
+        """||numerator D^-1|| <= 1 at the frequencies of V, through D* D >= D + D* - I."""
+        D, (p, m) = self.denominator @ V, numerator.shape
+        if m == 1:
+            return Cone.norm_at_most(numerator, D)
+        return Cone.positive(block([[2 * D - np.eye(m), None], [2 * numerator, np.eye(p)]]))
+
+
+class Constraints:
+    """Stability, passivity, interpolation, and a limit on the gain where no error is measured."""
+
+    def __init__(self, task: Task, target: Target, gain_limit: float) -> None:
+        self.task, self.target = task, target
+        unseen = target.sampled or target.span != (0.0, np.inf)
+        guarded = unseen and task.passivity != "bounded-real" and target.peak > 0
+        self.limit = gain_limit * target.peak if guarded else np.inf
+        self._tight: Array = np.zeros(0)
+        self._loud: Array = np.zeros(0)
+        self._unstable: Array = np.zeros(0)
+        self._cuts: dict[str, Cuts | None] = {}
+
+    def impose(self, program: Program, fraction: Fraction, error: float) -> None:
+        basis, positivity = fraction.basis, self.task.positivity
+        self._cuts = {}
+        if fraction.poles_move:
+            function = PositiveFunction.real_part(
+                basis,
+                fraction.denominator,
+                margin=STABILITY_MARGIN,
+                covered=not self.target.partial,
+                hints=self._unstable,
+            )
+            self._cuts["stability"] = positivity.impose(program, function)
+        if self.task.passivity:
+            self._cuts["passivity"] = positivity.impose(program, self._passive(fraction, error))
+        for point, value in self.task.interpolation:
+            V = basis.at(np.array([point])).real
+            program.add(Cone.zero((fraction.numerator - value @ fraction.denominator) @ V))
+        if self.limit < np.inf:
+            self._guard(program, fraction)
+
+    def tighten(self, x: Array) -> bool:
+        """Add cuts where x breaks positivity, and say whether there were any."""
+        broken = [name for name, cuts in self._cuts.items() if cuts and cuts.tighten(x)]
+        if cuts := self._cuts.get("stability"):
+            self._unstable = cuts.frequencies
+        if cuts := self._cuts.get("passivity"):
+            self._tight = np.union1d(self._tight, cuts.frequencies)
+        return bool(broken)
+
+    def admit(self, model: StateSpace) -> StateSpace | None:
+        """The model if it obeys everything, a repaired one if a scaling or shift does it, or None."""
+        if not safely_stable(model):
+            return None
+        for point, value in self.task.interpolation:
+            if np.abs(model(point) - value).max() > 1e-9 * self.target.peak:
+                return None
+            model = model.replace(D=value) if np.isinf(point) else model
+        if self.limit < np.inf:
+            grid = pole_aware(model.poles)
+            curve = Curve(grid, gains(model.response(grid)))
+            if curve.peak.value > self.limit:
+                self._loud = _recent(self._loud, curve.frequencies[curve.maxima(0.5, 8)], model)
+                return None
+        return self._made_passive(model) if self.task.passivity else model
+
+    def _made_passive(self, model: StateSpace) -> StateSpace | None:
+        assert self.task.passivity is not None
+        curve, level = violation_curve(model, self.task.passivity)
+        excess = curve.peak.value
+        if excess <= level / 2:
+            return model
+        worst = curve.maxima(most=model.states + 5)
+        self._tight = _recent(self._tight, curve.frequencies[worst[curve.values[worst] > 0]], model)
+        if self.task.interpolation:
+            return None
+        excess = excess * (1 + 1e-4) + 100 * level
+        if self.task.passivity == "bounded-real":
+            return model * (1 / (1 + excess))
+        return model.replace(D=model.D + excess * np.eye(model.inputs))
+
+    def _passive(self, fraction: Fraction, error: float) -> PositiveFunction:
+        basis, N, D = fraction.basis, fraction.numerator, fraction.denominator
+        kind, peak = self.task.passivity, self.target.peak or 1.0
+        assert kind is not None
+        top = basis.identity.T
+        form: Affine
+        if kind == "bounded-real":  # ||N D^-1|| <= 1, through D* D >= D + D* - I
+            peak, corner, side = 1.0, top @ (2 * D - basis.identity), N
+        else:
+            # N* D + D* N >= 0 is ||(N - D)(N + D)^-1|| <= 1, linearised about the current N + D.
+            N, current, change = N * (1 / peak), fraction.current / peak, D - basis.identity
+            corner, side = top @ N + current.T @ change, (N - current - change) * 0.5
+        if kind == "bounded-real" or fraction.poles_move:
+            form = block([[corner, None], [2 * side, np.eye(side.shape[0])]])
+            extended = basis.padded(side.shape[0])
+        else:
+            form, extended = corner, basis
+        grid = pole_aware(basis.poles)
+        near = Curve(grid, violations(basis.model(fraction.current).response(grid), kind))
+        hints = np.r_[self._tight, grid[near.maxima(most=basis.states + 5)]]
+        margin = (
+            PASSIVITY_MARGIN * min(error / (self.target.size or 1.0), 1.0) * self.target.peak / peak
+        )
+        fading = False
+        for (
+            point,
+            value,
+        ) in self.task.interpolation:  # A pinned value may leave less room than that.
+            room = -float(violations(value[None], kind)[0]) / peak
+            if np.isinf(point):
+                fading = fading or room < 2 * margin
+            elif point == 0:
+                margin = min(margin, max(room, 0) / 4)
+        if not fading:
+            form = form - margin / 4 * extended.identity.T @ extended.identity
+        return PositiveFunction(extended, form, margin=margin, fading=fading, hints=hints)
+
+    def _guard(self, program: Program, fraction: Fraction) -> None:
+        basis, (low, high) = fraction.basis, self.target.span
+        nodes = basis.nodes(2 * basis.states + 3)
+        w = np.union1d(nodes[(nodes < low) | (nodes > high)], self._loud)
+        if not len(w):
+            return
+        V = basis(w)
+        present = gains(fraction.current @ V)
+        allowed = np.where(
+            present <= self.limit,
+            np.maximum(present, GUARD_ROOM * self.limit),
+            GUARD_ROOM * self.limit,
+        )
+        program.add(fraction.bound_gain(V, fraction.numerator @ V * (1 / allowed)))
+
+
+def safely_stable(model: StateSpace) -> bool:
+    """Whether the poles are far enough inside that rounding cannot call them marginal."""
+    poles = model.poles
+    room = LEAST_DAMPING * np.abs(poles) + 1e3 * EPS * np.abs(poles).max(initial=0)
+    return bool(np.all(poles.real < -room))
+
+
+def _recent(old: Array, new: Array, model: StateSpace) -> Array:
+    return np.concatenate([old, new])[-(4 * model.states + 40) :]

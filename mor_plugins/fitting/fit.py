@@ -1,0 +1,54 @@
+"""What all iterations on one task share: the target, its orientation, and the effort left."""
+
+from __future__ import annotations
+
+from mor_core import FrequencyGrid, StateSpace, Task
+from mor_core.analysis import Curve
+from mor_plugins.fitting.target import Target
+
+LARGE_PROGRAM = 350
+"""From this many unknowns on, a step takes seconds, and small gains no longer pay."""
+
+
+class Fit:
+    """With fewer outputs than inputs the transpose is fitted, which has the smaller denominator."""
+
+    def __init__(
+        self,
+        task: Task,
+        grid: FrequencyGrid | None,
+        gain_limit: float,
+        effort: int,
+        transposed: bool | None = None,
+    ) -> None:
+        self.original, self.gain_limit = task, gain_limit
+        p, m = task.system.shape
+        self.transposed = p < m if transposed is None else transposed
+        target = Target.of(task, grid)
+        self.target, self.task = target, task
+        if self.transposed:
+            conditions = tuple((point, value.T) for point, value in task.interpolation)
+            self.target, self.task = target.T, task.replace(interpolation=conditions)
+        self.exact = task.measure is not None and grid is None
+        self.large = (p + m) * (task.order + min(p, m)) > LARGE_PROGRAM
+        self.creep = 3e-2 if self.large else 2e-3
+        """An iteration whose last few steps together gained less than this is stopped."""
+        self.effort, self.steps, self.exhausted = effort, 0, False
+
+    @property
+    def spent(self) -> float:
+        return self.steps / max(self.effort, 1)
+
+    def spend(self) -> bool:
+        """Take one cone program from the effort, if any is left."""
+        self.exhausted = self.steps >= self.effort
+        self.steps += not self.exhausted
+        return not self.exhausted
+
+    def oriented(self, model: StateSpace) -> StateSpace:
+        """A model turned from the task's orientation to the target's, or back."""
+        return model.T if self.transposed else model
+
+    def exact_errors(self, model: StateSpace) -> Curve:
+        assert self.original.measure is not None
+        return self.original.measure(self.oriented(model))

@@ -1,0 +1,84 @@
+"""The default method."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+from mor_core import Reduction, System, Task, UnmetError, option
+from mor_plugins.fitting import starts
+from mor_plugins.fitting.bound import LowerBound
+from mor_plugins.fitting.descent import Descent
+from mor_plugins.fitting.fit import Fit
+from mor_plugins.fitting.method import FittingMethod
+
+AT_THE_BOUND = 1.001
+"""An iteration ends once its error is this near to the lower bound."""
+GOOD_ENOUGH = 1.015
+"""No further start is tried once the error is this near to the lower bound."""
+SAME_OPTIMUM = 2e-3
+
+
+class HInfinity(FittingMethod):
+    """A locally optimal H-infinity fit from several starts: any order, any number of channels.
+
+    Each step is a cone program in the orthonormal basis of the current poles. With one input it
+    is Algorithm 2 of Sootla's Hankel-type method; with several, a linear matrix inequality for
+    N D^-1. The result is never worse than the best start that obeys the constraints.
+    """
+
+    name: ClassVar[str] = "hinf"
+    start: System | str | None = option(
+        None, "A method's name or a model to start from, in place of the usual several."
+    )
+
+    def reduce(self, task: Task) -> Reduction:
+        fit = self.fit(task)
+        if self.start is None:
+            first, later = starts.default_starts(fit)
+            models = list(starts.build(fit, first))
+        else:
+            models, later = [starts.chosen(fit, self.start)], []
+        if not models:
+            raise UnmetError(
+                "hinf found no stable model to start from. Give one with the option start."
+            )
+        field = [Descent(fit, model) for model in models]
+        if not task.objective.plain or fit.target.sampled:
+            field.sort(key=lambda descent: descent.best.error)
+        initial = min(field, key=lambda descent: descent.error)
+        fallback = Descent(fit, initial.model)
+        leader, bound = self._race(fit, field, later)
+        leader.settle()
+        # The grid and the exact norm differ a little, which matters if next to nothing was gained.
+        if fit.exact and fallback.error < 1.02 * leader.error:
+            leader = min(leader, fallback, key=lambda d: fit.exact_errors(d.model).peak.value)
+        return self.conclude(fit, leader, bound=bound)
+
+    def _race(
+        self, fit: Fit, field: list[Descent], later: list[starts.Start]
+    ) -> tuple[Descent, LowerBound | None]:
+        task, leader = fit.task, field[0]
+        enough = task.tolerance * 0.99 if task.tolerance and fit.large else 0.0
+        leader.run(max(AT_THE_BOUND * task.floor, enough))
+        if fit.large and leader.feasible and leader.error > enough:
+            _finish_with_fixed_poles(leader)
+        bound = self.bound(fit, leader) if leader.feasible else None
+        floor = max(task.floor, bound.level if bound else 0.0, 1e3 * fit.target.noise)
+        hopeless = task.tolerance is not None and floor > task.tolerance
+        challengers, agreed = iter(field[1:] if not fit.large else ()), 0
+        extra = (Descent(fit, model) for model in starts.build(fit, later))
+        while leader.error > max(GOOD_ENOUGH * floor, enough) and not (hopeless or fit.exhausted):
+            if agreed > 1 or (rival := next(challengers, None) or next(extra, None)) is None:
+                break
+            rival.run(AT_THE_BOUND * floor, rival=leader.error)
+            agreed += abs(rival.error - leader.error) < SAME_OPTIMUM * leader.error
+            if rival.error < leader.error:
+                bound = bound if rival.error > 0.99 * leader.error else None
+                leader = rival
+        return min(leader, *field, key=lambda descent: descent.error), bound
+
+
+def _finish_with_fixed_poles(descent: Descent) -> None:
+    """Large programs stop moving the poles early; the convex fit of C and D takes the rest."""
+    descent.resume(descent.best.curve.frequencies[:0], move_poles=False)
+    descent.run(steps=2)

@@ -1,0 +1,81 @@
+"""Methods that are one iteration from one start."""
+
+from __future__ import annotations
+
+from typing import ClassVar, Literal
+
+from mor_core import NotApplicableError, Reduction, Samples, System, Task, decompose, option
+from mor_plugins.fitting import starts
+from mor_plugins.fitting.descent import Descent
+from mor_plugins.fitting.fit import Fit
+from mor_plugins.fitting.method import FittingMethod
+
+
+def _descend(fit: Fit, start: System | str | None, move_poles: bool) -> Descent:
+    if start is not None:
+        model = starts.chosen(fit, start)
+    else:
+        usual = starts.least_squares if isinstance(fit.original.system, Samples) else starts.hankel
+        model = starts.complete(fit, usual(fit))
+    descent = Descent(fit, model, move_poles=move_poles)
+    descent.run()
+    descent.settle()
+    return descent
+
+
+def _states(model: System | str | None) -> int | None:
+    if not isinstance(model, System):
+        return None
+    parts = decompose(model)
+    return parts.stable.states + parts.unstable.states
+
+
+class IterativeHankelType(FittingMethod):
+    """Sootla's iterative Hankel-type method (Algorithm 2), from one start.
+
+        |(G q - p) psi| <= gamma Re(q~ psi),    Re(q~ psi) > 0,    then psi <- q
+
+    The levels never rise. With several inputs, the matrix inequality of `hinf` takes its place.
+    """
+
+    name: ClassVar[str] = "shmr-iterative"
+    start: System | str | None = option(
+        None, "A method's name, such as shmr, or a model. By default the Hankel approximation."
+    )
+
+    def implied_order(self) -> int | None:
+        return _states(self.start)
+
+    def reduce(self, task: Task) -> Reduction:
+        fit = self.fit(task)
+        return self.conclude(fit, _descend(fit, self.start, move_poles=True))
+
+
+class Refit(FittingMethod):
+    """Keep a model's poles, and optimise C and D or B and D (Sootla's thesis, Algorithm 2.2).
+
+    The problem is convex, so the result is the best there is with those poles and directions.
+    """
+
+    name: ClassVar[str] = "refit"
+    start: System | str | None = option(
+        None, "The model, or the method that makes it. By default the Hankel approximation."
+    )
+    free: Literal["C", "B"] = option("C", "The matrix that is optimised with D.")
+
+    def implied_order(self) -> int | None:
+        return _states(self.start)
+
+    def check(self, task: Task) -> None:
+        if (
+            isinstance(self.start, System)
+            and (states := task.adopt(self.start).states) != task.order
+        ):
+            raise NotApplicableError(
+                f"refit keeps the poles of its start, which has {states} stable states, not "
+                f"{task.order}. Leave out the order, or ask for {states + task.kept}."
+            )
+
+    def reduce(self, task: Task) -> Reduction:
+        fit = self.fit(task, transposed=self.free == "B")
+        return self.conclude(fit, _descend(fit, self.start, move_poles=False))

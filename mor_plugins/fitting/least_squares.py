@@ -1,0 +1,169 @@
+"""Least-squares fits of N D^-1, which are cheap and make good starts.
+
+Pole relocation is the Sanathanan-Koerner iteration in the orthonormal basis, with the relaxed
+normalisation of Gustavsen (2006). With one input it is vector fitting.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+
+from mor_core import InputError, StateSpace
+from mor_core.analysis import schur_form
+from mor_core.arrays import Array
+from mor_core.basis import RationalBasis
+from mor_core.linalg import gains, schur_eigenvalues
+from mor_plugins.fitting.target import Rows
+
+RCOND = 1e-13
+SMALLEST_CONSTANT = 1e-6
+"""The constant term of D is kept at least this large, or a pole would leave for infinity."""
+LEAST_DAMPING = 1e-7
+
+
+def spread_poles(low: float, high: float, count: int, damping: float) -> Array:
+    """Conjugate pairs across a band, with one real pole if the count is odd."""
+    linear = high < 100 * low or (damping < 0.1 and high < 2000 * low)
+    edges = (np.linspace if linear else np.geomspace)(low, high, 2 * (count // 2) + 1)
+    pairs = edges[1::2] * complex(-damping, np.sqrt(1 - damping**2))
+    return np.concatenate([pairs, pairs.conj(), np.full(count % 2, -np.sqrt(low * high))])
+
+
+def basis_with_poles(poles: Array, inputs: int) -> RationalBasis:
+    """A basis for several inputs, in which neighbouring poles point in different directions."""
+    scalar = RationalBasis.from_poles(poles)
+    if inputs == 1:
+        return scalar
+    blocks = [
+        [[p.real, p.imag], [-p.imag, p.real]] if p.imag else [[p.real]]
+        for p in poles[poles.imag >= 0]
+    ]
+    B = np.random.default_rng(0).standard_normal((len(poles), inputs))
+    A = scipy.linalg.block_diag(*blocks) if blocks else np.zeros((0, 0))
+    return RationalBasis.from_model(StateSpace(A, B, np.zeros((1, len(poles)))))[0]
+
+
+def mirrored(model: StateSpace) -> StateSpace:
+    """A model with the unstable poles reflected. Only its poles and inputs mean anything."""
+    form = schur_form(model)
+    poles = schur_eigenvalues(form.A)
+    sizes = np.abs(poles)
+    floor = LEAST_DAMPING * np.maximum(sizes, 1e-4 * sizes.max(initial=0) or 1.0)
+    if np.all(poles.real <= -floor):
+        return model
+    A = form.A.copy()
+    np.fill_diagonal(A, -np.maximum(np.abs(poles.real), floor))
+    return form.replace(A=A)
+
+
+def fit_numerator(
+    basis: RationalBasis, rows: Rows, weights: Array, ridge: float = 0.0
+) -> StateSpace:
+    """C and D for fixed poles. `ridge` penalises their size, which is the H2 norm of the model."""
+    V = _stack(basis(rows.frequencies) * weights[:, None, None])
+    G = _stack(rows.values * weights[:, None, None])
+    lengths = np.maximum(np.linalg.norm(V, axis=0), 1e-300)
+    if ridge:
+        scale = np.r_[
+            np.full(basis.states, _typical_frequency(rows) ** -0.5), np.ones(basis.inputs)
+        ]
+        V = np.vstack([V, np.diag(ridge * np.linalg.norm(weights) * scale)])
+        G = np.pad(G, ((0, basis.size), (0, 0)))
+    X = scipy.linalg.lstsq(V / lengths, G, cond=RCOND, lapack_driver="gelsy", check_finite=False)[0]
+    return basis.model(X.T / lengths)
+
+
+def relocate(basis: RationalBasis, rows: Rows, weights: Array) -> RationalBasis:
+    """The basis with the zeros of the D that minimises the weighted sum of |G D - N|^2."""
+    m, size = basis.inputs, basis.size
+    plain = basis(rows.frequencies)
+    V = plain * weights[:, None, None]
+    span = scipy.linalg.qr(_stack(V), mode="economic", check_finite=False)[0]
+    triangles = []
+    for G in rows.values.swapaxes(0, 1):  # Each output's numerator is eliminated on its own.
+        M = _stack((G[:, :, None, None] * V[:, None]).reshape(len(V), m * size, m))
+        triangles.append(
+            scipy.linalg.qr(M - span @ (span.T @ M), mode="raw", check_finite=False)[1]
+        )
+    R = np.vstack(triangles)
+    # The relaxed normalisation, mean Re D = I, enters as rows of about the size of the others.
+    strength = np.linalg.norm(rows.values * weights[:, None, None]) or 1.0
+    normal = strength * np.kron(np.eye(m), plain.real.mean(axis=0).T)
+    M = np.vstack([R, normal])
+    lengths = np.repeat(np.linalg.norm(rows.values, axis=(0, 1)).clip(min=1e-300), size)
+    lengths = lengths * np.tile(np.linalg.norm(V, axis=(0, 2)), m).clip(min=1e-300)
+    lengths = np.maximum(lengths, np.linalg.norm(normal, axis=0))
+    # Solving for the change from D = I leaves alone whatever the data does not determine.
+    residual = np.r_[-R @ basis.identity.ravel(), np.zeros(m * m)]
+    change = scipy.linalg.lstsq(M / lengths, residual, cond=RCOND, lapack_driver="gelsy")[0]
+    X = basis.identity + (change / lengths).reshape(m, size)
+    U, values, Vt = np.linalg.svd(X[:, basis.states :])
+    X[:, basis.states :] = U * np.maximum(values, SMALLEST_CONSTANT) @ Vt
+    return RationalBasis.from_model(mirrored(basis.fraction(X[:1], X)))[0]
+
+
+def relocation_flops(basis: RationalBasis, rows: Rows) -> float:
+    return 4.0 * rows.values.size * (basis.inputs * basis.size) ** 2
+
+
+def rational_fit(
+    basis: RationalBasis,
+    rows: Rows,
+    relocations: int,
+    reweightings: int = 0,
+    gain_limit: float = np.inf,
+) -> StateSpace:
+    """The model of least largest error among the iterates.
+
+    After the plain relocations come Lawson's, which weight each frequency by its error and so
+    tend to the minimax fit.
+    """
+    weights, lawson = rows.emphasis, np.ones(len(rows.values))
+    best, least, previous = (
+        basis.model(np.zeros((rows.values.shape[1], basis.size))),
+        np.inf,
+        np.inf,
+    )
+    step = 0
+    while step <= relocations + reweightings:
+        model = bounded_numerator(basis, rows, weights * lawson, gain_limit)
+        errors = gains(rows.weigh(rows.values - model.response(rows.frequencies)))
+        if errors.max() < least:
+            best, least = model, errors.max()
+        rms = float(np.linalg.norm(errors))
+        if step < relocations and abs(rms - previous) <= 1e-3 * rms:
+            step = relocations
+        if step == relocations + reweightings or not basis.states or not errors.any():
+            break
+        if step >= relocations:
+            lawson = lawson * np.sqrt(errors / errors.max())
+            lawson = np.maximum(lawson / lawson.max(), 1e-2)
+        step, previous = step + 1, rms
+        try:
+            basis = relocate(basis, rows, weights * lawson) if relocations else basis
+        except (np.linalg.LinAlgError, InputError):
+            break
+    return best
+
+
+def bounded_numerator(
+    basis: RationalBasis, rows: Rows, weights: Array, gain_limit: float
+) -> StateSpace:
+    """The least-squares numerator, damped as little as keeps its gain below the limit everywhere."""
+    nodes = basis.nodes(4 * basis.states + 3) if gain_limit < np.inf else np.zeros(0)
+    for ridge in (0.0, *10.0 ** np.arange(-10, 1)):
+        model = fit_numerator(basis, rows, weights, ridge)
+        if gains(model.response(nodes)).max(initial=0) <= gain_limit:
+            break
+    return model
+
+
+def _typical_frequency(rows: Rows) -> float:
+    return float(rows.frequencies[np.isfinite(rows.frequencies)].max(initial=0)) or 1.0
+
+
+def _stack(M: Array) -> Array:
+    """(frequencies, functions, inputs) as real rows, one column for each function."""
+    rows = M.swapaxes(1, 2).reshape(-1, M.shape[1])
+    return np.vstack([rows.real, rows.imag])

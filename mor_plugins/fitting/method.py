@@ -1,0 +1,78 @@
+"""The options and the last steps that all fitting methods share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+from mor_core import (
+    Capabilities,
+    ErrorBound,
+    Feature,
+    FrequencyGrid,
+    Kind,
+    Reducer,
+    Reduction,
+    Task,
+    UnmetError,
+    notify,
+    option,
+)
+from mor_plugins.fitting.bound import LowerBound, can_bound, lower_bound
+from mor_plugins.fitting.descent import Descent
+from mor_plugins.fitting.fit import Fit
+
+
+class FittingMethod(Reducer):
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        Kind.DENSE | Kind.SAMPLES | Kind.SURROGATE,
+        accepts=Feature.ALL,
+        promises=Feature.STABLE,
+        conic=True,
+    )
+    grid: FrequencyGrid | None = option(
+        None, "Fit on this grid alone, such as uniform:900. By default the grid adapts."
+    )
+    effort: int = option(
+        150, "Most steps; after them the best model so far is returned.", minimum=0
+    )
+    gain_limit: float = option(
+        5.0, "Outside a band or between samples, the gain stays below this times the peak.", above=1
+    )
+    certify: bool = option(True, "Search for a dual certificate of the lower bound.")
+
+    def fit(self, task: Task, transposed: bool | None = None) -> Fit:
+        return Fit(task, self.grid, self.gain_limit, self.effort, transposed)
+
+    def bound(self, fit: Fit, descent: Descent) -> LowerBound:
+        return lower_bound(fit, descent.best) if self.certify and can_bound(fit) else LowerBound()
+
+    def conclude(
+        self,
+        fit: Fit,
+        descent: Descent,
+        *,
+        level: float | None = None,
+        error_bound: ErrorBound | None = None,
+        bound: LowerBound | None = None,
+        details: Mapping[str, Any] | None = None,
+    ) -> Reduction:
+        if not descent.feasible:
+            raise UnmetError(
+                f"{self.name} found no model of this order that meets all the constraints"
+                f"{' within the effort limit' * fit.exhausted}. Raise the order or the effort, try "
+                "another solver, or drop a constraint; a DC gain that is not passive, for one, "
+                "cannot be matched by a passive model."
+            )
+        if fit.exhausted:
+            notify(
+                f"The effort limit of {self.effort} steps was reached, and the best model so far is "
+                "returned. Raise the option effort to go on."
+            )
+        return Reduction(
+            fit.oriented(descent.model),
+            error_bound,
+            descent.error if level is None else level,
+            (bound or self.bound(fit, descent)).certificate,
+            {"steps": fit.steps, **(details or {})},
+        )

@@ -1,0 +1,237 @@
+"""Methods that solve one quasi-convex program for the denominator."""
+
+from __future__ import annotations
+
+import functools
+import operator
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from mor_core import (
+    ErrorBound,
+    InputError,
+    NotApplicableError,
+    Reduction,
+    Samples,
+    StateSpace,
+    System,
+    Task,
+    notify,
+    option,
+)
+from mor_core.analysis import balance
+from mor_core.arrays import Array
+from mor_core.basis import RationalBasis
+from mor_plugins.fitting import starts
+from mor_plugins.fitting.descent import Descent
+from mor_plugins.fitting.fit import Fit
+from mor_plugins.fitting.fractional import Form, Fractional, Point, stable_zeros
+from mor_plugins.fitting.least_squares import bounded_numerator, rational_fit, spread_poles
+from mor_plugins.fitting.method import FittingMethod
+
+PROGRAMS = 40
+"""Most cone programs for the level."""
+
+
+class _PolynomialMethod(FittingMethod):
+    pattern: tuple[tuple[int, ...], ...] | Literal["lower", "upper", "diagonal"] | None = option(
+        None, "The entries of the model that may be nonzero, as in 1,0;1,1."
+    )
+
+    def order_step(self, system: System) -> int:
+        return min(system.shape) if self.pattern is None else system.inputs
+
+    def check(self, task: Task) -> None:
+        step = self.order_step(task.system)
+        task.require_multiple(step, f"{self.name} has a {step}x{step} polynomial denominator")
+        self.mask(task.system)
+
+    def mask(self, system: System) -> Array | None:
+        if self.pattern is None:
+            return None
+        p, m = system.shape
+        named = {"lower": np.tri(p, m), "upper": np.tri(m, p).T, "diagonal": np.eye(p, m)}
+        if isinstance(self.pattern, str):
+            return named[self.pattern] != 0
+        if [len(row) for row in self.pattern] != [m] * p:
+            raise InputError(
+                f"The pattern is {self.pattern}, but must have {p} rows of {m} entries."
+            )
+        return np.array(self.pattern) != 0
+
+    def solved(self, fit: Fit, form: Form, poles: Array) -> Fractional:
+        program = Fractional(fit.task, fit.target, form, RationalBasis.from_poles(poles))
+        program.solve(min(PROGRAMS, self.effort))
+        if not program.converged:
+            notify(
+                f"The level of {self.name} stopped at {program.level:.4g}, and its optimum may be "
+                f"as low as {min(program.estimate, program.level):.4g}. Another solver may do better."
+            )
+        return program
+
+
+class _Relaxation(_PolynomialMethod):
+    hermitian: ClassVar[bool]
+    denominator: Literal["matrix", "scalar"] = option(
+        "matrix", "With several channels: a full matrix polynomial, or one shared by all."
+    )
+    basis: Literal["fitted", "spread"] = option(
+        "fitted", "The poles of the first basis. They change the rounding, not the optimum."
+    )
+
+    def reduce(self, task: Task) -> Reduction:
+        pattern = self.mask(task.system)
+        fit = self.fit(task, None if pattern is None else False)
+        m = fit.target.shape[1]
+        scalar = self.denominator == "scalar" or m == 1
+        form = Form(two_sided=True, hermitian=self.hermitian, scalar=scalar, pattern=pattern)
+        program = self.solved(fit, form, self._first_poles(fit, task.order // m))
+        basis, free = _denominator(program.point, m, pattern)
+        rows = fit.target.dense
+        start = bounded_numerator(
+            basis, rows, rows.emphasis, 0.7 * self.gain_limit * fit.target.peak
+        )
+        if free is not None:
+            start = basis.model(np.hstack([start.C, start.D]) * free)
+        descent = Descent(fit, start, move_poles=False, fixed=(basis, free))
+        descent.run()
+        descent.settle()
+        # Megretski's bound needs the level at all frequencies; the dense grid only estimates that.
+        plain = task.objective.plain and not (
+            task.passivity or task.interpolation or fit.target.sampled
+        )
+        bound = (
+            ErrorBound((task.order + 1) * program.level, kind="estimated")
+            if plain and pattern is None
+            else None
+        )
+        return self.conclude(fit, descent, level=program.level, error_bound=bound)
+
+    def _first_poles(self, fit: Fit, degree: int) -> Array:
+        low, high = starts.frequency_range(fit)
+        if self.basis == "spread" or degree == 0:
+            return spread_poles(low, high, degree, 0.7)
+        rows = fit.target.dense
+        poles = spread_poles(low, high, degree, 0.01)
+        if not isinstance(fit.original.system, Samples):
+            model = balance(fit.original.model).stable_truncation(degree)
+            poles = np.r_[model.poles, spread_poles(low, high, degree - model.states, 0.7)]
+            if fit.task.objective.plain:
+                return poles
+        column = rows._replace(
+            values=rows.values.reshape(len(rows.values), -1, 1),
+            left=rows.emphasis[:, None, None] * np.eye(rows.values[0].size),
+            right=None,
+        )
+        return rational_fit(RationalBasis.from_poles(poles), column, starts.RELOCATIONS).poles
+
+
+class QuasiConvex(_Relaxation):
+    """The quasi-convex relaxation of Sou, Megretski and Daniel, with Sootla's extensions.
+
+    Minimise gamma with |G a - b| <= gamma a over two-sided b and positive a; factor a = q q~; then
+    find the best numerator for q (thesis, Algorithms 3.1 to 3.5). With one channel the optimal
+    gamma is a lower bound. With a matrix denominator it is not.
+    """
+
+    name: ClassVar[str] = "qco"
+    hermitian: ClassVar[bool] = True
+
+
+class HankelType(_Relaxation):
+    """Sootla's semidefinite Hankel-type relaxation (Algorithm 1).
+
+    As `qco`, with |G a - b| <= gamma Re a for an a that need not be symmetric. The poles are the
+    stable zeros of a.
+    """
+
+    name: ClassVar[str] = "shmr"
+    hermitian: ClassVar[bool] = False
+
+
+class PositiveRealDenominator(_PolynomialMethod):
+    """The positive real denominator method (Sootla's thesis, section 5.3).
+
+    Minimise gamma with |G q - p| <= gamma Re(q / psi) |psi| for a fixed stable psi. This restricts
+    the problem instead of relaxing it, so gamma bounds the error from above. It suits responses
+    whose phase turns slowly.
+    """
+
+    name: ClassVar[str] = "prd"
+    prewarp: float | None = option(
+        None,
+        "Use the thesis's psi = (s + prewarp)^k, in place of damped poles spread over the band.",
+        above=0,
+    )
+
+    def check(self, task: Task) -> None:
+        super().check(task)
+        if (mask := self.mask(task.system)) is not None:
+            square = mask.shape[0] == mask.shape[1]
+            if not (square and mask.diagonal().all() and np.array_equal(mask @ mask, mask)):
+                raise NotApplicableError(
+                    "prd gives the pattern to both P and Q, so it must be square, hold the diagonal "
+                    "and be closed under products, as a triangular one is. qco takes any pattern."
+                )
+            if task.passivity:
+                raise NotApplicableError(
+                    "prd cannot keep a pattern and passivity together. Use qco."
+                )
+
+    def reduce(self, task: Task) -> Reduction:
+        pattern = self.mask(task.system)
+        fit = self.fit(task, None if pattern is None else False)
+        p, m = fit.target.shape
+        degree = task.order // m
+        if self.prewarp is None:
+            poles = central_poles(fit.target.dense.frequencies, fit.target.dense.values, degree)
+        else:
+            poles = np.full(degree, -complex(task.frame.frequency(self.prewarp)))
+        program = self.solved(fit, Form(two_sided=False, scalar=m == 1, pattern=pattern), poles)
+        basis, A, B = program.point
+        model = basis.repeated(m).fraction(B.reshape(p, -1), A.reshape(m, -1))
+        descent = Descent(fit, model, move_poles=False)
+        if task.passivity or not descent.feasible:  # These are not convex in P and Q together.
+            descent.run()
+            return self.conclude(fit, descent, level=program.level)
+        bound = ErrorBound(program.level, "the error on the grid", "estimated")
+        return self.conclude(fit, descent, level=program.level, error_bound=bound)
+
+
+def central_poles(frequencies: Array, values: Array, count: int) -> Array:
+    """Well-damped poles spread over the band in which the response moves."""
+    inner = (frequencies > 0) & np.isfinite(frequencies)
+    w, G = frequencies[inner], values[inner].reshape(np.count_nonzero(inner), -1)
+    path = np.r_[0, np.cumsum(np.linalg.norm(np.diff(G, axis=0), axis=1))]
+    if not path[-1]:
+        return spread_poles(0.5, 2.0, count, CENTRAL_DAMPING)
+    # Each pair gets an equal share of the length of the Nyquist curve.
+    pairs = count // 2
+    sizes = np.exp(np.interp((np.arange(pairs) + 0.5) / max(pairs, 1) * path[-1], path, np.log(w)))
+    upper = sizes * complex(-CENTRAL_DAMPING, np.sqrt(1 - CENTRAL_DAMPING**2))
+    return np.r_[upper, upper.conj(), np.full(count % 2, -np.interp(path[-1] / 2, path, w))]
+
+
+CENTRAL_DAMPING = 0.3
+
+
+def _denominator(
+    point: Point, inputs: int, pattern: Array | None
+) -> tuple[RationalBasis, Array | None]:
+    """The basis with the stable zeros of A as poles, and the coefficients that a pattern allows."""
+    basis, A, _ = point
+    if len(A) > 1 and pattern is None:
+        return RationalBasis.from_model(stable_zeros(basis, A))[0], None
+    columns = []
+    for j in range(inputs):
+        k = min(j, len(A) - 1)
+        zeros = RationalBasis.from_poles(stable_zeros(basis, A[k : k + 1, :, k : k + 1]).poles)
+        columns.append(
+            StateSpace(zeros.A, zeros.B * np.eye(inputs)[j], np.zeros((1, zeros.states)))
+        )
+    whole = functools.reduce(operator.add, columns)
+    joined = RationalBasis(whole.A, whole.B, whole.poles)
+    return joined, None if pattern is None else np.hstack(
+        [np.repeat(pattern, basis.states, 1), pattern]
+    )

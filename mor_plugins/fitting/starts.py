@@ -1,0 +1,178 @@
+"""Models to start from. The iteration is local, so these decide where it ends."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from mor_core import Kind, MorError, NotApplicableError, Samples, StateSpace, System
+from mor_core.analysis import balance
+from mor_core.basis import RationalBasis
+from mor_core.context import collect_notices, current
+from mor_core.grids import dynamic_range
+from mor_core.interpolation import Loewner
+from mor_plugins.balancing.projection import clean_cut, residualised
+from mor_plugins.fitting.constraints import safely_stable
+from mor_plugins.fitting.descent import Descent
+from mor_plugins.fitting.fit import Fit
+from mor_plugins.fitting.least_squares import (
+    basis_with_poles,
+    bounded_numerator,
+    mirrored,
+    rational_fit,
+    relocation_flops,
+    spread_poles,
+)
+from mor_plugins.fitting.target import Rows
+from mor_plugins.hankel.glover import hankel_approximation
+
+START_ERROR = 1e-2
+"""Starts are computed from a truncation that is this close, relative to the least error."""
+RELOCATIONS, REWEIGHTINGS = 12, 8
+RELOCATION_FLOPS = 6e10
+"""Relocation gets fewer steps, down to none, so that it costs no more than this."""
+HIGHER_ORDER_STEPS = 5
+
+Start = Callable[[Fit], StateSpace]
+
+
+def default_starts(fit: Fit) -> tuple[list[Start], list[Start]]:
+    """The starts that are always compared, and those tried only while the result is in doubt."""
+    if isinstance(fit.original.system, Samples):
+        return [least_squares, interpolation], [] if fit.large else [damped_least_squares]
+    if fit.task.objective.plain:
+        return [hankel, perturbation, truncation], [] if fit.large else [higher_order]
+    return [refined_balancing, least_squares, hankel, truncation], [interpolation, perturbation]
+
+
+def build(fit: Fit, starts: list[Start]) -> Iterator[StateSpace]:
+    """The starts that can be had, each stable and of the full order."""
+    for start in starts:
+        try:
+            yield complete(fit, start(fit))
+        except (MorError, np.linalg.LinAlgError):
+            continue
+
+
+def chosen(fit: Fit, start: str | System) -> StateSpace:
+    """The user's model, or the result of the method with this name."""
+    task = fit.original
+    if isinstance(start, System):
+        model = task.adopt(start)
+        if model.states > task.order:
+            raise NotApplicableError(
+                f"The given model has {model.states} stable states, more than the {task.order} "
+                f"asked for. Reduce it first, or ask for order {model.states + task.kept}."
+            )
+        return complete(fit, fit.oriented(model))
+    method = current().registry.get("methods", start)
+    takes = method.capabilities.takes
+    if not isinstance(task.system, Samples) and Kind.DENSE not in takes:
+        rows = fit.target.dense
+        samples = Samples(rows.frequencies, rows.values)
+        task = task.replace(system=samples.T if fit.transposed else samples, measure=None)
+    if (Kind.SAMPLES if isinstance(task.system, Samples) else Kind.DENSE) not in takes:
+        raise NotApplicableError(
+            f"{start} cannot be the start for this input. With samples, use vector-fit, loewner or "
+            "aaa; with matrices, hankel or bt."
+        )
+    task = task.replace(passivity=None, interpolation=(), certify=False, tolerance=None)
+    with collect_notices():
+        method.check(task)
+        return complete(fit, fit.oriented(method.reduce(task).model.standard()))
+
+
+def complete(fit: Fit, model: StateSpace) -> StateSpace:
+    """The model, with unstable poles reflected and missing states added."""
+    if missing := fit.task.order - model.states:
+        spare = basis_with_poles(spread_poles(*frequency_range(fit), missing, 0.3), model.inputs)
+        model = model + spare.model(np.zeros((model.outputs, spare.size)))
+    if safely_stable(model):
+        return model
+    rows = fit.target.dense
+    basis = RationalBasis.from_model(mirrored(model))[0]
+    return bounded_numerator(basis, rows, rows.emphasis, _limit(fit))
+
+
+def hankel(fit: Fit, order: int | None = None) -> StateSpace:
+    balancing = balance(fit.original.model)
+    cut = clean_cut(balancing, fit.task.order if order is None else order)
+    return fit.oriented(hankel_approximation(balancing, cut, START_ERROR * balancing.value(cut)))
+
+
+def truncation(fit: Fit) -> StateSpace:
+    balancing = balance(fit.original.model)
+    return fit.oriented(balancing.stable_truncation(clean_cut(balancing, fit.task.order)))
+
+
+def perturbation(fit: Fit) -> StateSpace:
+    balancing = balance(fit.original.model)
+    cut = clean_cut(balancing, fit.task.order)
+    model = balancing.realisation(START_ERROR * balancing.value(cut))
+    return fit.oriented(residualised(model, min(cut, model.states)))
+
+
+def higher_order(fit: Fit) -> StateSpace:
+    """The Hankel approximation of a fit with one more state."""
+    descent = Descent(fit, hankel(fit, fit.task.order + 1))
+    descent.run(steps=HIGHER_ORDER_STEPS)
+    balancing = balance(descent.model)
+    return hankel_approximation(balancing, clean_cut(balancing, fit.task.order), 0.0)
+
+
+def least_squares(fit: Fit, damping: float = 0.01) -> StateSpace:
+    """Relocation from poles spread over the band."""
+    poles = spread_poles(*frequency_range(fit), fit.task.order, damping)
+    return _relocated(fit, basis_with_poles(poles, fit.target.shape[1]), RELOCATIONS)
+
+
+def damped_least_squares(fit: Fit) -> StateSpace:
+    return least_squares(fit, 0.7)
+
+
+def refined_balancing(fit: Fit) -> StateSpace:
+    """Relocation, under the weights and in the band, from the poles of balanced truncation."""
+    return _relocated(fit, RationalBasis.from_model(complete(fit, truncation(fit)))[0], RELOCATIONS)
+
+
+def interpolation(fit: Fit) -> StateSpace:
+    """Relocation from the poles of the Loewner model."""
+    rows, order = fit.target.dense, fit.task.order
+    size = 4 * order + 400
+    loewner = fit.target.source.cached(
+        ("loewner", fit.target.span, size),
+        lambda: Loewner(Samples(rows.frequencies, rows.values), size),
+    )
+    fastest = 1e3 * frequency_range(fit)[1]
+    models = (
+        loewner.interpolant(order + k).model(fastest, order) for k in {0, fit.target.shape[1]}
+    )
+    bases = (RationalBasis.from_model(mirrored(complete(fit, model)))[0] for model in models)
+    refits = (bounded_numerator(basis, rows, rows.emphasis, _limit(fit)) for basis in bases)
+    best = min(refits, key=lambda model: fit.target.errors(model).peak.value)
+    return _relocated(fit, RationalBasis.from_model(best)[0], 2)
+
+
+def _relocated(fit: Fit, basis: RationalBasis, relocations: int) -> StateSpace:
+    rows: Rows = fit.target.dense
+    affordable = int(RELOCATION_FLOPS / max(relocation_flops(basis, rows), 1))
+    relocations = min(relocations, affordable)
+    reweightings = min(REWEIGHTINGS, affordable - relocations) if relocations else REWEIGHTINGS
+    return rational_fit(basis, rows, relocations, reweightings, _limit(fit))
+
+
+def _limit(fit: Fit) -> float:
+    return 0.7 * fit.gain_limit * fit.target.peak
+
+
+def frequency_range(fit: Fit) -> tuple[float, float]:
+    source = fit.target.source
+    if isinstance(source, Samples):
+        low, high = source.span
+        return min(low, high / 1.01), high
+    low, high = dynamic_range(source.poles, fit.target.span)
+    sizes = np.abs(source.poles).clip(low, high) if source.states else np.ones(1)
+    if sizes.max() < 1.5 * sizes.min():
+        return low, high
+    return float(sizes.min()), float(sizes.max())

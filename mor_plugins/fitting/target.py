@@ -1,0 +1,171 @@
+"""The response to be fitted, on a dense grid, and the error of a candidate against it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mor_core import FrequencyGrid, Samples, StateSpace, Task, notify
+from mor_core.analysis import Curve, balance
+from mor_core.arrays import Array
+from mor_core.basis import RationalBasis
+from mor_core.grids import GridRequest, dynamic_range, pole_aware, resonances, within
+from mor_core.linalg import gains
+from mor_core.objective import WHOLE_AXIS, Objective
+
+SURROGATE_ERROR = 1e-4
+"""The fit sees a truncation of the system that is this close, relative to the least error."""
+NODES_PER_STATE = 2
+SPREAD = 24
+"""Active frequencies spread over the whole range, whatever the poles."""
+ALL_SAMPLES = 120
+"""Up to this many samples are all active."""
+ROUNDING = 1e-13
+_OFFSETS = np.array([-1.5, -0.5, 0.0, 0.5, 1.5])
+
+
+class Rows(NamedTuple):
+    """The response and the weights at some frequencies. Weights of None are the identity."""
+
+    frequencies: Array
+    values: Array
+    left: Array | None
+    right: Array | None
+
+    def weigh(self, errors: Array) -> Array:
+        errors = errors if self.left is None else self.left @ errors
+        return errors if self.right is None else errors @ self.right
+
+    @property
+    def emphasis(self) -> Array:
+        """The size of the weights, as one number for each frequency."""
+        sizes = [gains(W) for W in (self.left, self.right) if W is not None]
+        return np.asarray(np.prod([np.ones(len(self.values)), *sizes], axis=0))
+
+    def take(self, chosen: Array) -> Rows:
+        w, G, left, right = self
+        return Rows(w[chosen], G[chosen], *(W if W is None else W[chosen] for W in (left, right)))
+
+
+class Target:
+    """Either a model, which has a value at any frequency, or samples, which do not."""
+
+    def __init__(self, source: StateSpace | Samples, objective: Objective, grid: Array) -> None:
+        self.source, self.objective, self.shape = source, objective, source.shape
+        self.sampled = isinstance(source, Samples)
+        values = source.values if isinstance(source, Samples) else source.response(grid)
+        self.dense = self._rows(grid, values)
+        self.size = float(gains(self.dense.weigh(values)).max())
+        self.peak = float(gains(values).max())
+        if not self.sampled and objective.band != WHOLE_AXIS:
+            self.peak = float(gains(source.response(pole_aware(source.poles))).max())  # type: ignore[union-attr]
+        self.span = float(grid[0]), float(grid[-1])
+        self.partial = self.span != WHOLE_AXIS or self.sampled or bool(objective.weights)
+        """Whether some frequencies are unseen, so that a model could misbehave there unnoticed."""
+        inner = grid[(grid > 0) & np.isfinite(grid)]
+        spread = np.geomspace(inner[0], inner[-1], SPREAD) if len(inner) else inner
+        self._spread = np.concatenate([spread, self.span])
+
+    @staticmethod
+    def of(task: Task, grid: FrequencyGrid | None = None) -> Target:
+        source, objective = task.system, task.objective
+        if isinstance(source, Samples):
+            if grid is not None:
+                notify("The grid option is not used: samples are fitted at their own frequencies.")
+            return Target(source, objective, source.frequencies)
+        model, balancing = task.model, balance(task.model)
+        least = balancing.value(task.order) if objective.plain else 0.0
+        surrogate = balancing.realisation(SURROGATE_ERROR * least)
+        poles = np.concatenate([surrogate.poles, objective.poles])
+        if grid is not None:
+            request = GridRequest(
+                poles, lambda w: objective.gains(w, model.response(w)), objective.band, task.frame
+            )
+            w = grid.frequencies(request)
+            _check_grid(len(w), task.order, model.shape)
+            return Target(Samples(w, model.response(w)), objective, w)
+        w = pole_aware(poles, objective.band)
+        if not objective.rational:
+            w = within(
+                np.r_[w, np.geomspace(*dynamic_range(poles, objective.band), 800)], objective.band
+            )
+        return Target(surrogate if surrogate.states < 0.8 * model.states else model, objective, w)
+
+    @property
+    def T(self) -> Target:
+        return Target(self.source.T, self.objective.T, self.dense.frequencies)
+
+    @property
+    def noise(self) -> float:
+        """Errors below this are rounding."""
+        return ROUNDING * self.size
+
+    def rows(self, frequencies: Array) -> Rows:
+        """The rows at these frequencies, or at the samples on both sides of each."""
+        w = np.unique(np.clip(frequencies, *self.span))
+        if not self.sampled:
+            rows = self._rows(w, self.source.response(w))
+        elif len(known := self.dense.frequencies) <= ALL_SAMPLES:
+            rows = self.dense
+        else:
+            rows = self.dense.take(
+                np.isin(known, known[np.searchsorted(known, w).clip(max=len(known) - 1)])
+            )
+        return rows.take(rows.emphasis > 0) if self.objective.weights else rows
+
+    def active(
+        self, basis: RationalBasis, curve: Curve, remembered: Array, density: int = NODES_PER_STATE
+    ) -> Rows:
+        """A coarse spread, the basis's resonances, and the peaks of the error."""
+        nodes = basis.nodes(density * basis.states + 3)
+        return self.rows(
+            np.concatenate([self._spread, nodes, remembered, self.peaks(curve, basis)])
+        )
+
+    def peaks(self, curve: Curve, basis: RationalBasis, share: float = 0.5) -> Array:
+        return np.asarray(curve.frequencies[curve.maxima(share, 4 * basis.states + 20)])
+
+    def curve(self, misfit: Callable[[Rows], Array], poles: Array) -> Curve:
+        """A function of the rows on the dense grid, and about these poles and its own peaks."""
+        w, values = self.dense.frequencies, misfit(self.dense)
+        if self.sampled:
+            w, first = np.unique(w, return_index=True)
+            return Curve(w, np.maximum.reduceat(values, first))
+
+        def at(frequencies: Array) -> Array:
+            return misfit(self._rows(frequencies, self.source.response(frequencies)))
+
+        more = np.clip(np.r_[resonances(poles, _OFFSETS), np.abs(poles)], *self.span)
+        curve = Curve(w, values).merged(more, at(more)) if len(more) else Curve(w, values)
+        return curve.refined(at, share=0.7, rounds=2, tolerance=1e-3, most=200)
+
+    def errors(self, model: StateSpace) -> Curve:
+        def misfit(rows: Rows) -> Array:
+            return gains(rows.weigh(rows.values - model.response(rows.frequencies)))
+
+        return self.curve(misfit, model.poles)
+
+    def include(self, frequencies: Array) -> None:
+        """Add frequencies to the dense grid."""
+        w = np.union1d(self.dense.frequencies, frequencies)
+        self.dense = self._rows(w, self.source.response(w))
+
+    def _rows(self, frequencies: Array, values: Array) -> Rows:
+        if not self.objective.weights:
+            return Rows(frequencies, values, None, None)
+        left, right = self.objective.factors(frequencies, self.shape)
+        return Rows(
+            frequencies, values, gains(left)[:, None, None] if self.shape[0] == 1 else left, right
+        )
+
+
+def _check_grid(points: int, order: int, shape: tuple[int, int]) -> None:
+    p, m = shape
+    needed = order * (p + m) // (p * m) + 2  # Twice as many numbers as the model has parameters.
+    if points < max(needed, 2):
+        notify(
+            f"The grid has {points} frequencies, too few for order {order}: the model can pass "
+            f"through them and stray in between. Use at least {needed}, and better {10 * needed}."
+        )

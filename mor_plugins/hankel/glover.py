@@ -1,0 +1,103 @@
+"""Glover's all-pass dilation (1984), and the method built on it."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import numpy as np
+
+from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, StateSpace, Task
+from mor_core.analysis import Balancing, balance, schur_form, separate
+from mor_core.arrays import Array
+from mor_core.linalg import schur_eigenvalues
+from mor_plugins.balancing.projection import EQUAL, bound, truncation
+
+NEGLIGIBLE = 1e-9
+"""States that together matter less than this share of the first dropped value are left out."""
+
+
+class Hankel(Reducer):
+    """The optimal Hankel-norm approximation, with Glover's constant term.
+
+    The Hankel norm of the error is sigma(r+1), and ||G - Gr|| <= the sum of the dropped sigma:
+    half the bound of balanced truncation.
+    """
+
+    name: ClassVar[str] = "hankel"
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        Kind.DENSE | Kind.SPARSE, promises=Feature.STABLE
+    )
+
+    def reduce(self, task: Task) -> Reduction:
+        balancing = balance(task.model)
+        order = truncation(balancing, task.order).states
+        allowance = NEGLIGIBLE * balancing.value(order)
+        model = hankel_approximation(balancing, order, allowance)
+        return Reduction(model, bound(balancing, balancing.tail(order) + allowance))
+
+
+def hankel_approximation(
+    balancing: Balancing, order: int, allowance: float, *, constant: bool = True
+) -> StateSpace:
+    """The approximation of a balanced realisation that is within `allowance` of the system."""
+    system = balancing.realisation(allowance)
+    if system.states <= order:
+        return system
+    values = balancing.values[: system.states]
+    dropped = _repeats(values, order, balancing.floor)
+    form = schur_form(_dilation(system, values, dropped))
+    poles = schur_eigenvalues(form.A)
+    stable, antistable, _ = separate(form, poles.real < 0)
+    if stable.states > order:  # Rounding has pushed a negligible pole across the axis.
+        stable = balance(stable).stable_truncation(order)
+    if not (constant and antistable.states):
+        return stable
+    mirrored = antistable.replace(A=-antistable.A, C=-antistable.C)
+    return stable.replace(D=stable.D + _best_constant(balance(mirrored)))
+
+
+def _repeats(values: Array, index: int, floor: float) -> Array:
+    return np.asarray(np.abs(values - values[index]) <= EQUAL * values[index] + floor / 100)
+
+
+def _dilated_ports(B: Array, C: Array, values: Array, dropped: Array) -> tuple[Array, Array, Array]:
+    """B and C of the dilation, balanced again, and the U with B2 = -C2' U."""
+    size = max(B.shape[1], C.shape[0])
+    product = np.zeros((size, size))
+    product[: C.shape[0], : B.shape[1]] = -C[:, dropped] @ B[dropped]
+    left, _, right = np.linalg.svd(product)
+    U = (left @ right)[: C.shape[0], : B.shape[1]]
+    sigma, kept = values[dropped].mean(), values[~dropped]
+    gaps = (kept - sigma) * (kept + sigma)
+    B1, C1, root = B[~dropped], C[:, ~dropped], np.sqrt(np.abs(gaps))
+    new_B = (kept[:, None] * B1 + sigma * C1.T @ U) * (np.sign(gaps) / root)[:, None]
+    return new_B, (C1 * kept + sigma * U @ B1.T) / root, U
+
+
+def _dilation(system: StateSpace, values: Array, dropped: Array) -> StateSpace:
+    """The model whose difference from the system is sigma times an all-pass (or a part of one)."""
+    B, C, U = _dilated_ports(system.B, system.C, values, dropped)
+    sigma, kept, A = values[dropped].mean(), values[~dropped], system.A[np.ix_(~dropped, ~dropped)]
+    gaps = (kept - sigma) * (kept + sigma)
+    root = np.sqrt(np.abs(gaps))
+    coupling = system.C[:, ~dropped].T @ U @ system.B[~dropped].T
+    A = sigma**2 * A.T + kept[:, None] * A * kept - sigma * coupling
+    return StateSpace(A * (np.sign(gaps) / root)[:, None] / root, B, C, system.D - sigma * U)
+
+
+def _best_constant(balancing: Balancing) -> Array:
+    """A D0 with ||F - D0|| at most the sum of the singular values of a stable F.
+
+    Dropping the smallest value leaves a balanced model, at a cost of that value. Repeating this
+    down to no states needs only B and C, padded to a square so that U is orthogonal.
+    """
+    model = balancing.truncate(balancing.rank)
+    (p, m), values = model.shape, balancing.values[: balancing.rank]
+    size = max(p, m)
+    B, C = np.pad(model.B, ((0, 0), (0, size - m))), np.pad(model.C, ((0, size - p), (0, 0)))
+    D = np.zeros((size, size))
+    while len(values):
+        dropped = _repeats(values, -1, balancing.floor)
+        B, C, U = _dilated_ports(B, C, values, dropped)
+        D, values = D - values[dropped].mean() * U, values[~dropped]
+    return D[:p, :m]

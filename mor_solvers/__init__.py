@@ -1,0 +1,1 @@
+"""The built-in back ends: conic, matrix equation and sparse solvers."""

@@ -1,0 +1,146 @@
+"""Direct solvers for dense Lyapunov and Sylvester equations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+import scipy.linalg
+
+from mor_core import ConvergenceError, EquationSolver, InputError, Lyapunov, Sylvester
+from mor_core.arrays import Array, dense
+from mor_core.equations import EquationKind
+from mor_core.linalg import (
+    diagonal_blocks,
+    hammarling,
+    norm,
+    psd_factor,
+    real_schur,
+    reverse,
+    triangular_sylvester,
+)
+
+BACKWARD_ERROR = 1e-8
+GROWTH = 1e14
+"""A solution this many times larger than its data means a singular equation."""
+
+
+class Hammarling(EquationSolver):
+    """The Cholesky factor of the solution, straight from the Schur form (Hammarling, 1982).
+
+    The Gramian is never formed, so small Hankel singular values keep their digits.
+    """
+
+    name: ClassVar[str] = "hammarling"
+    solves: ClassVar[tuple[EquationKind, ...]] = ("lyapunov",)
+
+    def lyapunov(self, equation: Lyapunov) -> Array:
+        T, B, back = _triangular(equation)
+        return back(hammarling(T, B)[0])
+
+
+class BartelsStewart(EquationSolver):
+    """Schur forms of both coefficients, then blocked back substitution (1972)."""
+
+    name: ClassVar[str] = "bartels-stewart"
+    solves: ClassVar[tuple[EquationKind, ...]] = ("lyapunov", "sylvester")
+
+    def lyapunov(self, equation: Lyapunov) -> Array:
+        T, B, back = _triangular(equation)
+        require_stable(np.diag(T))
+        return back(psd_factor(triangular_sylvester(T, T, -B @ B.T)))
+
+    def sylvester(self, equation: Sylvester) -> Array:
+        (S, U), (T, V) = real_schur(equation.A), real_schur(equation.B.T)
+        return checked(equation, U @ triangular_sylvester(S, T, -U.T @ equation.C @ V) @ V.T)
+
+
+class HessenbergSchur(EquationSolver):
+    """Only the smaller coefficient in Schur form, the other in Hessenberg form.
+
+    Golub, Nash and Van Loan (1979). Each column is then one banded solve.
+    """
+
+    name: ClassVar[str] = "hessenberg-schur"
+    solves: ClassVar[tuple[EquationKind, ...]] = ("lyapunov", "sylvester")
+
+    def lyapunov(self, equation: Lyapunov) -> Array:
+        A, B = standard_form(equation)
+        require_stable(np.diag(equation.pencil.schur.T))
+        return psd_factor(self.sylvester(Sylvester(A, A.T, B @ B.T)))
+
+    def sylvester(self, equation: Sylvester) -> Array:
+        A, B, C = equation.A, equation.B, equation.C
+        if len(A) < len(B):
+            return self.sylvester(Sylvester(B.T, A.T, C.T)).T
+        (H, U), (T, V) = scipy.linalg.hessenberg(A, calc_q=True), real_schur(B)
+        n, F = len(H), -U.T @ C @ V
+        i, j = np.triu_indices(n, -1)
+        bands = np.zeros((n + 1, n))
+        bands[n - 1 + i - j, j] = H[i, j]
+
+        def solve(shift: complex, right: Array) -> Array:
+            shifted = bands + shift * (np.arange(n + 1) == n - 1)[:, None]
+            try:
+                return np.asarray(scipy.linalg.solve_banded((1, n - 1), shifted, right))
+            except np.linalg.LinAlgError:
+                raise _singular(np.inf) from None
+
+        Y = np.zeros(F.shape, F.dtype)
+        for k in diagonal_blocks(T):
+            right = F[:, k] - Y[:, : k.start] @ T[: k.start, k]
+            R, Q = scipy.linalg.schur(T[k, k], "complex" if k.stop - k.start > 1 else "real")
+            right = right @ Q
+            columns = [solve(R[0, 0], right[:, 0])]
+            if len(R) > 1:
+                columns.append(solve(R[1, 1], right[:, 1] - R[0, 1] * columns[0]))
+            block = np.column_stack(columns) @ Q.conj().T
+            Y[:, k] = block if np.iscomplexobj(Y) else block.real
+        return checked(equation, U @ Y @ V.T)
+
+
+def standard_form(equation: Lyapunov) -> tuple[Array, Array]:
+    """Dense A and B of the same equation with E = I and nothing transposed."""
+    pencil, transposed = equation.pencil, equation.transposed
+    A = dense(pencil.A.T if transposed else pencil.A)
+    return pencil.solve_mass(A, transposed), pencil.solve_mass(equation.B, transposed)
+
+
+def require_stable(real_parts: Array) -> None:
+    if real_parts.max(initial=-1) >= 0:
+        raise InputError(
+            f"A pole has real part {real_parts.max():.3g}, and Gramians need a stable system. "
+            "Split off the unstable part first, with decompose()."
+        )
+
+
+def checked(equation: Sylvester, X: Array) -> Array:
+    size = (norm(equation.A) + norm(equation.B)) * norm(X)
+    residual = equation.residual(X) if np.isfinite(size) else np.inf
+    if not (
+        size <= GROWTH * norm(equation.C) and residual * norm(equation.C) <= BACKWARD_ERROR * size
+    ):
+        raise _singular(residual)
+    return X
+
+
+def _singular(residual: float) -> ConvergenceError:
+    return ConvergenceError(
+        f"The Sylvester equation is singular (relative residual {residual:.3g}): an eigenvalue of "
+        "A is, to rounding, minus one of B. Shift one of them.",
+        residual,
+    )
+
+
+def _triangular(equation: Lyapunov) -> tuple[Array, Array, Callable[[Array], Array]]:
+    """The equation in the pencil's Schur coordinates, and the map that takes a factor back."""
+    pencil, B = equation.pencil, equation.B
+    if pencil.triangular:
+        if equation.transposed:
+            return reverse(pencil.A), B[::-1], lambda Z: Z[::-1]
+        return pencil.A, B, lambda Z: Z
+    T, right, left = pencil.schur
+    if equation.transposed:
+        return reverse(T), (right.T @ B)[::-1], lambda Z: pencil.solve_mass(left.T @ Z[::-1], True)
+    return T, left @ pencil.solve_mass(B), lambda Z: right @ Z

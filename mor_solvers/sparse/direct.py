@@ -1,0 +1,154 @@
+"""SuperLU and CHOLMOD, after one approximate minimum degree ordering."""
+
+from __future__ import annotations
+
+import contextlib
+from typing import Any, ClassVar
+
+import numpy as np
+import scipy.sparse
+import scipy.sparse.linalg
+
+from mor_core import SparseSolver, option
+from mor_core.arrays import EPS, Array, Matrix
+from mor_core.sparse import Factorisation
+
+BYTES_PER_ENTRY = 12
+
+
+class SuperLu(SparseSolver):
+    """SciPy's SuperLU, with CVXOPT's AMD ordering (SuperLU's own can be twenty times slower)."""
+
+    name: ClassVar[str] = "superlu"
+    pivot_threshold: float = option(
+        0.01,
+        "A diagonal entry this large, relative to its column, is taken as the pivot.",
+        minimum=0,
+    )
+
+    def order(self, pattern: Matrix) -> Array:
+        from cvxopt import amd
+
+        return np.ravel(amd.order(_lower_triangle(abs(pattern) + abs(pattern.T)))).astype(np.intp)
+
+    def estimate_bytes(self, pattern: Matrix, ordering: Array) -> float:
+        return (
+            BYTES_PER_ENTRY
+            * 2.0
+            * _cholesky_entries(_permuted(abs(pattern) + abs(pattern.T), ordering))
+        )
+
+    def factor(self, matrix: Matrix, ordering: Array) -> Factorisation:
+        return _Lu(matrix, ordering, self.pivot_threshold)
+
+    def is_positive_definite(self, matrix: Matrix, ordering: Array) -> bool:
+        try:
+            _Cholesky(matrix, ordering, 1.0)
+        except ArithmeticError:
+            return False
+        return True
+
+
+class Direct(SuperLu):
+    """CHOLMOD's Cholesky factorisation for real symmetric definite matrices, else SuperLU."""
+
+    name: ClassVar[str] = "direct"
+
+    def factor(self, matrix: Matrix, ordering: Array) -> Factorisation:
+        diagonal = matrix.diagonal()
+        if not np.iscomplexobj(diagonal) and np.all(diagonal * diagonal[:1] > 0):
+            if abs(matrix - matrix.T).max() <= 4 * EPS * abs(diagonal).max():
+                with contextlib.suppress(ArithmeticError):
+                    return _Cholesky(matrix, ordering, np.sign(diagonal[0]))
+        return super().factor(matrix, ordering)
+
+
+class _Lu:
+    def __init__(self, matrix: Matrix, ordering: Array, threshold: float) -> None:
+        self._ordering, self._complex = ordering, np.iscomplexobj(matrix.data)
+        try:
+            self._lu = scipy.sparse.linalg.splu(
+                _permuted(matrix, ordering),
+                permc_spec="NATURAL",
+                diag_pivot_thresh=threshold,
+                options={"SymmetricMode": True},
+            )
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError(str(error)) from error
+
+    def solve(self, right: Array, transposed: bool = False) -> Array:
+        if np.iscomplexobj(right) and not self._complex:
+            return self.solve(right.real, transposed) + 1j * self.solve(right.imag, transposed)
+        permuted = self._lu.solve(right[self._ordering], "T" if transposed else "N")
+        solution: Array = np.empty(permuted.shape, permuted.dtype)
+        solution[self._ordering] = permuted
+        return solution
+
+
+class _Cholesky:
+    def __init__(self, matrix: Matrix, ordering: Array, sign: float) -> None:
+        import cvxopt
+        from cvxopt import cholmod
+
+        lower, self._sign = _lower_triangle(sign * matrix), sign
+        saved = dict(cholmod.options)
+        # Supernodal mode fails on an indefinite matrix, where the simplicial one would go on.
+        cholmod.options.update(supernodal=2, nmethods=1, print=0)
+        try:
+            self._factors = cholmod.symbolic(lower, p=cvxopt.matrix(ordering.astype(np.int64)))
+            cholmod.numeric(lower, self._factors)
+        finally:
+            cholmod.options.clear()
+            cholmod.options.update(saved)
+
+    def solve(self, right: Array, transposed: bool = False) -> Array:
+        import cvxopt
+        from cvxopt import cholmod
+
+        if np.iscomplexobj(right):
+            return self.solve(right.real) + 1j * self.solve(right.imag)
+        work = cvxopt.matrix(self._sign * right.reshape(len(right), -1))
+        cholmod.solve(self._factors, work)
+        return np.asarray(work).reshape(right.shape)
+
+
+def _permuted(matrix: Matrix, ordering: Array) -> Matrix:
+    return scipy.sparse.csr_array(matrix)[ordering].tocsc()[:, ordering]
+
+
+def _lower_triangle(matrix: Matrix) -> Any:
+    import cvxopt
+
+    lower = scipy.sparse.tril(matrix, format="csc").tocoo()
+    rows, columns = (cvxopt.matrix(index.astype(np.int64)) for index in lower.coords)
+    return cvxopt.spmatrix(cvxopt.matrix(lower.data.astype(float)), rows, columns, lower.shape)
+
+
+def _cholesky_entries(pattern: Matrix) -> float:
+    """The entries of the Cholesky factor, estimated from a sample of its rows.
+
+    A row's entries are the paths up the elimination tree from its entries in the pattern. Walking
+    them for every row would cost as much as the factorisation.
+    """
+    n = pattern.shape[0]
+    upper = scipy.sparse.triu(pattern, 1, format="csc")
+    starts, rows = upper.indptr.tolist(), upper.indices.tolist()
+    parent, ancestor = [n] * n, [n] * n
+    for j in range(n):  # Liu's elimination tree, with path compression
+        for i in rows[starts[j] : starts[j + 1]]:
+            while i < j:
+                ancestor[i], following = j, ancestor[i]
+                if following == n:
+                    parent[i] = j
+                i = following
+    # The last rows, the separators, are few and long, so they are sampled more densely.
+    edges = np.unique(n - np.geomspace(1, n + 1, 1500).astype(int) + 1).clip(0, n)
+    total = 0.0
+    for first, stop in zip(edges[:-1].tolist(), edges[1:].tolist()):
+        j, seen = (first + stop - 1) // 2, set()
+        for i in rows[starts[j] : starts[j + 1]]:
+            while i < j and i not in seen:
+                seen.add(i)
+                i = parent[i]
+        total += (len(seen) + 1) * (stop - first)
+    return total
