@@ -3,17 +3,27 @@
 from mor_core.analysis import (
     balanced_realisation,
     check_passivity,
+    controllable_dimension,
+    dc_gain,
     decompose,
     gramian_factors,
     h2_norm,
     hankel_singular_values,
     hinf_norm,
+    impulse_response,
+    is_controllable,
+    is_observable,
     is_stable,
+    markov_parameters,
     minimal_realisation,
+    moments,
+    observable_dimension,
     peak_gain,
+    step_response,
 )
 from mor_core.conic import ConicProblem, ConicSolution, ConicSolver
 from mor_core.context import notify, report_progress, using
+from mor_core.control import feedback, is_closed_loop_stable, reduce_controller
 from mor_core.equations import EquationSolver, Lyapunov, Riccati, Sylvester
 from mor_core.errors import (
     ConvergenceError,
@@ -28,7 +38,7 @@ from mor_core.hookspecs import hookimpl
 from mor_core.io import FileFormat, as_system, load, save
 from mor_core.options import option
 from mor_core.pencil import Pencil
-from mor_core.pipeline import Result, info, reduce
+from mor_core.pipeline import Comparison, Result, compare, info, reduce
 from mor_core.positivity import PositivityConstraint
 from mor_core.reducer import (
     Capabilities,
@@ -51,9 +61,11 @@ from mor_core.systems import (
     System,
     TransferFunction,
 )
+from mor_core.systems.convert import to_control, to_pymor, to_scipy, to_skrf
 
 __all__ = [
     "Capabilities",
+    "Comparison",
     "ConicProblem",
     "ConicSolution",
     "ConicSolver",
@@ -91,22 +103,39 @@ __all__ = [
     "as_system",
     "balanced_realisation",
     "check_passivity",
+    "compare",
+    "controllable_dimension",
+    "dc_gain",
     "decompose",
+    "feedback",
     "gramian_factors",
     "h2_norm",
     "hankel_singular_values",
     "hinf_norm",
     "hookimpl",
+    "impulse_response",
     "info",
     "installed_plugins",
+    "is_closed_loop_stable",
+    "is_controllable",
+    "is_observable",
     "is_stable",
     "load",
+    "markov_parameters",
     "minimal_realisation",
+    "moments",
     "notify",
+    "observable_dimension",
     "option",
     "peak_gain",
     "reduce",
+    "reduce_controller",
     "report_progress",
     "save",
+    "step_response",
+    "to_control",
+    "to_pymor",
+    "to_scipy",
+    "to_skrf",
     "using",
 ]

@@ -14,15 +14,24 @@ import scipy.sparse
 from mor_core.arrays import EPS, Array, Matrix, dense, is_sparse
 from mor_core.context import current
 from mor_core.errors import NotApplicableError
-from mor_core.linalg.schur import complex_schur, is_schur_form, real_schur, state_scaling
+from mor_core.linalg.schur import (
+    complex_schur,
+    is_schur_form,
+    real_schur,
+    schur_eigenvalues,
+    state_scaling,
+)
 from mor_core.resources import in_threads, memory_budget, require_memory
-from mor_core.sparse import Factorisation, SparseSolver
+from mor_core.sparse import Factorisation, Ordering, SparseSolver
 
 DENSE_LIMIT = 1500
 """Sparse models up to this size take the dense path, where errors are exact."""
 CACHE_SHARE = 0.3
 """The share of the memory budget that kept factorisations may fill."""
 MAX_KEPT = 48
+POWER_STEPS = 8
+BYTES_PER_ENTRY = 24
+"""For each entry of the Cholesky factor: a value and an index, in both L and U."""
 
 
 class SchurForm(NamedTuple):
@@ -106,10 +115,10 @@ class Pencil:
     def factor_bytes(self) -> float:
         if not self.large:
             return 16.0 * self.size**2 + 1
-        return self._solver.estimate_bytes(self._pattern(), self.ordering)
+        return BYTES_PER_ENTRY * self.ordering.entries
 
     @cached_property
-    def ordering(self) -> Array:
+    def ordering(self) -> Ordering:
         return self._solver.order(self._pattern())
 
     @cached_property
@@ -133,6 +142,25 @@ class Pencil:
         if is_sparse(M):
             return self._solver.is_positive_definite(M, self.ordering)
         return bool(scipy.linalg.lapack.dpotrf(M)[1] == 0)
+
+    def spectral_range(self) -> tuple[float, float]:
+        """Rough sizes of the smallest and largest finite eigenvalue; exact in Schur form."""
+        if self.triangular:
+            sizes = np.abs(schur_eigenvalues(self.A))
+            if sizes.any():
+                return float(sizes[sizes > 0].min()), float(sizes.max())
+        rows = np.ravel(abs(self.A).sum(axis=1))
+        masses = dense(abs(self.at(np.inf)).max(axis=1)).ravel()
+        high = float((rows[masses > 0] / masses[masses > 0]).max(initial=0)) or 1.0
+        try:
+            factors = self.factor(0.0)
+        except SingularShiftError:
+            factors = self.factor(EPS**0.5 * high)
+        x, growth = np.random.default_rng(0).standard_normal((self.size, 1)), []
+        for _ in range(POWER_STEPS):
+            x = factors.solve(self.mass(x / (np.linalg.norm(x) or 1.0)))
+            growth.append(np.linalg.norm(x))
+        return min(float(np.prod(growth[-2:]) or high**-2) ** -0.5, high), high
 
     @cached_property
     def triangular(self) -> bool:

@@ -203,6 +203,6 @@ class Reducer(Plugin, ABC):
         """The orders that the method can produce are the multiples of this."""
         return 1
 
-    def implied_order(self) -> int | None:
-        """The order that the options fix, if they do."""
+    def implied_order(self, system: System) -> int | None:
+        """The order that the options fix, if they do, without the states that are kept."""
         return None

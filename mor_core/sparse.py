@@ -3,10 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from mor_core.arrays import Array, Matrix
 from mor_core.options import Plugin
+
+
+class Ordering(NamedTuple):
+    """A fill-reducing permutation of rows and columns alike, and the entries of one factor."""
+
+    permutation: Array
+    entries: float
 
 
 class Factorisation(Protocol):
@@ -18,17 +25,12 @@ class SparseSolver(Plugin, ABC):
     """Orders a pattern once, then factorises any number of matrices that have it."""
 
     @abstractmethod
-    def order(self, pattern: Matrix) -> Array:
-        """A fill-reducing permutation, to be applied to rows and columns alike."""
+    def order(self, pattern: Matrix) -> Ordering: ...
 
     @abstractmethod
-    def estimate_bytes(self, pattern: Matrix, ordering: Array) -> float:
-        """The memory of one real factorisation, without computing it."""
-
-    @abstractmethod
-    def factor(self, matrix: Matrix, ordering: Array) -> Factorisation:
+    def factor(self, matrix: Matrix, ordering: Ordering) -> Factorisation:
         """Factorise, or raise `numpy.linalg.LinAlgError` if the matrix is singular."""
 
     @abstractmethod
-    def is_positive_definite(self, matrix: Matrix, ordering: Array) -> bool:
+    def is_positive_definite(self, matrix: Matrix, ordering: Ordering) -> bool:
         """Whether a symmetric matrix has a Cholesky factorisation."""

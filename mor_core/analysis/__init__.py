@@ -1,6 +1,13 @@
 """Facts about systems: stability, norms, Gramians, passivity and responses."""
 
-from mor_core.analysis.decomposition import Parts, decompose, is_stable, schur_form, separate
+from mor_core.analysis.decomposition import (
+    Parts,
+    decompose,
+    is_stable,
+    schur_form,
+    separate,
+    stability_margins,
+)
 from mor_core.analysis.gramians import (
     Balancing,
     balance,
@@ -18,6 +25,19 @@ from mor_core.analysis.passivity import (
     violations,
 )
 from mor_core.analysis.peaks import Curve, Peak
+from mor_core.analysis.reachability import (
+    controllable_dimension,
+    is_controllable,
+    is_observable,
+    observable_dimension,
+)
+from mor_core.analysis.responses import (
+    dc_gain,
+    impulse_response,
+    markov_parameters,
+    moments,
+    step_response,
+)
 
 __all__ = [
     "Balancing",
@@ -29,16 +49,26 @@ __all__ = [
     "balance",
     "balanced_realisation",
     "check_passivity",
+    "controllable_dimension",
+    "dc_gain",
     "decompose",
     "gramian_factors",
     "h2_norm",
     "hankel_singular_values",
     "hinf_norm",
+    "impulse_response",
+    "is_controllable",
+    "is_observable",
     "is_stable",
+    "markov_parameters",
     "minimal_realisation",
+    "moments",
+    "observable_dimension",
     "peak_gain",
     "schur_form",
     "separate",
+    "stability_margins",
+    "step_response",
     "violation_curve",
     "violations",
 ]

@@ -6,10 +6,11 @@ import dataclasses
 from typing import Literal, TypeAlias
 
 import numpy as np
+import scipy.sparse
 
 from mor_core.analysis.decomposition import Parts, decompose
 from mor_core.analysis.peaks import Curve
-from mor_core.arrays import Array
+from mor_core.arrays import EPS, Array, is_sparse
 from mor_core.errors import NotApplicableError
 from mor_core.frame import Frame, natural_frame
 from mor_core.grids import pole_aware, within
@@ -30,7 +31,7 @@ class PassivityReport:
     """`bands` are the intervals of violation in rad/s.
 
     `violation` is the largest excess of the gain over 1, or of the Hermitian part below 0; it is
-    negative when there is room to spare. `reason` names a fault that no band describes.
+    negative when there is room to spare, and 0 if the matrices' form settled it. `reason` names a fault that no band describes.
     """
 
     kind: Passivity
@@ -70,6 +71,8 @@ def check_passivity(system: System, kind: Passivity | None = None) -> PassivityR
         curve = Curve(system.frequencies, violations(system.values, sense))
         level = TOLERANCE * gains(system.values).max()
         return PassivityReport(sense, _bands(curve, level, Frame(), widen=False), curve.peak.value)
+    if sense == "positive-real" and isinstance(system, StateSpace) and has_circuit_form(system):
+        return PassivityReport(sense, (), 0.0)
     parts = decompose(system)
     frame = natural_frame(parts.stable)
     stable = parts.stable
@@ -78,6 +81,24 @@ def check_passivity(system: System, kind: Passivity | None = None) -> PassivityR
     curve, level = violation_curve(frame.forward(stable), sense)
     bands = _bands(curve, level, frame, widen=True)
     return PassivityReport(sense, bands, curve.peak.value, kept_part_fault(parts, sense))
+
+
+def has_circuit_form(system: StateSpace) -> bool:
+    """Whether E = E' >= 0, A + A' <= 0, C = B' and D + D' >= 0, which proves passivity at any size."""
+    if system.dt or not system.states or system.shape[0] != system.shape[1]:
+        return False
+    if (
+        norm(system.C - system.B.T) > 100 * EPS * norm(system.B)
+        or violations(system.D[None], "positive-real")[0] > 0
+    ):
+        return False
+    pencil = system.pencil
+    identity = scipy.sparse.eye_array if is_sparse(pencil.A) else np.eye
+    E = pencil.at(np.inf)
+    return all(
+        pencil.is_positive_definite(M + 100 * EPS * abs(size).max() * identity(pencil.size))
+        for M, size in ((E, E), (-pencil.A - pencil.A.T, pencil.A))
+    )
 
 
 def violation_curve(system: StateSpace, kind: Passivity) -> tuple[Curve, float]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import click
 
 from mor_core import __version__
+from mor_core.cli.compare import compare
 from mor_core.cli.inspect import info, plugins
 from mor_core.cli.reduce import reduce
 
@@ -18,5 +19,5 @@ def main() -> None:
     """
 
 
-for command in (reduce, info, plugins):
+for command in (reduce, compare, info, plugins):
     main.add_command(command)

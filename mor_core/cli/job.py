@@ -71,10 +71,13 @@ def job(as_json: bool, config: str | None = None, **flags: Any) -> Iterator[Job]
             click.echo(f"Note: {_printable(notice)}", err=True)
 
 
-def check_outputs(outputs: Iterable[str | None], inputs: Iterable[object]) -> None:
+def check_outputs(outputs: Iterable[str | None], source: str) -> None:
     """Before any work: each output can be written, and is no input and no other output."""
+    from mor_core.context import current
     from mor_core.io.files import check_writable
 
+    settings = current().settings
+    inputs = [source, settings.weight_in, settings.weight_out, *settings.options.values()]
     taken = [Path(name) for name in inputs if isinstance(name, str) and Path(name).is_file()]
     for path in (Path(name) for name in outputs if name):
         check_writable(path)

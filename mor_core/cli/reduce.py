@@ -63,10 +63,7 @@ def reduce(
         from mor_core.pipeline.request import chosen_system
 
         settings = current().settings
-        check_outputs(
-            [output, report],
-            [source, settings.weight_in, settings.weight_out, *settings.options.values()],
-        )
+        check_outputs([output, report], source)
         system = work.load(source, read)
         name = write.pop("format", None)
         if output:

@@ -60,6 +60,9 @@ def from_variables(variables: Mapping[str, Any], suffix: str | None = None) -> S
 
         return parametric_from_variables(variables, dt, ports)
     if (matrices := _state_space_names(variables, suffix)) is not None:
+        if {"M", "K"} <= has and np.shape(matrices.get("D")) == np.shape(variables["M"]) != (1, 1):
+            notify("The file has both A and M, D, K. The first-order model is read; D is damping.")
+            del matrices["D"]
         return _state_space(matrices, dt, ports)
     if {"M", "K", "B"} <= has:
         return _second_order(variables, dt, ports)

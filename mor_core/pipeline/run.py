@@ -22,7 +22,7 @@ from mor_core.pipeline.request import Request, make_request
 from mor_core.pipeline.result import Result
 from mor_core.pipeline.search import MAX_ORDER, OrderSearch
 from mor_core.pipeline.verify import verify as verified
-from mor_core.reducer import Reducer, Reduction, Step, Task
+from mor_core.reducer import ErrorBound, Reducer, Reduction, Step, Task
 from mor_core.registry import Registry
 from mor_core.resources import blas_threads_for
 from mor_core.systems import Samples, StateSpace
@@ -93,23 +93,29 @@ def chosen_method(request: Request) -> Reducer:
     default = "param-prd" if hasattr(request.system, "parameters") else "hinf"
     choice, options = context.settings.method or default, context.settings.options_of()
     reducer: Reducer = context.registry.get("methods", choice, **options)
-    # A misspelt name is an error even where this method would not use it.
+    check_settings()
+    return reducer
+
+
+def check_settings() -> None:
+    """A misspelt name is an error even where the method would not use it."""
+    context = current()
     context.plugin("solvers", "solver")
     context.plugin("positivity", "positivity", "exchange")
+    context.plugin("sparse_solvers", "sparse")
     for setting in ("lyapunov", "sylvester", "riccati"):
         if getattr(context.settings, setting):
             context.plugin("equation_solvers", setting)
-    return reducer
 
 
 def run(request: Request, reducer: Reducer, started: float, earlier: list[str]) -> Result:
     """Carry out a request with one method."""
     settings, system = request.settings, request.system
     order, tol = settings.order, settings.tol
-    if order is None and tol is None:
-        order = reducer.implied_order()
-    _check_size(order, tol)
     require_applicable(request, reducer)
+    if order is None and tol is None and (implied := reducer.implied_order(system)) is not None:
+        order = implied + kept_states(request, reducer.capabilities)
+    _check_size(order, tol)
 
     def finished(result: Result) -> Result:
         notices = tuple(dict.fromkeys([*earlier, *result.notices]))
@@ -206,8 +212,13 @@ def _attempt(request: Request, reducer: Reducer, order: int, tolerance: float | 
         if reduction is None:
             reducer.check(task)
             report_progress(f"Reducing with {reducer.name}")
+            told = len(notices)
             reduction = reducer.reduce(task)
-        _check_returned(reducer, reduction, task)
+            _check_returned(reducer, reduction, task)
+            if reduction.model.states < task.order and len(notices) == told:
+                notify(
+                    f"{reducer.name} needed only {reduction.model.states + task.kept} of the {order} states."
+                )
         part, model = prepared.restore(reduction.model)
         result = Result(
             model.replace(ports=request.system.ports),
@@ -215,7 +226,7 @@ def _attempt(request: Request, reducer: Reducer, order: int, tolerance: float | 
             len(part.deflated().A) + task.kept,
             solver=task.solver.name if capabilities.conic else None,
             positivity=task.positivity.name if capabilities.conic else None,
-            error_bound=reduction.error_bound,
+            error_bound=_labelled(reduction.error_bound, task),
             level=reduction.level,
             details=reduction.details,
             request=request,
@@ -223,6 +234,13 @@ def _attempt(request: Request, reducer: Reducer, order: int, tolerance: float | 
         if request.settings.verify:
             result = verified(request, prepared, reduction, part, result)
     return result.replace(notices=tuple(notices))
+
+
+def _labelled(bound: ErrorBound | None, task: Task) -> ErrorBound | None:
+    """The kept part cancels in G - Gr, but not in other things that a method may bound."""
+    if bound is None or bound.of == ErrorBound.ERROR or not task.kept:
+        return bound
+    return ErrorBound(bound, f"{bound.of}, for the stable parts", bound.kind)
 
 
 def _satisfies(model: StateSpace, task: Task) -> bool:

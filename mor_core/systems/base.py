@@ -25,12 +25,12 @@ PARAMETER_TYPES = ("S", "Y", "Z", "H", "G")
 class Ports:
     """What an electrical network's response means: its parameter type and reference impedances.
 
-    `reference` has one value in ohms for each port. It is empty for a part of a network, such as
+    `reference` has one value in ohms for each port, real as a rule. It is empty for a part of a network, such as
     S21 alone.
     """
 
     kind: str
-    reference: tuple[float, ...] = ()
+    reference: tuple[Any, ...] = ()
 
     def __post_init__(self) -> None:
         if self.kind not in PARAMETER_TYPES:
@@ -38,8 +38,9 @@ class Ports:
                 f"The parameter type is {self.kind!r}, but must be one of "
                 f"{', '.join(PARAMETER_TYPES)}."
             )
-        reference = parse("The reference impedance", self.reference, tuple[float, ...])
-        if not all(0 < value < math.inf for value in reference):
+        values = parse("The reference impedance", self.reference, tuple[complex, ...])
+        reference = tuple(value if value.imag else value.real for value in values)
+        if not all(value.real > 0 and abs(value) < math.inf for value in values):
             raise InputError(f"The reference impedances are {reference}, but must be positive.")
         object.__setattr__(self, "reference", reference)
 

@@ -31,9 +31,7 @@ def from_foreign(source: Any) -> System:
     if "pymor" in libraries:
         return _from_pymor(source)
     if "skrf" in libraries and hasattr(source, "z0"):
-        return Samples(
-            2 * np.pi * source.f, source.s, ports=Ports("S", constant_reference(source.z0))
-        )
+        return scattering_samples(source.f, source.s, source.z0, source.s_def)
     if isinstance(source, tuple) and len(source) in (2, 3, 4):
         return TransferFunction(*source) if len(source) == 2 else StateSpace(*source)
     if callable(source):
@@ -45,14 +43,17 @@ def from_foreign(source: Any) -> System:
     )
 
 
-def constant_reference(z0: Array) -> tuple[float, ...]:
-    """One real impedance for each port, from scikit-rf's (frequencies, ports) array."""
-    if not np.allclose(z0, z0[0].real, rtol=1e-9, atol=0):
-        raise InputError(
-            "The reference impedances are complex or vary with frequency, and a model needs real, "
-            "constant ones. Renormalise the data first, as with Network.renormalize(50)."
+def scattering_samples(hertz: Array, S: Array, z0: Array, definition: str | None) -> Samples:
+    """scikit-rf's arrays as samples, with one reference impedance for each port."""
+    if not np.allclose(z0, z0[0], rtol=1e-9, atol=0):
+        from skrf.network import renormalize_s
+
+        notify(
+            "The reference impedances vary with frequency, so the data is renormalised to 50 ohms."
         )
-    return tuple(z0[0].real.tolist())
+        S = renormalize_s(S, z0, 50, s_def=definition or "power")
+        z0 = np.full(z0.shape, 50.0)
+    return Samples(2 * np.pi * hertz, S, ports=Ports("S", tuple(z0[0].tolist())))
 
 
 def to_control(system: System) -> Any:

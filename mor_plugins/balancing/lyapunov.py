@@ -27,7 +27,7 @@ class BalancedTruncation(Reducer):
     def reduce(self, task: Task) -> Reduction:
         balancing = balance(task.model)
         model = truncation(balancing, task.order)
-        return Reduction(model, bound(balancing, 2 * balancing.tail(model.states)))
+        return Reduction(model, bound(task, 2 * balancing.tail(model.states)))
 
 
 class SingularPerturbation(Reducer):
@@ -47,6 +47,4 @@ class SingularPerturbation(Reducer):
         model = residualised(balancing.realisation(), order)
         # The states lost to rounding, or to low-rank factors, have a steady state too.
         gap = (system.response([0.0]) - model.response([0.0]))[0].real
-        return Reduction(
-            model.replace(D=model.D + gap), bound(balancing, 2 * balancing.tail(order))
-        )
+        return Reduction(model.replace(D=model.D + gap), bound(task, 2 * balancing.tail(order)))

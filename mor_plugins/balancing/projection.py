@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from mor_core import ErrorBound, StateSpace, notify
-from mor_core.analysis import Balancing
+from mor_core import ErrorBound, Pencil, Riccati, StateSpace, Task, notify
+from mor_core.analysis import Balancing, balance
+from mor_core.arrays import Array
 
 EQUAL = 1e-8
 """Singular values this close, relatively, count as one repeated value."""
@@ -45,6 +46,33 @@ def residualised(model: StateSpace, order: int) -> StateSpace:
     return StateSpace(M[:k, :k], M[:k, k:], M[k:, :k], M[k:, k:], dt=model.dt)
 
 
-def bound(balancing: Balancing, value: float, of: str = ErrorBound.ERROR) -> ErrorBound:
+def bound(task: Task, value: float, of: str = ErrorBound.ERROR) -> ErrorBound:
     """Low-rank factors miss the smallest singular values, so then a bound is only an estimate."""
-    return ErrorBound(value, of, "estimated" if balancing.system.large else "proved")
+    return ErrorBound(value, of, "estimated" if task.model.large else "proved")
+
+
+def inverse_root(M: Array) -> Array:
+    """M^(-1/2) for a symmetric positive definite M."""
+    values, vectors = np.linalg.eigh(M)
+    return np.asarray(vectors / np.sqrt(values) @ vectors.T)
+
+
+def riccati_balancing(
+    system: StateSpace, shift: Array, B: Array, C: Array, sign: int, weight: float = 1.0
+) -> Balancing:
+    """Balance the stabilising solutions of a dual pair of Riccati equations.
+
+    F P + P F' - sign w^2 P C'C P + B B' = 0 and its transpose, where F = A + system.B shift system.C.
+    """
+    pencil = system.pencil
+    if shift.any():
+        pencil.require_dense("This method, for a model with a feedthrough D,")
+        pencil = Pencil(system.A + system.B @ shift @ system.C, system.E)
+    Lp = Riccati(pencil, B, weight * C, sign).solve()
+    Lq = Riccati(pencil, C.T, weight * B.T, sign, transposed=True).solve()
+    return Balancing(system, Lp, Lq)
+
+
+def minimal_form(system: StateSpace) -> StateSpace:
+    """The balanced minimal realisation, in which Riccati equations are small and well scaled."""
+    return balance(system).realisation()

@@ -13,6 +13,7 @@ from mor_plugins.fitting.descent import Candidate
 from mor_plugins.fitting.fit import Fit
 
 ITERATIONS = 120
+NODES = 100
 FLOPS = 1.5e10
 """Large problems get fewer iterations, so that they cost no more than this."""
 CLOSE = 2e-3
@@ -38,7 +39,9 @@ def lower_bound(fit: Fit, near: Candidate) -> LowerBound:
     target, poles = fit.target, near.model.poles
     spare = -np.geomspace(0.5, 2, fit.task.order - len(poles))
     basis = RationalBasis.from_poles(np.concatenate([poles, spare]))
-    rows = target.active(basis, near.curve, np.zeros(0), density=4)
+    rows = target.active(
+        basis, near.curve, np.zeros(0), density=max(4, NODES // max(basis.states, 1))
+    )
     if 2 * len(rows.values) <= basis.size or near.error <= 1e3 * target.noise:
         return LowerBound()
     V, G, weights = (

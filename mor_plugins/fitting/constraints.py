@@ -65,7 +65,8 @@ class Constraints:
     def impose(self, program: Program, fraction: Fraction, error: float) -> None:
         basis, positivity = fraction.basis, self.task.positivity
         self._cuts = {}
-        if fraction.poles_move:
+        # The bounded-real block holds D + D* >= I, which is stability and more.
+        if fraction.poles_move and self.task.passivity != "bounded-real":
             function = PositiveFunction.real_part(
                 basis,
                 fraction.denominator,
@@ -139,9 +140,7 @@ class Constraints:
             extended = basis.padded(side.shape[0])
         else:
             form, extended = corner, basis
-        grid = pole_aware(basis.poles)
-        near = Curve(grid, violations(basis.model(fraction.current).response(grid), kind))
-        hints = np.r_[self._tight, grid[near.maxima(most=basis.states + 5)]]
+        hints = self._exposed(basis.model(fraction.current), basis, error)
         margin = (
             PASSIVITY_MARGIN * min(error / (self.target.size or 1.0), 1.0) * self.target.peak / peak
         )
@@ -157,7 +156,20 @@ class Constraints:
                 margin = min(margin, max(room, 0) / 4)
         if not fading:
             form = form - margin / 4 * extended.identity.T @ extended.identity
-        return PositiveFunction(extended, form, margin=margin, fading=fading, hints=hints)
+        return PositiveFunction(
+            extended, form, margin=margin, fading=fading, covered=True, hints=hints
+        )
+
+    def _exposed(self, model: StateSpace, basis: RationalBasis, error: float) -> Array:
+        """Where passivity is at stake: off the band, or within a few errors of the boundary."""
+        assert self.task.passivity is not None
+        grid = np.union1d(pole_aware(basis.poles), nodes := basis.nodes(2 * basis.states + 3))
+        curve = Curve(grid, violations(model.response(grid), self.task.passivity))
+        chosen = np.isin(grid, nodes)
+        chosen[curve.maxima()] = True
+        low, high = self.target.span
+        unseen = (grid < low) | (grid > high) | bool(self.task.objective.weights)
+        return np.r_[self._tight, grid[chosen & (unseen | (curve.values > -2 * error))]]
 
     def _guard(self, program: Program, fraction: Fraction) -> None:
         basis, (low, high) = fraction.basis, self.target.span

@@ -33,7 +33,6 @@ MISSES = 4
 """The iteration also ends after this many steps in a row that gain next to nothing."""
 OPTIMISM = 5
 """A start is dropped once this many steps like its last would not catch the leader."""
-CREEP_STEPS = 4
 SETTLE_ROUNDS = 4
 MISSED_PEAK = 2e-3
 WEIGHT_FLOOR = 1e-8
@@ -90,7 +89,9 @@ class Descent:
             falls.append(before - self.error if self.feasible else np.inf)
             if len(falls) > 1 and self.error - OPTIMISM * max(falls[-1], falls[-2] / 4) > rival:
                 return
-            if len(falls) > CREEP_STEPS and sum(falls[-CREEP_STEPS:]) < self.fit.creep * self.error:
+            window, share = self.fit.creep
+            crept = len(falls) > window and sum(falls[-window:]) < share * self.error
+            if crept and self.promise < MISSES * share:
                 return
 
     def settle(self) -> None:

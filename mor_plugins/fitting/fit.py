@@ -7,7 +7,9 @@ from mor_core.analysis import Curve
 from mor_plugins.fitting.target import Target
 
 LARGE_PROGRAM = 350
-"""From this many unknowns on, a step takes seconds, and small gains no longer pay."""
+LARGE_SAMPLED_PROGRAM = 150
+"""From this many unknowns on, a step takes seconds, and small gains no longer pay. Fits to
+samples creep on for longer, with no Hankel bound to end them, so they get there sooner."""
 
 
 class Fit:
@@ -30,9 +32,11 @@ class Fit:
             conditions = tuple((point, value.T) for point, value in task.interpolation)
             self.target, self.task = target.T, task.replace(interpolation=conditions)
         self.exact = task.measure is not None and grid is None
-        self.large = (p + m) * (task.order + min(p, m)) > LARGE_PROGRAM
-        self.creep = 3e-2 if self.large else 2e-3
-        """An iteration whose last few steps together gained less than this is stopped."""
+        self.large = (p + m) * (task.order + min(p, m)) > (
+            LARGE_SAMPLED_PROGRAM if target.sampled else LARGE_PROGRAM
+        )
+        self.creep = (1, 0.03) if self.large else (3, 0.01) if target.sampled else (4, 0.002)
+        """An iteration is stopped once that many steps together have gained less than that share."""
         self.effort, self.steps, self.exhausted = effort, 0, False
 
     @property

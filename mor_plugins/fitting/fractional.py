@@ -28,6 +28,8 @@ NODES_PER_STATE = 4
 MARGIN = 0.02
 """In one step Re A may fall to this share of its last value. As the steps repeat, that excludes
 nothing, and it keeps each spectral factor safely stable."""
+REACH = 20.0
+"""The size of A beside its last real part. Nothing else bounds Im A, which would drift away."""
 PASSIVITY_MARGIN = 1e-4
 CUT_ROUNDS = 12
 
@@ -174,7 +176,7 @@ class Fractional:
         settled = self.level <= 1e3 * self.target.noise and not self._constrained
         while self.steps < steps and not (self.failed or settled):
             report_progress(f"Level {self.level:.4g}")
-            gamma = min(self.level, (1 + TOLERANCE / 2) * self.estimate)
+            gamma = min(self.level, (1 + TOLERANCE / 2) * max(self.estimate, self.task.floor))
             self.advance(max(gamma, 1e3 * self.target.noise), TOLERANCE / 30)
             near = self.level <= (1 + TOLERANCE) * self.estimate
             steady = self.estimate > (1 - 10 * TOLERANCE) * gamma
@@ -209,6 +211,11 @@ class Fractional:
             program, rows, A, (rows.values @ A.times_identity(m // size) - B) * (1 / gamma), t
         )
         program.add(Cone.zero((change @ np.kron(U.real.mean(axis=0), np.eye(size))).trace()))
+        if form.two_sided and not form.hermitian:
+            used = index >= 0
+            typical = np.broadcast_to(np.sqrt(np.mean(np.abs(U) ** 2, axis=0)), index.shape)[used]
+            steps = np.diag(share * typical / size) @ Affine.unknown(index[used][:, None])
+            program.add(Cone.norm_at_most(steps, REACH))
         program.minimise(t)
         present = centre.A[:, : k + 1].reshape(size, -1) - MARGIN * np.kron(weighting, np.eye(size))
         lowest = float((basis(basis.nodes(4 * k + 3))[:, :, 0] @ weighting).real.min())

@@ -81,4 +81,4 @@ class HInfinity(FittingMethod):
 def _finish_with_fixed_poles(descent: Descent) -> None:
     """Large programs stop moving the poles early; the convex fit of C and D takes the rest."""
     descent.resume(descent.best.curve.frequencies[:0], move_poles=False)
-    descent.run(steps=2)
+    descent.run(steps=1)

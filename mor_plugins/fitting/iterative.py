@@ -24,10 +24,7 @@ def _descend(fit: Fit, start: System | str | None, move_poles: bool) -> Descent:
 
 
 def _states(model: System | str | None) -> int | None:
-    if not isinstance(model, System):
-        return None
-    parts = decompose(model)
-    return parts.stable.states + parts.unstable.states
+    return decompose(model).stable.states if isinstance(model, System) else None
 
 
 class IterativeHankelType(FittingMethod):
@@ -43,7 +40,7 @@ class IterativeHankelType(FittingMethod):
         None, "A method's name, such as shmr, or a model. By default the Hankel approximation."
     )
 
-    def implied_order(self) -> int | None:
+    def implied_order(self, system: System) -> int | None:
         return _states(self.start)
 
     def reduce(self, task: Task) -> Reduction:
@@ -63,7 +60,7 @@ class Refit(FittingMethod):
     )
     free: Literal["C", "B"] = option("C", "The matrix that is optimised with D.")
 
-    def implied_order(self) -> int | None:
+    def implied_order(self, system: System) -> int | None:
         return _states(self.start)
 
     def check(self, task: Task) -> None:

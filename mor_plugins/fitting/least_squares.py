@@ -17,6 +17,8 @@ from mor_core.linalg import gains, schur_eigenvalues
 from mor_plugins.fitting.target import Rows
 
 RCOND = 1e-13
+SETTLED = 3e-3
+"""Relocation ends once the root mean square error changes by less than this."""
 SMALLEST_CONSTANT = 1e-6
 """The constant term of D is kept at least this large, or a pole would leave for infinity."""
 LEAST_DAMPING = 1e-7
@@ -35,13 +37,16 @@ def basis_with_poles(poles: Array, inputs: int) -> RationalBasis:
     scalar = RationalBasis.from_poles(poles)
     if inputs == 1:
         return scalar
-    blocks = [
-        [[p.real, p.imag], [-p.imag, p.real]] if p.imag else [[p.real]]
-        for p in poles[poles.imag >= 0]
-    ]
-    B = np.random.default_rng(0).standard_normal((len(poles), inputs))
+    return RationalBasis.from_model(with_poles(poles, inputs))[0]
+
+
+def with_poles(poles: Array, inputs: int = 1) -> StateSpace:
+    """A block-diagonal model with these poles, and fixed pseudo-random input directions."""
+    upper = poles[poles.imag >= 0]
+    blocks = [[[p.real, p.imag], [-p.imag, p.real]] if p.imag else [[p.real]] for p in upper]
     A = scipy.linalg.block_diag(*blocks) if blocks else np.zeros((0, 0))
-    return RationalBasis.from_model(StateSpace(A, B, np.zeros((1, len(poles)))))[0]
+    B = np.random.default_rng(0).standard_normal((len(A), inputs))
+    return StateSpace(A, B, np.zeros((1, len(A))))
 
 
 def mirrored(model: StateSpace) -> StateSpace:
@@ -57,21 +62,27 @@ def mirrored(model: StateSpace) -> StateSpace:
     return form.replace(A=A)
 
 
-def fit_numerator(
-    basis: RationalBasis, rows: Rows, weights: Array, ridge: float = 0.0
+def bounded_numerator(
+    basis: RationalBasis, rows: Rows, weights: Array, gain_limit: float
 ) -> StateSpace:
-    """C and D for fixed poles. `ridge` penalises their size, which is the H2 norm of the model."""
+    """C and D for fixed poles, damped as little as keeps the gain below the limit everywhere.
+
+    The damping penalises the size of the coefficients, which is the H2 norm of the model.
+    """
     V = _stack(basis(rows.frequencies) * weights[:, None, None])
     G = _stack(rows.values * weights[:, None, None])
-    lengths = np.maximum(np.linalg.norm(V, axis=0), 1e-300)
-    if ridge:
-        scale = np.r_[
-            np.full(basis.states, _typical_frequency(rows) ** -0.5), np.ones(basis.inputs)
-        ]
-        V = np.vstack([V, np.diag(ridge * np.linalg.norm(weights) * scale)])
-        G = np.pad(G, ((0, basis.size), (0, 0)))
-    X = scipy.linalg.lstsq(V / lengths, G, cond=RCOND, lapack_driver="gelsy", check_finite=False)[0]
-    return basis.model(X.T / lengths)
+    product, R = scipy.linalg.qr_multiply(V, G.T)
+    scale = np.r_[np.full(basis.states, _typical_frequency(rows) ** -0.5), np.ones(basis.inputs)]
+    nodes = basis(basis.nodes(4 * basis.states + 3) if gain_limit < np.inf else np.zeros(0))
+    lengths = np.maximum(np.linalg.norm(R, axis=0), 1e-300)
+    X = scipy.linalg.lstsq(R / lengths, product.T, cond=RCOND, lapack_driver="gelsy")[0].T / lengths
+    if gains(X @ nodes).max(initial=0) > gain_limit:
+        U, values, Vt = np.linalg.svd(R / scale, full_matrices=False)
+        for ridge in np.linalg.norm(weights) * np.logspace(-10, 0, 21):
+            X = product @ U * (values / (values**2 + ridge**2)) @ Vt / scale
+            if gains(X @ nodes).max() <= gain_limit:
+                break
+    return basis.model(X)
 
 
 def relocate(basis: RationalBasis, rows: Rows, weights: Array) -> RationalBasis:
@@ -132,7 +143,7 @@ def rational_fit(
         if errors.max() < least:
             best, least = model, errors.max()
         rms = float(np.linalg.norm(errors))
-        if step < relocations and abs(rms - previous) <= 1e-3 * rms:
+        if step < relocations and abs(rms - previous) <= SETTLED * rms:
             step = relocations
         if step == relocations + reweightings or not basis.states or not errors.any():
             break
@@ -145,18 +156,6 @@ def rational_fit(
         except (np.linalg.LinAlgError, InputError):
             break
     return best
-
-
-def bounded_numerator(
-    basis: RationalBasis, rows: Rows, weights: Array, gain_limit: float
-) -> StateSpace:
-    """The least-squares numerator, damped as little as keeps its gain below the limit everywhere."""
-    nodes = basis.nodes(4 * basis.states + 3) if gain_limit < np.inf else np.zeros(0)
-    for ridge in (0.0, *10.0 ** np.arange(-10, 1)):
-        model = fit_numerator(basis, rows, weights, ridge)
-        if gains(model.response(nodes)).max(initial=0) <= gain_limit:
-            break
-    return model
 
 
 def _typical_frequency(rows: Rows) -> float:

@@ -22,6 +22,8 @@ from mor_plugins.fitting.bound import LowerBound, can_bound, lower_bound
 from mor_plugins.fitting.descent import Descent
 from mor_plugins.fitting.fit import Fit
 
+GAIN_LIMIT = "Outside a band or between samples, the gain stays below this times the peak."
+
 
 class FittingMethod(Reducer):
     capabilities: ClassVar[Capabilities] = Capabilities(
@@ -36,9 +38,7 @@ class FittingMethod(Reducer):
     effort: int = option(
         150, "Most steps; after them the best model so far is returned.", minimum=0
     )
-    gain_limit: float = option(
-        5.0, "Outside a band or between samples, the gain stays below this times the peak.", above=1
-    )
+    gain_limit: float = option(5.0, GAIN_LIMIT, above=1)
     certify: bool = option(True, "Search for a dual certificate of the lower bound.")
 
     def fit(self, task: Task, transposed: bool | None = None) -> Fit:

@@ -32,6 +32,7 @@ from mor_plugins.fitting.method import FittingMethod
 
 PROGRAMS = 40
 """Most cone programs for the level."""
+CENTRAL_DAMPING = 0.3
 
 
 class _PolynomialMethod(FittingMethod):
@@ -76,9 +77,6 @@ class _Relaxation(_PolynomialMethod):
     denominator: Literal["matrix", "scalar"] = option(
         "matrix", "With several channels: a full matrix polynomial, or one shared by all."
     )
-    basis: Literal["fitted", "spread"] = option(
-        "fitted", "The poles of the first basis. They change the rounding, not the optimum."
-    )
 
     def reduce(self, task: Task) -> Reduction:
         pattern = self.mask(task.system)
@@ -89,14 +87,17 @@ class _Relaxation(_PolynomialMethod):
         program = self.solved(fit, form, self._first_poles(fit, task.order // m))
         basis, free = _denominator(program.point, m, pattern)
         rows = fit.target.dense
-        start = bounded_numerator(
-            basis, rows, rows.emphasis, 0.7 * self.gain_limit * fit.target.peak
-        )
+        start = bounded_numerator(basis, rows, rows.emphasis, starts.gain_limit(fit))
         if free is not None:
             start = basis.model(np.hstack([start.C, start.D]) * free)
         descent = Descent(fit, start, move_poles=False, fixed=(basis, free))
         descent.run()
         descent.settle()
+        if descent.error > (task.order + 1) * max(program.level, 1e6 * fit.target.noise):
+            notify(
+                f"The error is far above the level: the part of {self.name}'s solution that is not "
+                "stable did much of the fitting, as it can on a band or under constraints. Try hinf."
+            )
         # Megretski's bound needs the level at all frequencies; the dense grid only estimates that.
         plain = task.objective.plain and not (
             task.passivity or task.interpolation or fit.target.sampled
@@ -109,8 +110,9 @@ class _Relaxation(_PolynomialMethod):
         return self.conclude(fit, descent, level=program.level, error_bound=bound)
 
     def _first_poles(self, fit: Fit, degree: int) -> Array:
+        """The poles of the first basis, from a cheap fit. They set the rounding, not the optimum."""
         low, high = starts.frequency_range(fit)
-        if self.basis == "spread" or degree == 0:
+        if degree == 0:
             return spread_poles(low, high, degree, 0.7)
         rows = fit.target.dense
         poles = spread_poles(low, high, degree, 0.01)
@@ -119,12 +121,9 @@ class _Relaxation(_PolynomialMethod):
             poles = np.r_[model.poles, spread_poles(low, high, degree - model.states, 0.7)]
             if fit.task.objective.plain:
                 return poles
-        column = rows._replace(
-            values=rows.values.reshape(len(rows.values), -1, 1),
-            left=rows.emphasis[:, None, None] * np.eye(rows.values[0].size),
-            right=None,
-        )
-        return rational_fit(RationalBasis.from_poles(poles), column, starts.RELOCATIONS).poles
+        return rational_fit(
+            RationalBasis.from_poles(poles), rows.column(), starts.RELOCATIONS
+        ).poles
 
 
 class QuasiConvex(_Relaxation):
@@ -211,9 +210,6 @@ def central_poles(frequencies: Array, values: Array, count: int) -> Array:
     sizes = np.exp(np.interp((np.arange(pairs) + 0.5) / max(pairs, 1) * path[-1], path, np.log(w)))
     upper = sizes * complex(-CENTRAL_DAMPING, np.sqrt(1 - CENTRAL_DAMPING**2))
     return np.r_[upper, upper.conj(), np.full(count % 2, -np.interp(path[-1] / 2, path, w))]
-
-
-CENTRAL_DAMPING = 0.3
 
 
 def _denominator(

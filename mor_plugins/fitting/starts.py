@@ -30,7 +30,7 @@ from mor_plugins.hankel.glover import hankel_approximation
 START_ERROR = 1e-2
 """Starts are computed from a truncation that is this close, relative to the least error."""
 RELOCATIONS, REWEIGHTINGS = 12, 8
-RELOCATION_FLOPS = 6e10
+RELOCATION_FLOPS = 2e10
 """Relocation gets fewer steps, down to none, so that it costs no more than this."""
 HIGHER_ORDER_STEPS = 5
 
@@ -92,7 +92,7 @@ def complete(fit: Fit, model: StateSpace) -> StateSpace:
         return model
     rows = fit.target.dense
     basis = RationalBasis.from_model(mirrored(model))[0]
-    return bounded_numerator(basis, rows, rows.emphasis, _limit(fit))
+    return bounded_numerator(basis, rows, rows.emphasis, gain_limit(fit))
 
 
 def hankel(fit: Fit, order: int | None = None) -> StateSpace:
@@ -136,22 +136,28 @@ def refined_balancing(fit: Fit) -> StateSpace:
     return _relocated(fit, RationalBasis.from_model(complete(fit, truncation(fit)))[0], RELOCATIONS)
 
 
-def interpolation(fit: Fit) -> StateSpace:
-    """Relocation from the poles of the Loewner model."""
+def loewner_model(fit: Fit) -> StateSpace:
+    """The poles and input directions of the Loewner model, with the least-squares C and D.
+
+    A feedthrough adds to the rank of the pencil, so the ranks with and without one are both tried.
+    """
     rows, order = fit.target.dense, fit.task.order
-    size = 4 * order + 400
+    size = max(4 * order + 400, 2 * max(fit.target.shape))
     loewner = fit.target.source.cached(
         ("loewner", fit.target.span, size),
         lambda: Loewner(Samples(rows.frequencies, rows.values), size),
     )
-    fastest = 1e3 * frequency_range(fit)[1]
-    models = (
-        loewner.interpolant(order + k).model(fastest, order) for k in {0, fit.target.shape[1]}
-    )
-    bases = (RationalBasis.from_model(mirrored(complete(fit, model)))[0] for model in models)
-    refits = (bounded_numerator(basis, rows, rows.emphasis, _limit(fit)) for basis in bases)
-    best = min(refits, key=lambda model: fit.target.errors(model).peak.value)
-    return _relocated(fit, RationalBasis.from_model(best)[0], 2)
+    fastest, models = 1e6 * frequency_range(fit)[1], []
+    for rank in (order, order + fit.target.shape[1]):
+        model = complete(fit, loewner.interpolant(rank).model(fastest, order))
+        basis = RationalBasis.from_model(model)[0]
+        models.append(bounded_numerator(basis, rows, rows.emphasis, gain_limit(fit)))
+    return min(models, key=lambda model: fit.target.errors(model).peak.value)
+
+
+def interpolation(fit: Fit) -> StateSpace:
+    """Relocation from the poles of the Loewner model."""
+    return _relocated(fit, RationalBasis.from_model(loewner_model(fit))[0], 2)
 
 
 def _relocated(fit: Fit, basis: RationalBasis, relocations: int) -> StateSpace:
@@ -159,10 +165,11 @@ def _relocated(fit: Fit, basis: RationalBasis, relocations: int) -> StateSpace:
     affordable = int(RELOCATION_FLOPS / max(relocation_flops(basis, rows), 1))
     relocations = min(relocations, affordable)
     reweightings = min(REWEIGHTINGS, affordable - relocations) if relocations else REWEIGHTINGS
-    return rational_fit(basis, rows, relocations, reweightings, _limit(fit))
+    reweightings *= not (fit.large and relocations)  # There the first cone programs do it better.
+    return rational_fit(basis, rows, relocations, reweightings, gain_limit(fit))
 
 
-def _limit(fit: Fit) -> float:
+def gain_limit(fit: Fit) -> float:
     return 0.7 * fit.gain_limit * fit.target.peak
 
 

@@ -44,6 +44,11 @@ class Rows(NamedTuple):
         sizes = [gains(W) for W in (self.left, self.right) if W is not None]
         return np.asarray(np.prod([np.ones(len(self.values)), *sizes], axis=0))
 
+    def column(self) -> Rows:
+        """All channels as the outputs of one input, for fits with a common denominator."""
+        values = self.values.reshape(len(self.values), -1, 1)
+        return Rows(self.frequencies, values, None, self.emphasis[:, None, None])
+
     def take(self, chosen: Array) -> Rows:
         w, G, left, right = self
         return Rows(w[chosen], G[chosen], *(W if W is None else W[chosen] for W in (left, right)))

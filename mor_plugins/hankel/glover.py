@@ -33,7 +33,7 @@ class Hankel(Reducer):
         order = truncation(balancing, task.order).states
         allowance = NEGLIGIBLE * balancing.value(order)
         model = hankel_approximation(balancing, order, allowance)
-        return Reduction(model, bound(balancing, balancing.tail(order) + allowance))
+        return Reduction(model, bound(task, balancing.tail(order) + allowance))
 
 
 def hankel_approximation(

@@ -6,7 +6,6 @@ import math
 from typing import ClassVar
 
 import numpy as np
-import scipy.optimize
 
 from mor_core import ConicSolver, option
 from mor_core.arrays import Array
@@ -114,13 +113,15 @@ class _Oracle:
 
     def duals(self, x: Array, cost: Array) -> tuple[Array, float]:
         """The nonnegative sum of cuts that best explains the cost, and its relative residual."""
+        from scipy.optimize import nnls
+
         slack, duals = self.offset + self.matrix @ x, np.zeros(len(self.offset))
         if not (self._cuts and cost.any()):
             return duals, float(cost.any())
         # The last row asks for complementary slackness.
         unit = 1 / (norm(self.offset) or 1.0)
         columns = [[*(z @ self.matrix[rows]), unit * z @ slack[rows]] for rows, z in self._cuts]
-        weights, residual = scipy.optimize.nnls(np.transpose(columns), np.append(cost, 0))
+        weights, residual = nnls(np.transpose(columns), np.append(cost, 0))
         for weight, (rows, z) in zip(weights, self._cuts):
             duals[rows] += weight * z
         return duals, residual / norm(cost)

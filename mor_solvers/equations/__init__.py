@@ -1,9 +1,22 @@
 """Solvers of Lyapunov, Sylvester and Riccati equations."""
 
 from mor_core import EquationSolver, hookimpl
+from mor_solvers.equations.adi import Adi
 from mor_solvers.equations.dense import BartelsStewart, Hammarling, HessenbergSchur
+from mor_solvers.equations.galerkin import AdiGalerkin, ExtendedKrylov, Krylov, RationalKrylov
+from mor_solvers.equations.newton_adi import NewtonAdi
+from mor_solvers.equations.riccati import Newton, Schur
+from mor_solvers.equations.sign import Sign
 
 
 @hookimpl
 def mor_equation_solvers() -> list[type[EquationSolver]]:
-    return [Hammarling, BartelsStewart, HessenbergSchur]
+    dense: list[type[EquationSolver]] = [
+        Hammarling,
+        BartelsStewart,
+        HessenbergSchur,
+        Sign,
+        Schur,
+        Newton,
+    ]
+    return [*dense, Adi, Krylov, ExtendedKrylov, RationalKrylov, AdiGalerkin, NewtonAdi]

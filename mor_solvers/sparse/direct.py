@@ -11,9 +11,11 @@ import scipy.sparse.linalg
 
 from mor_core import SparseSolver, option
 from mor_core.arrays import EPS, Array, Matrix
-from mor_core.sparse import Factorisation
+from mor_core.sparse import Factorisation, Ordering
 
-BYTES_PER_ENTRY = 12
+HEAVY_FILL = 100
+"""Entries per row of the factor from which CHOLMOD wins. It factorises faster, but its binding
+solves one column at a time, which costs more than it saves on thin factors."""
 
 
 class SuperLu(SparseSolver):
@@ -26,24 +28,19 @@ class SuperLu(SparseSolver):
         minimum=0,
     )
 
-    def order(self, pattern: Matrix) -> Array:
+    def order(self, pattern: Matrix) -> Ordering:
         from cvxopt import amd
 
-        return np.ravel(amd.order(_lower_triangle(abs(pattern) + abs(pattern.T)))).astype(np.intp)
+        symmetric = abs(pattern) + abs(pattern.T)
+        permutation = np.ravel(amd.order(_lower_triangle(symmetric))).astype(np.intp)
+        return Ordering(permutation, _cholesky_entries(_permuted(symmetric, permutation)))
 
-    def estimate_bytes(self, pattern: Matrix, ordering: Array) -> float:
-        return (
-            BYTES_PER_ENTRY
-            * 2.0
-            * _cholesky_entries(_permuted(abs(pattern) + abs(pattern.T), ordering))
-        )
+    def factor(self, matrix: Matrix, ordering: Ordering) -> Factorisation:
+        return _Lu(matrix, ordering.permutation, self.pivot_threshold)
 
-    def factor(self, matrix: Matrix, ordering: Array) -> Factorisation:
-        return _Lu(matrix, ordering, self.pivot_threshold)
-
-    def is_positive_definite(self, matrix: Matrix, ordering: Array) -> bool:
+    def is_positive_definite(self, matrix: Matrix, ordering: Ordering) -> bool:
         try:
-            _Cholesky(matrix, ordering, 1.0)
+            _Cholesky(matrix, ordering.permutation, 1.0)
         except ArithmeticError:
             return False
         return True
@@ -53,13 +50,17 @@ class Direct(SuperLu):
     """CHOLMOD's Cholesky factorisation for real symmetric definite matrices, else SuperLU."""
 
     name: ClassVar[str] = "direct"
+    cholesky_fill: float = option(
+        HEAVY_FILL, "Entries per row of the factor from which Cholesky is used.", minimum=0
+    )
 
-    def factor(self, matrix: Matrix, ordering: Array) -> Factorisation:
+    def factor(self, matrix: Matrix, ordering: Ordering) -> Factorisation:
         diagonal = matrix.diagonal()
-        if not np.iscomplexobj(diagonal) and np.all(diagonal * diagonal[:1] > 0):
+        heavy = ordering.entries >= self.cholesky_fill * len(diagonal)
+        if heavy and not np.iscomplexobj(diagonal) and np.all(diagonal * diagonal[:1] > 0):
             if abs(matrix - matrix.T).max() <= 4 * EPS * abs(diagonal).max():
                 with contextlib.suppress(ArithmeticError):
-                    return _Cholesky(matrix, ordering, np.sign(diagonal[0]))
+                    return _Cholesky(matrix, ordering.permutation, np.sign(diagonal[0]))
         return super().factor(matrix, ordering)
 
 

@@ -145,13 +145,15 @@ class _Factored:
             )
             M += np.vstack([plus, minus]).T @ np.vstack([plus, -minus])
         for s, t in itertools.combinations_with_replacement(range(len(lefts)), 2):
-            K = _summed_outer(adjoint(lefts[t]) @ lefts[s], rights[s] @ adjoint(rights[t]))
-            K = K.transpose(1, 2, 0, 3)
+            if s == t:
+                K = _hermitian_outer(adjoint(lefts[s]), rights[s])
+            else:
+                K = _summed_outer(adjoint(lefts[t]) @ lefts[s], rights[s] @ adjoint(rights[t]))
+                K = K.transpose(1, 2, 0, 3)
             if isinstance(scaling, SemidefiniteScaling):
                 one = rights[s] @ lefts[t]
-                K = K + _summed_outer(one if s == t else rights[t] @ lefts[s], one).transpose(
-                    1, 2, 3, 0
-                )
+                other = one if s == t else rights[t] @ lefts[s]
+                K = K + _summed_outer(other, one).transpose(1, 2, 3, 0)
             rows, columns = self._places[s], self._places[t]
             K = columns.gather(rows.gather(K.reshape(rows.entries, -1)).T).T
             M[_cross(rows.numbers, columns.numbers)] += K
@@ -202,9 +204,28 @@ def _cross(rows: slice | Array, columns: slice | Array) -> Any:
 
 def _summed_outer(P: Array, Q: Array) -> Array:
     """The real part of the sum over n of P[n, a, b] Q[n, c, d], indexed [a, b, c, d]."""
-    left, right = P.reshape(len(P), -1), Q.reshape(len(Q), -1)
-    if np.iscomplexobj(left) and np.iscomplexobj(right):
-        product = np.vstack([left.real, -left.imag]).T @ np.vstack([right.real, right.imag])
-    else:
-        product = left.real.T @ right.real
+    left = P.reshape(len(P), -1)
+    right = left if Q is P else Q.reshape(len(Q), -1)
+    product = np.zeros(())
+    for part, sign in (np.real, 1), (np.imag, -1):
+        one = np.ascontiguousarray(part(left))
+        term = one.T @ (one if Q is P else np.ascontiguousarray(part(right)))
+        product = term if sign > 0 else np.subtract(product, term, out=term)
     return np.reshape(product, P.shape[1:] + Q.shape[1:])
+
+
+def _hermitian_outer(L: Array, R: Array) -> Array:
+    """The real part of the sum over n of (L L*)[n, c, a] (R R*)[n, b, d], indexed [a, b, c, d].
+
+    The real part of a Hermitian matrix is symmetric and the imaginary part skew, so their sum holds
+    both, and one real product does the work of two.
+    """
+
+    def folded(M: Array) -> Array:
+        parts = np.concatenate([M.real, M.imag], axis=2)
+        mixed = np.concatenate([M.real - M.imag, M.real + M.imag], axis=2)
+        return np.asarray(parts @ mixed.swapaxes(1, 2)).reshape(len(M), -1)
+
+    a, b = L.shape[1], R.shape[1]
+    T = ((folded(L) / 2).T @ folded(R)).reshape(a, a, b, b)
+    return np.asarray(T.transpose(0, 2, 1, 3) + T.transpose(1, 3, 0, 2))

@@ -1,0 +1,100 @@
+"""Series expansions and time responses."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from mor_core.analysis.decomposition import decompose, stability_margins, state_space
+from mor_core.arrays import Array, finite_array
+from mor_core.errors import InputError
+from mor_core.systems import StateSpace, System
+
+TIME_POINTS = 600
+SETTLING = 6.0
+"""A default time response lasts this many time constants of the slowest pole that matters."""
+
+
+def moments(system: System, count: int, point: complex = 0.0) -> Array:
+    """m_0 to m_(count-1) of G(s) = sum m_k (s - point)^k. m_0 includes D."""
+    model = state_space(system)
+    factors = model.pencil.factor(point)
+    X, terms = factors.solve(model.B), []
+    for k in range(count):
+        terms.append(model.C @ X + (model.D if k == 0 else 0))
+        X = -factors.solve(model.pencil.mass(X))
+    return np.reshape(terms, (count, *model.shape))
+
+
+def markov_parameters(system: System, count: int) -> Array:
+    """h_0 to h_(count-1) of G(s) = sum h_k s^-k: D, CB, CAB and so on."""
+    model = state_space(system)
+    model = model if model.large else model.standard()
+    X, terms = model.B, [model.D]
+    for _ in range(count - 1):
+        X = model.pencil.solve_mass(X)
+        terms.append(model.C @ X)
+        X = model.pencil.apply(X)
+    return np.array(terms)[:count]
+
+
+def dc_gain(system: System) -> Array:
+    """The gain at zero frequency; infinite in the channels that integrate."""
+    model = state_space(system)
+    point = 1.0 if model.dt else 0.0
+    parts = decompose(model)
+    integrates = np.any(parts.axis_frequencies == 0)
+    if not (parts.hidden or integrates):
+        return np.asarray(model.solve_at(point).real)
+    rest = parts.stable.solve_at(point).real + (parts.polynomial.sum(axis=0) if model.dt else 0)
+    if not integrates:
+        return np.asarray(rest + parts.unstable.solve_at(point).real)
+    step = 1e3 * max(parts.noise, np.sqrt(parts.noise * np.abs(parts.unstable.A).max())) or 1e-12
+    near, far = (parts.unstable.solve_at(point + k * step).real for k in (1, 4))
+    grows = (np.abs(near) > 2 * np.abs(far)) & (np.abs(near) > 1e-9 * np.abs(near).max())
+    return np.where(grows, np.copysign(np.inf, near), rest + near)
+
+
+def step_response(system: System, times: ArrayLike | None = None) -> tuple[Array, Array]:
+    """The times, and the outputs after a unit step in each input, as (times, outputs, inputs)."""
+    return _simulate(system, times, step=True)
+
+
+def impulse_response(system: System, times: ArrayLike | None = None) -> tuple[Array, Array]:
+    """As `step_response`. In continuous time D's own impulse is left out; in discrete time the
+    input is 1 for one sample."""
+    return _simulate(system, times, step=False)
+
+
+def _simulate(system: System, times: ArrayLike | None, step: bool) -> tuple[Array, Array]:
+    model = state_space(system).standard()
+    t = _default_times(model) if times is None else finite_array("times", times).ravel()
+    if np.any(np.diff(t, prepend=0) < 0):
+        raise InputError("The times must not be negative or fall. Sort them, from 0 on.")
+    A, B, C, (D, *_) = model.deflated()
+    n, m, dt = len(A), model.inputs, model.dt
+    # The input joins the state, so one matrix exponential or power advances both.
+    M = np.block([[A, B], [np.zeros((m, n)), np.eye(m) * bool(dt and step)]])
+    x = np.eye(n + m, m, k=-n) if step or dt else np.vstack([B, np.zeros((m, m))])
+    gaps = np.diff(np.floor(t / dt + 1e-9) if dt else t, prepend=0)
+    outputs, advance, last = [], np.eye(n + m), 0.0
+    for gap in gaps:
+        if abs(gap - last) > 1e-12 * gap:
+            advance = np.linalg.matrix_power(M, int(gap)) if dt else scipy.linalg.expm(M * gap)
+            last = gap
+        x = advance @ x
+        outputs.append(np.hstack([C, D]) @ x)
+    return t, np.reshape(outputs, (len(t), *model.shape))
+
+
+def _default_times(model: StateSpace) -> Array:
+    margins = stability_margins(model.poles, model.dt) / (model.dt or 1)
+    rates = np.abs(margins[np.abs(margins) > 1e-9 * np.abs(margins).max(initial=0)])
+    end = SETTLING / max(rates.min() if len(rates) else 1.0, -margins.min(initial=0))
+    if model.dt:
+        samples = max(end / model.dt, model.states + 10)
+        return np.asarray(
+            model.dt * np.ceil(samples / TIME_POINTS) * np.arange(min(samples, TIME_POINTS))
+        )
+    return np.linspace(0, end, TIME_POINTS)

@@ -1,0 +1,39 @@
+"""Decoding text files, and keeping names plain."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from pathlib import Path
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_lines(path: Path) -> list[str]:
+    """The lines of a file in UTF-8, -16 or -32, or else in a Western code page.
+
+    Numbers and units read the same in all the usual code pages, so a wrong guess costs nothing.
+    """
+    data = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    head = data[:4096]
+    if encoding is None and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise
+        text = data.decode("cp1252", errors="replace")
+    return re.split(r"\r\n|\r|\n", text.replace("\ufeff", "").rstrip("\x1a\0"))
+
+
+def plain_name(name: str, fallback: str = "model") -> str:
+    """Letters, digits and underscores, starting with a letter: safe in a netlist and in a CSV cell."""
+    word = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:60]
+    return word if word[:1].isalpha() else f"{fallback}_{word}".rstrip("_")

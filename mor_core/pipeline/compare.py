@@ -1,0 +1,147 @@
+"""Every applicable method at one order, side by side."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from mor_core.analysis import balance, decompose, h2_norm
+from mor_core.context import collect_notices, using
+from mor_core.errors import InputError, MorError
+from mor_core.linalg import norm
+from mor_core.pipeline.applicability import applicable_methods
+from mor_core.pipeline.gauges import ExactGauge
+from mor_core.pipeline.prepare import make_gauge
+from mor_core.pipeline.request import Request, make_request
+from mor_core.pipeline.result import Result, to_json
+from mor_core.pipeline.run import check_settings, run
+from mor_core.resources import blas_threads_for
+
+
+@dataclasses.dataclass(frozen=True)
+class Entry:
+    """One method's outcome: a result, or the reason that there is none."""
+
+    method: str
+    result: Result | None = None
+    h2_error: float | None = None
+    """Exact and unweighted, for dense models; infinite if the two D differ in continuous time."""
+    failure: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        known = self.result.to_dict() if self.result else {"error": None}
+        return {
+            "method": self.method,
+            **known,
+            "h2_error": to_json(self.h2_error),
+            "failure": self.failure,
+        }
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Comparison:
+    """The entries, smallest error first. Their times leave out the work that all share."""
+
+    order: int
+    entries: tuple[Entry, ...]
+    notices: tuple[str, ...] = ()
+
+    @property
+    def results(self) -> list[Result]:
+        return [entry.result for entry in self.entries if entry.result]
+
+    def to_dict(self) -> dict[str, Any]:
+        results = [entry.to_dict() for entry in self.entries]
+        return {"order": self.order, "results": results, "notices": list(self.notices)}
+
+    def rows(self) -> list[tuple[str, ...]]:
+        def number(value: float | None) -> str:
+            return "-" if value is None else f"{value:.5g}"
+
+        rows: list[tuple[str, ...]] = [
+            ("method", "order", "H-inf error", "kind", "H2 error", "stable", "seconds")
+        ]
+        for entry in self.entries:
+            if (r := entry.result) is not None:
+                errors = number(r.error), r.error_kind or "-", number(entry.h2_error)
+                rows.append(
+                    (
+                        r.method,
+                        str(r.order),
+                        *errors,
+                        "yes" if r.stable else "no",
+                        f"{r.seconds:.2f}",
+                    )
+                )
+        return rows
+
+    def remarks(self) -> list[str]:
+        bound = max((r.lower_bound or 0 for r in self.results if r.order == self.order), default=0)
+        failures = [f"{e.method}: {e.failure}" for e in self.entries if e.failure]
+        return [f"Proved lower bound at order {self.order}: {bound:.5g}"] * bool(bound) + failures
+
+    def __repr__(self) -> str:
+        widths = [max(map(len, column)) for column in zip(*self.rows())]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in self.rows()]
+        return "\n".join([*lines, *self.remarks()])
+
+
+def compare(
+    system: Any, order: int | None = None, methods: Iterable[Any] | None = None, **settings: Any
+) -> Comparison:
+    """Run each applicable method, or those given. One that fails does not stop the rest.
+
+    `settings` are those of `reduce`. A method's option goes to the methods that have it.
+    """
+    outer = {key: settings.pop(key, None) for key in ("config", "registry", "progress")}
+    with using(order=order, options=settings, verify=True, **outer) as context:
+        if (order := context.settings.order) is None or order < 0:
+            raise InputError(f"The order is {order}, but a comparison needs one. Give 0 or more.")
+        check_settings()
+        with collect_notices() as notices:
+            request = make_request(system, context.settings)
+            _share_work(request)
+        choices = applicable_methods(request) if methods is None else methods
+        reducers = [context.registry.get("methods", choice) for choice in choices]
+        options = {key.replace("-", "_"): v for key, v in context.settings.options_of().items()}
+        for key in options.keys() - {o.name for reducer in reducers for o in reducer.options()}:
+            raise InputError(f"None of the methods has the option {key!r}. See `mor plugins NAME`.")
+        entries = [_entry(request, reducer, options) for reducer in reducers]
+    entries.sort(key=lambda e: (e.result is None, e.result.error if e.result else 0))
+    return Comparison(order, tuple(entries), tuple(notices))
+
+
+def _share_work(request: Request) -> None:
+    if not hasattr(request.system, "parameters"):
+        with blas_threads_for(getattr(request.system, "states", 0)):
+            if isinstance(gauge := make_gauge(request), ExactGauge) and gauge.norm:
+                balance(gauge.stable)
+
+
+def _entry(request: Request, reducer: Any, options: dict[str, Any]) -> Entry:
+    try:
+        own = {o.name: options[o.name] for o in reducer.options() if o.name in options}
+        result = run(request, reducer.configure(**own), time.perf_counter(), [])
+        return Entry(reducer.name, result, _h2_error(request, result))
+    except MorError as error:
+        return Entry(reducer.name, failure=str(error))
+    except Exception as error:  # noqa: BLE001 - a plugin's fault must not stop the others
+        return Entry(reducer.name, failure=f"It failed with {type(error).__name__}: {error}")
+
+
+def _h2_error(request: Request, result: Result) -> float | None:
+    if hasattr(request.system, "parameters") or not isinstance(
+        gauge := make_gauge(request), ExactGauge
+    ):
+        return None
+    with collect_notices(), blas_threads_for(gauge.stable.states):
+        parts, own = gauge.parts, decompose(result.model)
+        if result.error == math.inf or decompose(own.unstable - parts.unstable).unstable.states:
+            return math.inf
+        error = parts.stable - own.stable
+        if not error.dt and norm(error.D) <= 1e-12 * gauge.norm:
+            error = error.replace(D=None)
+        return h2_norm(error)

@@ -1,0 +1,72 @@
+"""Truncation by the cross Gramian."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import numpy as np
+import scipy.linalg
+
+from mor_core import Capabilities, Feature, Reducer, Reduction, StateSpace, Sylvester, Task, notify
+from mor_core.analysis import balance
+from mor_core.arrays import Array
+from mor_core.linalg import norm, real_schur, reorder_schur, schur_eigenvalues
+from mor_plugins.balancing.projection import EQUAL, bound, truncation
+
+WORST_EIGENVECTORS = 1e6
+NOISE = 1e-13
+
+
+class CrossGramian(Reducer):
+    """Projection on the dominant invariant subspaces of X, where A X + X A + B C = 0.
+
+    For a symmetric system the eigenvalues of X are the Hankel singular values up to sign. Any other
+    is first embedded in a symmetric one of the same order (Sorensen and Antoulas, 2002), with
+    inputs [J C', B] and outputs [C; B'J^-1], where A J = J A'.
+    """
+
+    name: ClassVar[str] = "cross-gramian"
+    capabilities: ClassVar[Capabilities] = Capabilities(promises=Feature.STABLE)
+
+    def reduce(self, task: Task) -> Reduction:
+        system = task.model
+        right = system.B @ system.C if _is_symmetric(system) else _symmetrised(system)
+        if right is None:
+            notify(
+                "A is nearly defective, so the system was symmetrised as [0 G; G' 0]. That one's "
+                "cross Gramian is [0 P; Q 0], and the result is balanced truncation."
+            )
+            model = truncation(balance(system), task.order)
+            return Reduction(model, bound(task, 2 * balance(system).tail(model.states)))
+        X = Sylvester(system.A, system.A, right).solve()
+        T, Z = real_schur(X)
+        sizes = np.abs(schur_eigenvalues(T))
+        ranked, k = np.r_[np.sort(sizes)[::-1], 0.0], min(task.order, len(X))
+        floor = NOISE * norm(X)
+        while k and ranked[k] >= (1 - EQUAL) * ranked[k - 1] - floor:
+            k -= 1
+        value = 2 * ranked[k:].sum() + 20 * floor
+        if k == 0:
+            return Reduction(StateSpace.gain(system.D), bound(task, value))
+        V = Z @ reorder_schur(T, sizes >= ranked[k - 1])[1][:, :k]
+        W = Z @ reorder_schur(T, sizes < ranked[k - 1])[1][:, -k:]
+        return Reduction(system.project(V, W).standard(), bound(task, value))
+
+
+def _is_symmetric(system: StateSpace) -> bool:
+    if system.inputs != system.outputs:
+        return False
+    G = system.response(np.r_[0, np.abs(system.poles)]) - system.D
+    return norm(G - G.swapaxes(1, 2)) <= 1e-12 * norm(G)
+
+
+def _symmetrised(system: StateSpace) -> Array | None:
+    """B C of the embedding, with J = V V^T for eigenvectors V scaled to even out B and C."""
+    V = scipy.linalg.eig(system.A)[1]
+    if np.linalg.cond(V) > WORST_EIGENVECTORS:
+        return None
+    inverse = np.linalg.inv(V)
+    b, c = np.linalg.norm(inverse @ system.B, axis=1), np.linalg.norm(system.C @ V, axis=0)
+    scale = np.maximum(b, 1e-4 * b.max()) / np.maximum(c, 1e-4 * c.max())
+    J, J_inverse = ((V * scale) @ V.T).real, ((inverse.T / scale) @ inverse).real
+    return np.asarray(J @ system.C.T @ system.C + system.B @ system.B.T @ J_inverse)

@@ -1,0 +1,101 @@
+"""Closed-loop balancing, which takes unstable systems whole."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import numpy as np
+
+from mor_core import (
+    Capabilities,
+    ConvergenceError,
+    Kind,
+    NotApplicableError,
+    Reducer,
+    Reduction,
+    Step,
+    Task,
+    option,
+)
+from mor_core.analysis import Balancing
+from mor_plugins.balancing.projection import bound, inverse_root, riccati_balancing, truncation
+
+_CAPABILITIES = Capabilities(Kind.DENSE | Kind.SPARSE, Step.STANDARD | Step.CONTINUOUS)
+DOUBLINGS = 40
+
+
+def _coprime_balancing(task: Task, square: float) -> Balancing:
+    """The balancing of the normalised coprime factors of beta (G - D), with beta^2 = `square`."""
+    system, beta = task.model, abs(square) ** 0.5
+    # The strictly proper part of a discrete system has a feedthrough after the bilinear map.
+    D = system.D - system.solve_at(task.frame.point(np.inf)).real
+    R, S = np.eye(system.inputs) + square * D.T @ D, np.eye(system.outputs) + square * D @ D.T
+    if np.linalg.eigvalsh(R)[0] <= 0:
+        raise ConvergenceError("The Riccati equations have no solution at this level.")
+    B, C = system.B @ inverse_root(R), inverse_root(S) @ system.C
+    return riccati_balancing(
+        system, -square * np.linalg.solve(R, D.T), B, C, 1 if square >= 0 else -1, beta
+    )
+
+
+def _coprime_reduction(task: Task, balancing: Balancing, beta: float, of: str) -> Reduction:
+    model = truncation(balancing, task.order, stable=False)
+    dropped = beta * balancing.values[model.states :]
+    value = 2 * (np.sum(dropped / np.hypot(1, dropped)) + 10 * balancing.floor)
+    return Reduction(model, bound(task, value, of))
+
+
+class LqgBalancing(Reducer):
+    """LQG balanced truncation, for plants that are to be controlled. Takes unstable systems whole.
+
+        A P + P A' - P C'C P + B B' = 0,    A'Q + Q A - Q B B'Q + C'C = 0
+
+    The bound, 2 sum s / sqrt(1 + s^2), is on the normalised coprime factors of G - D = N M^-1,
+    and not on G - Gr. Jonckheere and Silverman (1983).
+    """
+
+    name: ClassVar[str] = "lqg-bt"
+    capabilities: ClassVar[Capabilities] = _CAPABILITIES
+
+    def reduce(self, task: Task) -> Reduction:
+        of = "||[N; M] - [Nr; Mr]||, the normalised coprime factors of G - D"
+        return _coprime_reduction(task, _coprime_balancing(task, 1.0), 1.0, of)
+
+
+class HInfinityBalancing(Reducer):
+    """H-infinity balanced truncation (Mustafa and Glover, 1991). Takes unstable systems whole.
+
+    The Riccati equations of `lqg-bt` with their quadratic terms times beta^2 = 1 - gamma^-2. The
+    level gamma must exceed the largest characteristic value.
+    """
+
+    name: ClassVar[str] = "hinf-bt"
+    capabilities: ClassVar[Capabilities] = _CAPABILITIES
+    gamma: float | None = option(
+        None,
+        "The closed-loop level. By default the first of 2, 4, 8, ... that is feasible.",
+        above=0,
+    )
+
+    def reduce(self, task: Task) -> Reduction:
+        gamma, largest = self.gamma or 2.0, np.inf
+        for _ in range(1 if self.gamma else DOUBLINGS):
+            try:
+                balancing = _coprime_balancing(task, 1 - gamma**-2)
+                largest = balancing.value(0)
+            except ConvergenceError:
+                if gamma > 1:
+                    raise
+            if largest < gamma:
+                break
+            gamma *= 2 ** max(np.ceil(np.log2(min(largest, 1e300) / gamma / 1.2)), 1)
+        else:
+            raise NotApplicableError(
+                f"No controller reaches the level gamma = {self.gamma}: the largest characteristic "
+                f"value is {largest:.4g}. Give a larger gamma, or leave it out."
+            )
+        if gamma <= 1:
+            return Reduction(truncation(balancing, task.order, stable=False), level=gamma)
+        of = "||[N; M] - [Nr; Mr]||, the normalised coprime factors of beta (G - D)"
+        reduction = _coprime_reduction(task, balancing, (1 - gamma**-2) ** 0.5, of)
+        return Reduction(reduction.model, reduction.error_bound, float(gamma))

@@ -1,0 +1,117 @@
+"""Balancing that keeps passivity."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import numpy as np
+
+from mor_core import (
+    Capabilities,
+    Feature,
+    Kind,
+    NotApplicableError,
+    Reducer,
+    Reduction,
+    StateSpace,
+    Task,
+    hinf_norm,
+    notify,
+    option,
+)
+from mor_core.analysis import violation_curve
+from mor_plugins.balancing.projection import (
+    bound,
+    inverse_root,
+    minimal_form,
+    riccati_balancing,
+    truncation,
+)
+
+_TAKES = Kind.DENSE | Kind.SPARSE
+
+
+class PositiveRealBalancing(Reducer):
+    """Positive-real balanced truncation: a passive model of a passive system.
+
+        F P + P F' + P C'R^-1 C P + B R^-1 B' = 0 and its dual,    R = D + D',  F = A - B R^-1 C
+
+    Desai and Pal (1984). If the Hermitian part of G comes closer to singular than `regularisation`
+    times ||G||, as when D = 0, that much is added to D first. Afterwards as much of it is taken
+    back as passivity allows.
+    """
+
+    name: ClassVar[str] = "positive-real-bt"
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        _TAKES, promises=Feature.STABLE | Feature.POSITIVE_REAL
+    )
+    regularisation: float = option(1e-5, "Least Hermitian part, relative to ||G||.", above=0)
+
+    def check(self, task: Task) -> None:
+        if task.system.inputs != task.system.outputs:
+            raise NotApplicableError(
+                "positive-real-bt needs as many inputs as outputs. Select a square part, or use bt."
+            )
+
+    def reduce(self, task: Task) -> Reduction:
+        system = minimal_form(task.model)
+        unit, least = np.eye(system.inputs), self.regularisation * hinf_norm(system)
+        violation = violation_curve(system, "positive-real")[0].peak.value
+        if violation > least / 2:
+            raise NotApplicableError(
+                f"The system is not positive real (its Hermitian part reaches {-violation:.3g}), "
+                "and positive-real-bt needs that. hinf with passive finds a passive model of it."
+            )
+        shift = max(least + violation, 0.0)
+        R = system.D + system.D.T + 2 * shift * unit
+        root = inverse_root(R)
+        balancing = riccati_balancing(system, -root @ root, system.B @ root, root @ system.C, -1)
+        model = truncation(balancing, task.order)
+        value = 2 * balancing.tail(model.states) / np.linalg.eigvalsh(R)[0]
+        of = "||(G + D')^-1 - (Gr + D')^-1||"
+        if shift:
+            model, left = _just_passive(model)
+            notify(
+                f"D was raised by {shift:.3g} for the Riccati equations; {left:.3g} of that stays."
+            )
+            of += ", with D regularised"
+        return Reduction(model, bound(task, value, of))
+
+
+def _just_passive(model: StateSpace) -> tuple[StateSpace, float]:
+    curve, level = violation_curve(model, "positive-real")
+    shift = 1.001 * curve.peak.value + 10 * level if curve.peak.value > level / 2 else 0.0
+    return model.replace(D=model.D + shift * np.eye(model.inputs)), shift
+
+
+class BoundedRealBalancing(Reducer):
+    """Bounded-real balanced truncation: keeps the gain below 1, or below `gain`.
+
+        F'Q + Q F + Q B R^-1 B'Q + C'(I - D D')^-1 C = 0 and its dual,
+        R = I - D'D,  F = A + B R^-1 D'C
+
+    Opdenacker and Jonckheere (1988). ||G - Gr|| <= 2 gain times the sum of the dropped values.
+    """
+
+    name: ClassVar[str] = "bounded-real-bt"
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        _TAKES, accepts=Feature.BOUNDED_REAL, promises=Feature.STABLE
+    )
+    gain: float = option(1.0, "The level that the gain stays below.", above=0)
+
+    def reduce(self, task: Task) -> Reduction:
+        system = minimal_form(task.model) * (1 / self.gain)
+        if (peak := hinf_norm(system)) >= 1 - 1e-9:
+            raise NotApplicableError(
+                f"The system's gain reaches {peak * self.gain:.6g}, and bounded-real-bt needs it "
+                f"below {self.gain:g}. Raise the option gain, or use hinf with passivity=bounded-real."
+            )
+        D = system.D
+        right, left = (inverse_root(np.eye(len(M)) - M) for M in (D.T @ D, D @ D.T))
+        balancing = riccati_balancing(
+            system, right @ right @ D.T, system.B @ right, left @ system.C, -1
+        )
+        model = truncation(balancing, task.order)
+        return Reduction(
+            model * self.gain, bound(task, 2 * self.gain * balancing.tail(model.states))
+        )

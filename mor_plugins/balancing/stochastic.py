@@ -1,0 +1,79 @@
+"""Balancing for a small relative error."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import numpy as np
+
+from mor_core import (
+    Capabilities,
+    Feature,
+    Kind,
+    Pencil,
+    Reducer,
+    Reduction,
+    Riccati,
+    StateSpace,
+    Task,
+    gramian_factors,
+    hinf_norm,
+    notify,
+    option,
+)
+from mor_core.analysis import Balancing
+from mor_core.grids import pole_aware
+from mor_core.linalg import crossing_frequencies
+from mor_plugins.balancing.projection import bound, inverse_root, minimal_form, truncation
+
+
+class StochasticBalancing(Reducer):
+    """Balanced stochastic truncation: a small relative error, and minimum phase kept.
+
+        A P + P A' + B B' = 0,    W = P C' + B D',    R = D D',    F = A - W R^-1 C
+        F'Q + Q F + Q W R^-1 W'Q + C'R^-1 C = 0
+
+    Desai and Pal (1984); the bound, prod (1 + s) / (1 - s) - 1, is Green's (1988). G must have full
+    row rank on the whole axis. If it has not, as when D = 0, [G, eps I] is reduced in its place.
+    """
+
+    name: ClassVar[str] = "stochastic-bt"
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        Kind.DENSE | Kind.SPARSE, promises=Feature.STABLE
+    )
+    regularisation: float = option(1e-3, "eps, relative to ||G||, where it is needed.", above=0)
+
+    def reduce(self, task: Task) -> Reduction:
+        system = minimal_form(task.model)
+        tall = system.outputs > system.inputs
+        system = system.T if tall else system
+        A, B, C, D, size = system.A, system.B, system.C, system.D, hinf_norm(system)
+        R, of = (
+            D @ D.T,
+            "||G^-1 (G - Gr)||" if system.inputs == system.outputs else "||G - Gr|| / ||G||",
+        )
+        if _loses_rank(system, 1e-6 * size):
+            eps = self.regularisation * size
+            R, of = R + eps**2 * np.eye(len(R)), "||G - Gr|| / ||[G, eps I]||"
+            notify(
+                f"G loses rank on the axis or at infinity, so [G, eps I] was used, eps = {eps:.3g}."
+            )
+        Lp, root = gramian_factors(system)[0], inverse_root(R)
+        W = (Lp @ (C @ Lp).T + B @ D.T) @ root
+        Lq = Riccati(Pencil(A - W @ root @ C), C.T @ root, W.T, -1, transposed=True).solve()
+        balancing = Balancing(system, Lp, Lq)
+        model = truncation(balancing, task.order)
+        dropped = balancing.values[model.states :] + balancing.floor
+        model = model.T if tall else model
+        if dropped.max(initial=0) >= 1 - 1e-8:
+            notify("The order is below the number of unstable zeros, so there is no bound.")
+            return Reduction(model)
+        growth = min(2 * np.arctanh(dropped).sum(), 700.0)
+        return Reduction(model, bound(task, float(np.expm1(growth)), of))
+
+
+def _loses_rank(system: StateSpace, level: float) -> bool:
+    A, B, C, D = system.A.T, system.C.T, system.B.T / level, system.D.T / level
+    w = crossing_frequencies(A, B, C.T @ C, C.T @ D, D.T @ D - np.eye(D.shape[1]))
+    w = np.concatenate([pole_aware(system.poles), w, (w[1:] + w[:-1]) / 2])
+    return bool(np.linalg.svd(system.response(w), compute_uv=False).min() <= level)

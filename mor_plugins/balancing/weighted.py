@@ -1,0 +1,108 @@
+"""Balancing that favours some frequencies."""
+
+from __future__ import annotations
+
+import warnings
+from typing import ClassVar, Literal
+
+import numpy as np
+import scipy.linalg
+
+from mor_core import (
+    Capabilities,
+    Feature,
+    Kind,
+    Lyapunov,
+    Reducer,
+    Reduction,
+    StateSpace,
+    Task,
+    gramian_factors,
+    hinf_norm,
+    option,
+)
+from mor_core.analysis import Balancing
+from mor_core.arrays import Array
+from mor_core.linalg import norm, psd_factor
+from mor_plugins.balancing.projection import bound, minimal_form, truncation
+from mor_plugins.balancing.weights import rational_weights
+
+_TAKES = Kind.DENSE | Kind.SPARSE
+_VARIANT = "With stable, the Gramians are modified so that the result is always stable."
+
+
+class WeightedBalancing(Reducer):
+    """Frequency-weighted balanced truncation: the Gramians of G Wi and of Wo G, on G's states.
+
+    Enns (1984). With weights on both sides his model can be unstable. The variant of Wang, Sreeram
+    and Liu (1999) takes |A P + P A'| as a new B B', and so is always stable and has a bound.
+    """
+
+    name: ClassVar[str] = "weighted-bt"
+    capabilities: ClassVar[Capabilities] = Capabilities(_TAKES, accepts=Feature.WEIGHTS)
+    variant: Literal["enns", "stable"] = option("enns", _VARIANT)
+
+    def reduce(self, task: Task) -> Reduction:
+        system, (out, into) = minimal_form(task.model), rational_weights(task, self.name)
+        Lp = gramian_factors(system * into)[0][: system.states]
+        Lq = gramian_factors(out * system)[1][out.states :]
+        if self.variant == "enns":
+            return Reduction(truncation(Balancing(system, Lp, Lq), task.order, stable=False))
+        return _stabilised(task, system, Lp, Lq, out, into, "||Wo (G - Gr) Wi||")
+
+
+class BandBalancing(Reducer):
+    """Frequency-limited balanced truncation: the Gramians' integrals over the band alone.
+
+        P(band) = F P + P F',    F = Im(log(j high I - A) - log(j low I - A)) / pi
+
+    Gawronski and Juang (1990). The result can be unstable; that of the variant of Gugercin and
+    Antoulas (2004) cannot.
+    """
+
+    name: ClassVar[str] = "band-bt"
+    capabilities: ClassVar[Capabilities] = Capabilities(_TAKES, accepts=Feature.BAND)
+    variant: Literal["plain", "stable"] = option("plain", _VARIANT)
+
+    def reduce(self, task: Task) -> Reduction:
+        system = minimal_form(task.model)
+        low, high = task.objective.band
+        F = _integral(system.A, high) - _integral(system.A, low)
+        Lp, Lq = (psd_factor(2 * M @ L @ L.T) for M, L in zip((F, F.T), gramian_factors(system)))
+        if self.variant == "plain":
+            return Reduction(truncation(Balancing(system, Lp, Lq), task.order, stable=False))
+        out, into = (StateSpace.gain(np.eye(size)) for size in system.shape)
+        return _stabilised(task, system, Lp, Lq, out, into, "||G - Gr||")
+
+
+def _integral(A: Array, frequency: float) -> Array:
+    """The integral of (jwI - A)^-1 / (2 pi) from minus to plus `frequency`."""
+    if frequency in (0, np.inf) or not len(A):
+        return np.eye(len(A)) * (0.5 if frequency else 0.0)
+    with warnings.catch_warnings():  # SciPy's own accuracy test is not scaled.
+        warnings.simplefilter("ignore")
+        return np.asarray(scipy.linalg.logm(1j * np.eye(len(A)) - A / frequency).imag / np.pi)
+
+
+def _stabilised(
+    task: Task, system: StateSpace, Lp: Array, Lq: Array, out: StateSpace, into: StateSpace, of: str
+) -> Reduction:
+    B, K = _positive_input(system.A, Lp, system.B)
+    Ct, Lt = _positive_input(system.A.T, Lq, system.C.T)
+    equations = Lyapunov(system.pencil, B), Lyapunov(system.pencil, Ct, transposed=True)
+    balancing = Balancing(system, *(equation.solve() for equation in equations))
+    model = truncation(balancing, task.order)
+    if K is None or Lt is None:
+        return Reduction(model)
+    factor = hinf_norm(out * StateSpace.gain(Lt.T)) * hinf_norm(StateSpace.gain(K) * into)
+    return Reduction(model, bound(task, 2 * factor * balancing.tail(model.states), of))
+
+
+def _positive_input(A: Array, L: Array, B: Array) -> tuple[Array, Array | None]:
+    """A factor of |A P + P A'|, and K with B = factor K if there is one."""
+    X = A @ L @ L.T
+    values, vectors = np.linalg.eigh(X + X.T)
+    large = np.abs(values) > 1e-13 * np.abs(values).max(initial=0)
+    root, U = np.sqrt(np.abs(values[large])), vectors[:, large]
+    spanned = large.any() and norm(B - U @ (U.T @ B)) <= 1e-9 * norm(B)
+    return U * root, U.T @ B / root[:, None] if spanned else None

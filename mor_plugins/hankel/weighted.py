@@ -1,0 +1,51 @@
+"""Frequency-weighted Hankel-norm approximation."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import numpy as np
+
+from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, StateSpace, Sylvester, Task
+from mor_core.analysis import balance
+from mor_core.arrays import Array
+from mor_plugins.balancing.projection import bound, minimal_form, truncation
+from mor_plugins.balancing.weights import antistable_outer, inverse, rational_weights
+from mor_plugins.hankel.glover import NEGLIGIBLE, hankel_approximation
+
+
+class WeightedHankel(Reducer):
+    """The frequency-weighted Hankel-norm approximation of Latham and Anderson (1985).
+
+    With weights that, like their inverses, are antistable, approximate K = [Wo G Wi]+ in the Hankel
+    norm and return [Wo^-1 Kr Wi^-1]+. The weighted Hankel error is then the least possible. Other
+    weights are replaced by such ones of the same magnitude.
+    """
+
+    name: ClassVar[str] = "weighted-hankel"
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        Kind.DENSE | Kind.SPARSE, accepts=Feature.WEIGHTS, promises=Feature.STABLE
+    )
+
+    def reduce(self, task: Task) -> Reduction:
+        system, (out, into) = minimal_form(task.model), rational_weights(task, self.name)
+        out, into = antistable_outer(out.T).T, antistable_outer(into)
+        balancing = balance(_stable_part(out, system.replace(D=None), into))
+        order = truncation(balancing, task.order).states
+        reduced = hankel_approximation(balancing, order, NEGLIGIBLE * balancing.value(order))
+        model = _stable_part(inverse(out), reduced, inverse(into))
+        value = balancing.value(order) * (1 + 1e-6) + 10 * balancing.floor
+        return Reduction(
+            model.replace(D=model.D + system.D),
+            bound(task, value, "the Hankel norm of Wo (G - Gr) Wi"),
+        )
+
+
+def _stable_part(out: StateSpace, system: StateSpace, into: StateSpace) -> StateSpace:
+    """The part of Wo G Wi with the poles of G, and its constant, for antistable weights."""
+
+    def through(A: Array, B: Array, weight: StateSpace) -> Array:
+        return np.asarray(B @ weight.D - Sylvester(A, -weight.A, B @ weight.C).solve() @ weight.B)
+
+    B, C = through(system.A, system.B, into), through(system.A.T, system.C.T, out.T).T
+    return StateSpace(system.A, B, C, out.D @ system.D @ into.D)

@@ -1,0 +1,115 @@
+"""The iterative rational Krylov algorithm."""
+
+from __future__ import annotations
+
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from mor_core import (
+    Capabilities,
+    Kind,
+    Reducer,
+    Reduction,
+    StateSpace,
+    Step,
+    Task,
+    notify,
+    option,
+    report_progress,
+)
+from mor_core.analysis import balance, stability_margins
+from mor_core.arrays import TINY, Array
+from mor_core.linalg import real_columns
+from mor_core.resources import in_threads
+from mor_plugins.krylov.moments import spread_points
+
+
+class Irka(Reducer):
+    """IRKA: a model that meets the first-order conditions for the least H2 error.
+
+    It interpolates G and G' at the mirror images of its own poles, along its own residue directions
+    with several channels. A fixed-point iteration finds it (Gugercin, Antoulas and Beattie, 2008).
+    If that does not settle, the stable iterate of least H2 error is returned, with a notice.
+    """
+
+    name: ClassVar[str] = "irka"
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        Kind.DENSE | Kind.SPARSE, Step.STANDARD | Step.STABLE
+    )
+    start: Literal["bt", "spread"] | None = option(
+        None, "The first poles. By default bt for dense models, and spread for large ones."
+    )
+    tolerance: float = option(1e-6, "The relative move of the poles at which to stop.", above=0)
+    max_iterations: int = option(100, "Most iterations.", minimum=1)
+
+    def reduce(self, task: Task) -> Reduction:
+        system = task.model
+        if task.order == 0:
+            return Reduction(StateSpace.gain(system.D, system.dt))
+        model, move = self._first_model(task), np.inf
+        best, least = None, np.inf
+        for iteration in range(self.max_iterations):
+            report_progress(f"IRKA: poles moved by {move:.2g}", iteration / self.max_iterations)
+            try:
+                poles, cost, following = _step(system, model)
+                new = np.linalg.eigvals(following.A)
+            except np.linalg.LinAlgError:
+                break
+            if iteration and cost < least:
+                best, least = model, cost
+            distances = np.abs(new[:, None] - poles)
+            scale = np.maximum(np.abs(stability_margins(new, system.dt)), TINY**0.5)
+            model, move = (
+                following,
+                float(np.max(distances.min(axis=1) / np.maximum(scale, np.abs(new)))),
+            )
+            if move < self.tolerance:
+                return Reduction(model, details={"iterations": iteration + 1})
+        notify(
+            f"IRKA did not settle (its poles still moved by {move:.2g}), so the optimality conditions "
+            "do not hold. Raise max_iterations, or try another order or start."
+        )
+        return Reduction(best or model, details={"iterations": iteration + 1})
+
+    def _first_model(self, task: Task) -> StateSpace:
+        system, order = task.model, task.order
+        if (self.start or ("spread" if system.large else "bt")) == "bt":
+            return balance(system).truncate(order)
+        points = np.real(spread_points(task, order))
+        B, C = (
+            np.random.default_rng(0).standard_normal((order, size)) for size in system.shape[::-1]
+        )
+        return StateSpace(np.diag(1 / points if system.dt else -points), B, C.T, dt=system.dt)
+
+
+def _step(system: StateSpace, model: StateSpace) -> tuple[Array, float, StateSpace]:
+    """The model's poles, its squared H2 error less that of G, and the interpolant at its mirror."""
+    poles, X = np.linalg.eig(model.A)
+    b, c = np.linalg.solve(X, model.B), model.C @ X
+    stable = bool(np.all(stability_margins(poles, system.dt) > 0))
+    if system.dt:
+        safe = np.where(np.abs(poles) > 1e-10, poles, 1e-10)
+        shifts = np.where(np.abs(safe) < 1, 1 / safe, safe.conj() * (1 + 1e-8))
+    else:
+        shifts = np.abs(poles.real) - 1j * poles.imag
+
+    def solve(k: int) -> tuple[Array, Array, float]:
+        factors = system.pencil.factor(shifts[k], keep=False)
+        right, left = (M if poles[k].imag else M.real for M in (b[[k]].T, c[:, [k]]))
+        v, w = factors.solve(system.B @ right), factors.solve(system.C.T @ left, transposed=True)
+        inner = (left.T @ system.C @ v).item() * (shifts[k] if system.dt else 1)
+        return real_columns(v), real_columns(w), (2 if poles[k].imag else 1) * inner.real
+
+    threads = system.pencil.concurrency if system.large else 1
+    rights, lefts, inner = zip(*in_threads(solve, np.flatnonzero(poles.imag >= 0), threads))
+    V, W = (np.linalg.qr(np.hstack(columns))[0] for columns in (rights, lefts))
+    E = W.T @ system.pencil.mass(V)
+    A, B = np.linalg.solve(E, W.T @ system.pencil.apply(V)), np.linalg.solve(E, W.T @ system.B)
+    if not np.isfinite(A).all():
+        raise np.linalg.LinAlgError
+    cost = np.inf
+    if stable:
+        kernel = 1 - np.outer(poles, poles) if system.dt else -np.add.outer(poles, poles)
+        cost = float(np.sum((c.T @ c) * (b @ b.T) / kernel).real - 2 * sum(inner))
+    return poles, cost, StateSpace(A, B, system.C @ V, system.D, dt=system.dt)

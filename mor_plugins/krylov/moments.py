@@ -1,0 +1,175 @@
+"""Methods that match moments at given points."""
+
+from __future__ import annotations
+
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from mor_core import (
+    Capabilities,
+    Feature,
+    InputError,
+    Kind,
+    NotApplicableError,
+    Reducer,
+    Reduction,
+    StateSpace,
+    Step,
+    System,
+    Task,
+    notify,
+    option,
+)
+from mor_core.analysis.passivity import has_circuit_form
+from mor_plugins.krylov.spaces import arnoldi, interpolate, lanczos, usable_point
+
+SPLIT = Capabilities(Kind.DENSE | Kind.SPARSE, Step.STANDARD | Step.STABLE, accepts=Feature.BAND)
+MOST_DEFAULT_POINTS = 8
+_POINT = "The expansion point s (z in discrete time); inf is allowed. By default DC, or mid-band."
+_TWO_SIDED = "Project from both sides, which matches twice as many moments."
+
+
+def expansion_point(task: Task, given: complex | None) -> complex:
+    if given is not None:
+        return task.frame.point(given)
+    (low, high), dt = task.objective.band, task.system.dt
+    middle = (low + high) / 2 if high < np.inf else low
+    point = complex(np.exp(min(middle * dt, np.pi)) if dt else middle)
+    return usable_point(task.model.pencil, point, dt)
+
+
+def spread_points(task: Task, count: int) -> list[complex]:
+    """Real points that mirror the band, or else the range of the poles."""
+    pencil, dt, (low, high) = task.model.pencil, task.system.dt, task.objective.band
+    slowest, fastest = (1e-2 / dt, np.pi / dt) if dt else pencil.spectral_range()
+    high = min(high, fastest) if low < fastest else 2 * low
+    sizes = np.geomspace(max(low, min(slowest, high / 10)), high, 2 * count + 1)[1::2]
+    return [complex(size) for size in (np.exp(sizes * dt) if dt else sizes)]
+
+
+class Pade(Reducer):
+    """The Pade approximant at one point: 2r moments with one channel, by Lanczos or Arnoldi.
+
+        V spans the Krylov space of K^-1 E on K^-1 B, and W that of K^-T E' on K^-T C',  K = s0 E - A
+
+    Several channels use the block forms, with deflation. The result may be unstable.
+    """
+
+    name: ClassVar[str] = "pade"
+    capabilities: ClassVar[Capabilities] = SPLIT
+    point: complex | None = option(None, _POINT)
+    process: Literal["arnoldi", "lanczos"] = option(
+        "arnoldi", "Lanczos can break down; Arnoldi not."
+    )
+    two_sided: bool = option(True, _TWO_SIDED)
+
+    def check(self, task: Task) -> None:
+        if self.process == "lanczos" and (not self.two_sided or (self.point or 0j).imag):
+            raise NotApplicableError(
+                "Lanczos is two-sided and needs a real point. Use process=arnoldi."
+            )
+
+    def reduce(self, task: Task) -> Reduction:
+        point = expansion_point(task, self.point)
+        if self.process == "lanczos":
+            return Reduction(lanczos(task.model, point, task.order))
+        return Reduction(interpolate(task.model, [point] * task.order, task.order, self.two_sided))
+
+
+class RationalKrylov(Reducer):
+    """Moment matching at several points, each with its multiplicity (Grimme, 1997).
+
+    A point of multiplicity k gives k block moments, or 2k if two-sided, and takes k states for each
+    input. A complex point brings its conjugate, and takes twice that. The result may be unstable.
+    """
+
+    name: ClassVar[str] = "rational-krylov"
+    capabilities: ClassVar[Capabilities] = SPLIT
+    points: tuple[complex, ...] = option(
+        (), "The points. By default real ones spread over the poles."
+    )
+    multiplicities: tuple[int, ...] = option(
+        (),
+        "One for each point. By default the points take turns until the order is reached.",
+        minimum=1,
+    )
+    two_sided: bool = option(True, _TWO_SIDED)
+
+    def implied_order(self, system: System) -> int | None:
+        counts = self._counts() or dict.fromkeys(self._distinct(), 1)
+        width = max(system.shape) if self.two_sided else system.inputs
+        return width * sum(k * (2 if point.imag else 1) for point, k in counts.items()) or None
+
+    def check(self, task: Task) -> None:
+        if (needed := self.implied_order(task.system) or 0) > task.order and self.points:
+            raise NotApplicableError(
+                f"These points and multiplicities take {needed + task.kept} states, and the order "
+                f"is {task.order + task.kept}. Raise the order, or leave it out."
+            )
+
+    def reduce(self, task: Task) -> Reduction:
+        order, counts = task.order, self._counts()
+        if counts:
+            order = self.implied_order(task.system) or 0
+        blocks = -(-order // min(task.system.shape))
+        points = [task.frame.point(point) for point in self._distinct()]
+        points = points or spread_points(
+            task, min(max(order // max(task.system.shape), 1), MOST_DEFAULT_POINTS)
+        )
+        first = [task.frame.point(point) for point, k in counts.items() for _ in range(k)]
+        return Reduction(
+            interpolate(task.model, first + points * max(blocks, order), order, self.two_sided)
+        )
+
+    def _distinct(self) -> list[complex]:
+        return list(dict.fromkeys(complex(point.real, abs(point.imag)) for point in self.points))
+
+    def _counts(self) -> dict[complex, int]:
+        if self.multiplicities and len(self.multiplicities) != len(self.points):
+            raise InputError(
+                f"There are {len(self.points)} points and {len(self.multiplicities)} multiplicities. "
+                "Give one for each point."
+            )
+        return {complex(p.real, abs(p.imag)): k for p, k in zip(self.points, self.multiplicities)}
+
+
+class Prima(Reducer):
+    """PRIMA: block Arnoldi and a congruence, (V'EV, V'AV, V'B, CV).
+
+    A circuit in the form E = E' >= 0, A + A' <= 0, C = B' keeps that form, and so stays passive
+    (Odabasioglu, Celik and Pileggi, 1998). The model is taken as given, with E and all its poles.
+    """
+
+    name: ClassVar[str] = "prima"
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        Kind.DENSE | Kind.SPARSE, Step.NONE, accepts=Feature.POSITIVE_REAL | Feature.BAND
+    )
+    point: complex | None = option(None, _POINT)
+
+    def reduce(self, task: Task) -> Reduction:
+        system = task.model
+        circuit = has_circuit_form(system)
+        if not circuit:
+            notify(
+                "The model is not of the form E = E' >= 0, A + A' <= 0, C = B', so prima promises "
+                "neither passivity nor stability."
+            )
+        V = arnoldi(
+            system.pencil, system.B, [expansion_point(task, self.point)] * task.order, task.order
+        )
+        if not V.size:
+            return Reduction(StateSpace.gain(system.D, system.dt))
+        model = system.project(V)
+        return Reduction(_in_energy_coordinates(model) if circuit else model)
+
+
+def _in_energy_coordinates(model: StateSpace) -> StateSpace:
+    """The congruence to E = I, or to a diagonal of ones and zeros, with the form kept exactly."""
+    energies, U = np.linalg.eigh(model.pencil.at(np.inf))
+    stores = energies > 1e-14 * energies.max()
+    T = U / np.sqrt(np.where(stores, energies, energies.max() or 1.0))
+    A, B = T.T @ model.A @ T, T.T @ model.B
+    losses, Q = np.linalg.eigh(T.T @ (model.A + model.A.T) @ T / 2)
+    A = (A - A.T) / 2 + Q * np.minimum(losses, 0) @ Q.T
+    return StateSpace(A, B, B.T, model.D, np.diag(stores * 1.0))

@@ -1,0 +1,146 @@
+"""Bases of block Krylov spaces, with deflation.
+
+At a point s, with K = sE - A, the space is that of K^-1 E on K^-1 B. At infinity it is that of
+E^-1 A on E^-1 B.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mor_core import NotApplicableError, Pencil, StateSpace, UnmetError, report_progress
+from mor_core.arrays import Array
+from mor_core.linalg import norm, real_columns
+from mor_core.pencil import SingularShiftError
+from mor_core.resources import require_memory
+
+DEFLATION = 1e-11
+"""A vector that loses all but this share of its length to the basis adds nothing."""
+BREAKDOWN = 1e-10
+
+
+def operator(
+    pencil: Pencil, point: complex, transposed: bool
+) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+    """The solve with K, and the product that goes before it in each step."""
+    product = pencil.apply if np.isinf(point) else pencil.mass
+    return lambda X: pencil.factor(point).solve(X, transposed), lambda X: product(X, transposed)
+
+
+def orthogonalised(basis: Array, vector: Array) -> Array | None:
+    """The unit vector that `vector` adds to an orthonormal basis, or None if it deflates."""
+    length = norm(vector)
+    for _ in range(2):
+        vector = vector - basis @ (basis.conj().T @ vector)
+    return vector / norm(vector) if norm(vector) > DEFLATION * length else None
+
+
+def arnoldi(
+    pencil: Pencil, B: Array, schedule: Sequence[complex], order: int, transposed: bool = False
+) -> Array:
+    """A real orthonormal basis of at most `order` columns, one block for each entry of `schedule`.
+
+    A complex point brings its conjugate. The basis is shorter if the space is exhausted.
+    """
+    if pencil.large:
+        require_memory(32.0 * pencil.size * order, "The Krylov basis", "Lower the order")
+    V, count = np.zeros((pencil.size, order), order="F"), 0
+    chains: dict[complex, tuple[Array, Array]] = {}
+    for point in schedule:
+        if count == order:
+            break
+        report_progress("Krylov basis", count / order)
+        solve, product = operator(pencil, point, transposed)
+        # Each point continues from its own Arnoldi vectors, so that its moments stay in sequence.
+        chain, last = chains.get(point, (np.zeros((pencil.size, 0)), None))
+        if last is not None and not last.size:
+            continue
+        start = chain.shape[1]
+        for column in solve(B if last is None else product(last)).T:
+            if (vector := orthogonalised(chain, column)) is None:
+                continue
+            chain = np.column_stack([chain, vector])
+            for part in real_columns(vector[:, None]).T:
+                if count < order and (new := orthogonalised(V[:, :count], part)) is not None:
+                    V[:, count], count = new, count + 1
+        chains[point] = chain, chain[:, start:]
+    return V[:, :count]
+
+
+def interpolate(
+    system: StateSpace, schedule: Sequence[complex], order: int, two_sided: bool
+) -> StateSpace:
+    """The projection that matches the moments of the schedule: twice as many if two-sided."""
+    pencil = system.pencil
+    pencil.prefactor(schedule)
+    V = W = arnoldi(pencil, system.B, schedule, order)
+    if two_sided:
+        W = arnoldi(pencil, system.C.T, schedule, order, transposed=True)
+        if V.shape[1] != W.shape[1]:  # The shorter one is complete, and enough on its own.
+            V = W = min(V, W, key=lambda basis: basis.shape[1])
+    if not V.size:
+        return StateSpace.gain(system.D, system.dt)
+    model = system.project(V, W)
+    for point in set(schedule):
+        terms = [pencil.mass(V)] if np.isinf(point) else [point * pencil.mass(V), pencil.apply(V)]
+        size = sum(np.abs(W).T @ np.abs(term) for term in terms)
+        rows = np.maximum(np.max(size, axis=1, keepdims=True), 1e-300)
+        if np.linalg.svd(model.pencil.at(point) / rows, compute_uv=False)[-1] < 1e-14:
+            raise _no_approximant(order)
+    return model
+
+
+def lanczos(system: StateSpace, point: complex, order: int) -> StateSpace:
+    """Band Lanczos on K^-1 E, with K^-1 B on the right and C' on the left, fully rebiorthogonalised."""
+    solve, product = operator(system.pencil, point, False)
+    solve_left, product_left = operator(system.pencil, point, True)
+    start = solve(system.B)
+    rights, lefts = list(start.T), list(system.C)
+    V = W = np.zeros((system.states, 0))
+
+    def take(queue: list[Array], own: Array, other: Array) -> Array | None:
+        while queue:
+            vector = queue.pop(0)
+            length = norm(vector)
+            for _ in range(2):
+                vector = vector - own @ (other.T @ vector)
+            if norm(vector) > DEFLATION * length:
+                return vector / norm(vector)
+        return None
+
+    while V.shape[1] < order:
+        v, w = take(rights, V, W), take(lefts, W, V)
+        if v is None or w is None:
+            break
+        if abs(w @ v) < BREAKDOWN:
+            raise UnmetError(
+                f"The Lanczos process broke down at step {V.shape[1] + 1}. Use process=arnoldi, "
+                "or another expansion point."
+            )
+        V, W = np.column_stack([V, v]), np.column_stack([W, w / (w @ v)])
+        rights.append(solve(product(v[:, None]))[:, 0])
+        lefts.append(product_left(solve_left(w[:, None]))[:, 0])
+    if not V.size:
+        return StateSpace.gain(system.D, system.dt)
+    T, B, C = W.T @ solve(product(V)), W.T @ start, system.C @ V
+    if np.isinf(point):
+        return StateSpace(T, B, C, system.D, dt=system.dt)
+    return StateSpace(point.real * T - np.eye(len(T)), B, C, system.D, T, system.dt)
+
+
+def usable_point(pencil: Pencil, point: complex, dt: float | None) -> complex:
+    """`point`, or a point a little outside the stable region if it is a pole."""
+    try:
+        pencil.factor(point)
+    except SingularShiftError:
+        return complex(1.01 if dt else np.sqrt(np.prod(pencil.spectral_range())))
+    return point
+
+
+def _no_approximant(order: int) -> NotApplicableError:
+    return NotApplicableError(
+        f"No model with {order} state(s) has these moments: the projected pencil is singular at "
+        "the expansion point. Choose another order or point."
+    )

@@ -1,0 +1,110 @@
+"""Modal truncation of dense models."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse.csgraph
+
+from mor_core import (
+    Capabilities,
+    ErrorBound,
+    Feature,
+    Reducer,
+    Reduction,
+    StateSpace,
+    Step,
+    Task,
+    hinf_norm,
+    notify,
+    option,
+)
+from mor_core.analysis import schur_form, separate, stability_margins
+from mor_core.arrays import EPS, TINY, Array
+from mor_core.linalg import norm, schur_eigenvalues
+
+WORST_CONDITION = 1e4
+"""Poles whose eigenvectors are worse conditioned than this, and which lie close, stay together."""
+
+
+class Mode(NamedTuple):
+    """Poles that stay together, and the peak gain of their term, or a bound on it."""
+
+    members: Array
+    margin: float
+    peak: float
+    poles: int
+    """How many terms the peak is the sum of."""
+
+
+class Modal(Reducer):
+    """Modal truncation: keep the most dominant or the slowest modes as they are.
+
+    A mode's dominance is ||c|| ||b|| / |Re pole|, and the sum of that over the dropped modes bounds
+    the error. Conjugate pairs and defective blocks are never split.
+    """
+
+    name: ClassVar[str] = "modal"
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        steps=Step.STANDARD | Step.STABLE, promises=Feature.STABLE
+    )
+    keep: Literal["dominant", "slowest"] = option("dominant", "Which modes are kept.")
+
+    def reduce(self, task: Task) -> Reduction:
+        system = schur_form(task.model)
+        modes = _modes(system)
+        modes.sort(key=lambda m: -m.peak / m.poles if self.keep == "dominant" else m.margin)
+        count = whole_modes([len(mode.members) for mode in modes], task.order)
+        kept = np.zeros(system.states, bool)
+        for mode in modes[:count]:
+            kept[mode.members] = True
+        model, _, growth = separate(system, kept)
+        rounding = 1e3 * EPS * growth * sum(mode.peak for mode in modes)
+        return Reduction(
+            model, ErrorBound(sum(mode.peak for mode in modes[count:]) * (1 + 1e-6) + rounding)
+        )
+
+
+def whole_modes(sizes: Sequence[int], order: int) -> int:
+    """How many of the leading modes fit into the order."""
+    ends = np.cumsum(sizes)
+    count = int(np.count_nonzero(ends <= order))
+    states = int(ends[count - 1]) if count else 0
+    if states < order and count < len(sizes):
+        notify(
+            f"The next mode has {sizes[count]} states (a conjugate pair or a defective block) and is "
+            f"not split, so {order - states} fewer state(s) than asked are returned."
+        )
+    return count
+
+
+def _modes(system: StateSpace) -> list[Mode]:
+    poles = schur_eigenvalues(system.A)
+    margins = stability_margins(poles, system.dt)
+    values, Y, X = scipy.linalg.eig(system.A, left=True)
+    order = np.empty(len(poles), int)
+    order[np.lexsort((poles.imag, poles.real))] = np.lexsort((values.imag, values.real))
+    Y, X = Y[:, order], X[:, order]
+    condition = 1 / np.maximum(np.abs(np.sum(Y.conj() * X, axis=0)), TINY**0.25)
+    residues = np.linalg.norm(system.C @ X, axis=0) * np.linalg.norm(Y.conj().T @ system.B, axis=1)
+    # A defective pole scatters under rounding, so neighbours within that scatter are one block.
+    reach = np.minimum(1e4 * EPS * norm(system.A) * condition, margins / 2)
+    reach = np.where(condition > WORST_CONDITION, np.maximum(reach, 1e-4 * margins), -np.inf)
+    linked = np.abs(poles[:, None] - poles) <= reach[:, None] + reach
+    pairs = np.flatnonzero(poles.imag > 0)
+    linked[pairs, pairs + 1] = True
+    count, labels = scipy.sparse.csgraph.connected_components(linked, directed=False)
+    modes = []
+    for label in range(count):
+        members = np.flatnonzero(labels == label)
+        margin = float(margins[members].min())
+        if np.all(condition[members] <= WORST_CONDITION):
+            peak = np.sum(residues[members] * condition[members] / margins[members])
+            modes.append(Mode(members, margin, float(peak), len(members)))
+        else:
+            block = separate(system, labels == label)[0].replace(D=None)
+            modes.append(Mode(members, margin, hinf_norm(block), 1))
+    return modes

@@ -1,0 +1,93 @@
+"""The AAA algorithm."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import numpy as np
+import scipy.linalg
+
+from mor_core import Samples
+from mor_core.arrays import Array
+from mor_plugins.fitting import starts
+from mor_plugins.fitting.fit import Fit
+from mor_plugins.fitting.least_squares import mirrored, spread_poles, with_poles
+from mor_plugins.rational.methods import CommonPoles
+
+EXACT = 1e-13
+
+
+class Aaa(CommonPoles):
+    """AAA: a barycentric fit that adds a support point wherever its error is largest.
+
+    Nakatsukasa, Sete and Trefethen (2018), set-valued for several channels. Support points come in
+    conjugate pairs, so the model is real. Unstable poles are mirrored, and the residues are then
+    fitted to all the samples.
+    """
+
+    name: ClassVar[str] = "aaa"
+
+    def poles(self, fit: Fit, count: int) -> Array:
+        rows = fit.target.dense.column()
+        data = Samples(rows.frequencies, rows.values).distinct()
+        w, G = data.frequencies, data.values[:, :, 0]
+        emphasis = np.interp(w, rows.frequencies, rows.emphasis)
+        errors, support, poles = (
+            np.linalg.norm(G - G.real.mean(axis=0), axis=1),
+            [],
+            np.zeros(0, complex),
+        )
+        pairs = min((count + 1) // 2, np.count_nonzero(w) - 1)
+        while len(support) < pairs and (errors * emphasis).max() > EXACT * fit.target.size:
+            support.append(
+                int(
+                    np.argmax(
+                        np.where(
+                            (w > 0) & ~np.isin(np.arange(len(w)), support), errors * emphasis, -1
+                        )
+                    )
+                )
+            )
+            # k pairs give degree 2k - 1, and with a constant term, 2k.
+            weights, errors = _barycentric(
+                w, G, emphasis, support, constant=2 * len(support) <= count
+            )
+            poles = _zeros(w[support], weights)
+        poles = mirrored(with_poles(poles)).poles
+        return np.r_[poles, spread_poles(*starts.frequency_range(fit), count - len(poles), 0.7)]
+
+
+def _barycentric(
+    w: Array, G: Array, emphasis: Array, support: list[int], constant: bool
+) -> tuple[Array, Array]:
+    """Real weights (a, b and the constant) of sum (a + jb) / (s - z) + conjugates, and the errors."""
+    rest = np.delete(np.arange(len(w)), support)
+    upper, lower = (1 / (1j * (w[rest, None] - sign * w[support])) for sign in (1, -1))
+    D = np.hstack([upper + lower, 1j * (upper - lower), np.ones((len(rest), int(constant)))])
+    triangles, numerators, scale = [], [], emphasis[rest, None]
+    for g in G.T:
+        up, down = upper * g[support], lower * g[support].conj()
+        N = np.hstack([up + down, 1j * (up - down), np.zeros((len(rest), int(constant)))])
+        if constant:  # The value at infinity is free, so it is eliminated.
+            N = N + np.average((g[rest, None] * D - N).real, axis=0, weights=scale[:, 0] ** 2)
+        M = scale * (g[rest, None] * D - N)
+        triangles.append(np.linalg.qr(np.vstack([M.real, M.imag]), mode="r"))
+        numerators.append(N)
+    lengths = np.linalg.norm(scale * D, axis=0)
+    weights = np.linalg.svd(np.vstack(triangles) / lengths)[2][-1] / lengths
+    errors, d = np.zeros(len(w)), D @ weights
+    fitted = np.transpose([N @ weights for N in numerators]) / np.where(d != 0, d, 1e-300)[:, None]
+    errors[rest] = np.linalg.norm(G[rest] - fitted, axis=1)
+    return weights, errors
+
+
+def _zeros(support: Array, weights: Array) -> Array:
+    k, z = len(support), np.diag(support)
+    M = np.zeros((2 * k + 1, 2 * k + 1))
+    M[:k, k:-1], M[k:-1, :k], M[:k, -1] = z, -z, 2
+    M[-1, : len(weights)] = weights / np.abs(weights).max()
+    alpha, beta = scipy.linalg.eigvals(
+        M, np.diag(np.r_[np.ones(2 * k), 0]), homogeneous_eigvals=True
+    )
+    finite = np.abs(beta) * 1e8 * support.max() > np.abs(alpha)
+    return np.asarray(alpha[finite] / beta[finite])

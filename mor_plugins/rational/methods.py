@@ -1,0 +1,80 @@
+"""Vector fitting and the Loewner method."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, System, Task, option
+from mor_core.arrays import Array
+from mor_core.basis import RationalBasis
+from mor_plugins.fitting import starts
+from mor_plugins.fitting.fit import Fit
+from mor_plugins.fitting.least_squares import bounded_numerator, rational_fit, spread_poles
+from mor_plugins.fitting.method import GAIN_LIMIT
+
+
+class SampleMethod(Reducer):
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        Kind.SAMPLES, accepts=Feature.BAND | Feature.WEIGHTS, promises=Feature.STABLE
+    )
+    gain_limit: float = option(5.0, GAIN_LIMIT, above=1)
+
+    def fit(self, task: Task) -> Fit:
+        return Fit(task, None, self.gain_limit, effort=0)
+
+
+class CommonPoles(SampleMethod):
+    """All channels share the poles, so each pole costs one state for each input."""
+
+    def order_step(self, system: System) -> int:
+        return min(system.shape)
+
+    def check(self, task: Task) -> None:
+        task.require_multiple(
+            self.order_step(task.system), f"{self.name} gives all channels the same poles"
+        )
+
+    @abstractmethod
+    def poles(self, fit: Fit, count: int) -> Array: ...
+
+    def reduce(self, task: Task) -> Reduction:
+        fit = self.fit(task)
+        rows, inputs = fit.target.dense, fit.target.shape[1]
+        basis = RationalBasis.from_poles(self.poles(fit, task.order // inputs)).repeated(inputs)
+        model = bounded_numerator(basis, rows, rows.emphasis, starts.gain_limit(fit))
+        return Reduction(fit.oriented(model))
+
+
+class VectorFit(CommonPoles):
+    """Relaxed vector fitting: a least-squares fit with poles common to all channels.
+
+    Each step solves G d = n in the least-squares sense, with mean Re d = 1, and moves the poles to
+    the zeros of d, mirrored if unstable (Gustavsen and Semlyen, 1999; Gustavsen, 2006).
+    """
+
+    name: ClassVar[str] = "vector-fit"
+    max_iterations: int = option(30, "Most pole relocations.", minimum=0)
+    damping: float = option(0.01, "The damping ratio of the first poles, below 1.", above=0)
+
+    def poles(self, fit: Fit, count: int) -> Array:
+        first = spread_poles(*starts.frequency_range(fit), count, min(self.damping, 0.99))
+        rows = fit.target.dense.column()
+        limit = starts.gain_limit(fit) * min(fit.target.shape) ** 0.5
+        return rational_fit(
+            RationalBasis.from_poles(first), rows, self.max_iterations, 0, limit
+        ).poles
+
+
+class LoewnerMethod(SampleMethod):
+    """The Loewner method: a realisation read off the samples by one singular value decomposition.
+
+    Any order, with any number of channels (Mayo and Antoulas, 2007). Unstable poles are mirrored,
+    and C and D are then fitted to all the samples.
+    """
+
+    name: ClassVar[str] = "loewner"
+
+    def reduce(self, task: Task) -> Reduction:
+        fit = self.fit(task)
+        return Reduction(fit.oriented(starts.loewner_model(fit)))

@@ -1,0 +1,135 @@
+"""Methods with a Routh denominator."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from mor_core import (
+    Capabilities,
+    Feature,
+    InputError,
+    Reducer,
+    Reduction,
+    StateSpace,
+    System,
+    Task,
+    option,
+)
+from mor_core.arrays import Array
+from mor_core.basis import RationalBasis
+from mor_core.linalg import norm
+from mor_plugins.routh.denominator import common_poles, nearest_in_l2, routh_basis
+
+
+class _RouthMethod(Reducer):
+    """All channels share one denominator, so its degree costs that many states for each input."""
+
+    def order_step(self, system: System) -> int:
+        return min(system.shape)
+
+    def check(self, task: Task) -> None:
+        task.require_multiple(
+            self.order_step(task.system), f"{self.name} gives all channels one denominator"
+        )
+
+    def reduce(self, task: Task) -> Reduction:
+        wide = task.model.outputs < task.model.inputs
+        system = task.model.T if wide else task.model
+        poles = common_poles(system)
+        model = self.approximate(task, system, poles, min(task.order // system.inputs, len(poles)))
+        return Reduction(model.T if wide else model)
+
+    @abstractmethod
+    def approximate(
+        self, task: Task, system: StateSpace, poles: Array, degree: int
+    ) -> StateSpace: ...
+
+
+class Routh(_RouthMethod):
+    """The plain Routh approximant: numerator and denominator cut at the same row of the table.
+
+    The denominator P(r) is stable, and 1 / P(r) keeps the first r energies of 1 / P(n). The
+    numerator is expanded in the rows of the table, and the rows of degree below r are kept, with
+    the constant one set to keep the DC gain. So 1 / P(n) becomes 1 / P(r).
+    """
+
+    name: ClassVar[str] = "routh"
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        accepts=Feature.MATCH_DC, promises=Feature.STABLE
+    )
+
+    def approximate(self, task: Task, system: StateSpace, poles: Array, degree: int) -> StateSpace:
+        if degree == 0:
+            return StateSpace.gain(system.solve_at(0.0).real)
+        m, basis = system.inputs, routh_basis(poles, degree)
+        # State j of the Schwarz form of degree i is (-1)^j times row i - 1 - j, over P(i).
+        rows = nearest_in_l2(system, routh_basis(poles, len(poles)).repeated(m)).C
+        C = (-1.0) ** (len(poles) - degree) * rows[:, -degree * m :]
+        model = basis.repeated(m).model(np.hstack([C, system.D]))
+        gap = (system.solve_at(0.0) - model.solve_at(0.0)).real
+        C[:, -m:] -= gap / np.linalg.solve(basis.A, basis.B)[-1, 0]
+        return model.replace(C=C)
+
+
+class RouthL2(_RouthMethod):
+    """The Routh denominator with the numerator of least L2 error (Algorithm A).
+
+    The model interpolates G at the mirror images of its poles, to full multiplicity where those
+    repeat.
+    """
+
+    name: ClassVar[str] = "routh-l2"
+    capabilities: ClassVar[Capabilities] = Capabilities(promises=Feature.STABLE)
+
+    def approximate(self, task: Task, system: StateSpace, poles: Array, degree: int) -> StateSpace:
+        return nearest_in_l2(system, routh_basis(poles, degree).repeated(system.inputs))
+
+
+class RouthL2Step(_RouthMethod):
+    """`routh-l2` on the transient of the step response, with the DC gain kept (Algorithm B).
+
+    With K = G(0) and T the approximation of (G - K) / s by one state less, the model is
+    s T + K + x s / (s - q), where x keeps the feedthrough and q is an auxiliary pole.
+    """
+
+    name: ClassVar[str] = "routh-l2-step"
+    capabilities: ClassVar[Capabilities] = Capabilities(
+        accepts=Feature.MATCH_DC, promises=Feature.STABLE
+    )
+    pole: float | None = option(None, "The auxiliary pole q. By default that of least L2 error.")
+
+    def approximate(self, task: Task, system: StateSpace, poles: Array, degree: int) -> StateSpace:
+        if degree == 0:
+            return StateSpace.gain(system.solve_at(0.0).real)
+        transient = system.replace(B=np.linalg.solve(system.A, system.B), D=None)
+        basis: RationalBasis = routh_basis(poles, degree - 1).repeated(system.inputs)
+        T = nearest_in_l2(transient, basis)
+        x = system.C @ transient.B - T.C @ T.B
+        part = StateSpace(T.A, T.B, T.C @ T.A, system.D)
+        q = _best_pole(system - part, x) if self.pole is None else task.frame.point(self.pole).real
+        if not -np.inf < q < 0:
+            raise InputError(
+                f"The auxiliary pole is {self.pole}, but must be stable. Leave it out."
+            )
+        unit = np.eye(system.inputs)
+        return part + StateSpace(q * unit, unit, q * x)
+
+
+def _best_pole(rest: StateSpace, x: Array) -> float:
+    """The q < 0 that minimises ||rest - x q / (s - q)||_2."""
+    from scipy.optimize import minimize_scalar
+
+    def cost(log_size: Array) -> Array:
+        size = np.exp(log_size)
+        return np.asarray(
+            size * (2 * np.sum(x * rest(size).real, axis=(-2, -1)) + norm(x) ** 2 / 2)
+        )
+
+    sizes = np.log(np.abs(rest.poles))
+    grid = np.arange(sizes.min() - 7, sizes.max() + 7, 0.05)
+    k = int(np.clip(np.argmin(cost(grid)), 1, len(grid) - 2))
+    best = minimize_scalar(cost, bounds=grid[[k - 1, k + 1]], options={"xatol": 1e-10})
+    return -float(np.exp(best.x))

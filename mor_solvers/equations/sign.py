@@ -1,0 +1,70 @@
+"""The matrix sign iteration."""
+
+from __future__ import annotations
+
+from typing import ClassVar
+
+import numpy as np
+
+from mor_core import EquationSolver, Lyapunov, Sylvester, option
+from mor_core.arrays import EPS, Array
+from mor_core.equations import EquationKind
+from mor_core.linalg import compress, norm
+from mor_solvers.equations.dense import checked, standard_form
+from mor_solvers.equations.failure import not_converged
+
+_REMEDY = "It needs stable coefficients; bartels-stewart takes others."
+
+
+class Sign(EquationSolver):
+    """Newton's iteration for the sign function, scaled, on a compressed factor (Roberts, 1980).
+
+    A <- (c A + A^-1 / c) / 2,    B <- [sqrt(c) B, A^-1 B / sqrt(c)] / sqrt(2),    X = B B' / 2
+    """
+
+    name: ClassVar[str] = "sign"
+    solves: ClassVar[tuple[EquationKind, ...]] = ("lyapunov", "sylvester")
+    tolerance: float = option(1e-13, "The distance of A from -I at which to stop.", above=0)
+    max_iterations: int = option(60, "Most iterations.", minimum=1)
+
+    def lyapunov(self, equation: Lyapunov) -> Array:
+        equation.pencil.require_dense("The sign iteration")
+        A, B = standard_form(equation)
+        for _ in range(self.max_iterations):
+            if _distance(A) <= self.tolerance or (inverse := _inverse(A)) is None:
+                break
+            c = np.sqrt(norm(inverse) / norm(A))
+            A = (c * A + inverse / c) / 2
+            B = compress(np.hstack([np.sqrt(c) * B, inverse @ B / np.sqrt(c)]) / np.sqrt(2), EPS)
+        if not _distance(A) <= self.tolerance:
+            raise not_converged(
+                self.name, equation.residual(B / np.sqrt(2)), self.tolerance, _REMEDY
+            )
+        return np.asarray(B / np.sqrt(2))
+
+    def sylvester(self, equation: Sylvester) -> Array:
+        A, B, C = equation.A, equation.B, equation.C
+        for _ in range(self.max_iterations):
+            left, right = _inverse(A), _inverse(B)
+            if max(_distance(A), _distance(B)) <= self.tolerance or left is None or right is None:
+                break
+            c = np.sqrt(np.hypot(norm(left), norm(right)) / np.hypot(norm(A), norm(B)))
+            A, B, C = (
+                (c * A + left / c) / 2,
+                (c * B + right / c) / 2,
+                (c * C + left @ C @ right / c) / 2,
+            )
+        if not max(_distance(A), _distance(B)) <= self.tolerance:
+            raise not_converged(self.name, equation.residual(C / 2), self.tolerance, _REMEDY)
+        return checked(equation, C / 2)
+
+
+def _distance(A: Array) -> float:
+    return norm(A + np.eye(len(A))) / np.sqrt(len(A))
+
+
+def _inverse(A: Array) -> Array | None:
+    try:
+        return np.linalg.inv(A)
+    except np.linalg.LinAlgError:
+        return None
