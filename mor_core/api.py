@@ -37,6 +37,13 @@ from mor_core.grids import FrequencyGrid
 from mor_core.hookspecs import hookimpl
 from mor_core.io import FileFormat, as_system, load, save
 from mor_core.options import option
+from mor_core.parametric import (
+    AffineSystem,
+    ParametricFamily,
+    ParametricFunction,
+    ParametricSamples,
+    ParametricSystem,
+)
 from mor_core.pencil import Pencil
 from mor_core.pipeline import Comparison, Result, compare, info, reduce
 from mor_core.positivity import PositivityConstraint
@@ -64,6 +71,7 @@ from mor_core.systems import (
 from mor_core.systems.convert import to_control, to_pymor, to_scipy, to_skrf
 
 __all__ = [
+    "AffineSystem",
     "Capabilities",
     "Comparison",
     "ConicProblem",
@@ -81,6 +89,10 @@ __all__ = [
     "Lyapunov",
     "MorError",
     "NotApplicableError",
+    "ParametricFamily",
+    "ParametricFunction",
+    "ParametricSamples",
+    "ParametricSystem",
     "Pencil",
     "Ports",
     "PositivityConstraint",

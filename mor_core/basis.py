@@ -10,7 +10,7 @@ import scipy.linalg
 from mor_core.analysis import schur_form
 from mor_core.arrays import Array
 from mor_core.grids import pole_aware
-from mor_core.linalg import Resolvent, hammarling, schur_eigenvalues
+from mor_core.linalg import Resolvent, hammarling, real_schur, reorder_schur, schur_eigenvalues
 from mor_core.systems import StateSpace
 from mor_core.systems.base import axis_points
 
@@ -87,6 +87,36 @@ class RationalBasis:
 
     def at(self, points: Array) -> Array:
         return self._resolvent(points)
+
+    def two_sided(self, points: Array) -> Array:
+        """Phi, 1 and Phi~ of a scalar basis at points on the axis, as (points, functions)."""
+        V = self.at(points)[:, :, 0]
+        return np.hstack([V, V[:, :-1].conj()])
+
+    def stable_zeros(self, coefficients: Array) -> RationalBasis:
+        """The basis with the poles and input directions of the stable part of X^-1.
+
+        X is a square function with `coefficients` (rows, functions, columns) over `two_sided`. For
+        X = Q Q~ they are those of Q^-1, so this is the spectral factorisation. Raises LinAlgError
+        unless half the zeros are stable.
+        """
+        m, k = len(coefficients), self.states
+        wide = self.repeated(m)
+        C = np.delete(coefficients, k, axis=1).reshape(m, -1)
+        B = np.vstack([wide.B, -wide.B]) @ np.linalg.inv(coefficients[:, k])
+        T, Z = real_schur(np.kron(np.diag([1.0, -1.0]), wide.A) - B @ C)
+        zeros = schur_eigenvalues(T)
+        if np.count_nonzero(zeros.real < 0) != k * m:
+            raise np.linalg.LinAlgError("The denominator has zeros on the axis.")
+        if m == 1 or k == 0:
+            return RationalBasis.from_poles(zeros[zeros.real < 0]).repeated(m)
+        T, U = reorder_schur(T, zeros.real >= 0)
+        stable = StateSpace(T[k * m :, k * m :], ((Z @ U).T @ B)[k * m :], np.zeros((1, k * m)))
+        return RationalBasis.from_model(stable)[0]
+
+    def response(self, coefficients: Array, frequencies: Array) -> Array:
+        """`coefficients` V(jw), without forming V."""
+        return self._resolvent.observed(coefficients)(axis_points(frequencies))
 
     def phase(self, frequencies: Array) -> Array:
         """The phase of the denominator with these poles; it rises by pi / 2 for each."""

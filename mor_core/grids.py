@@ -169,7 +169,10 @@ def dynamic_range(poles: Array, band: tuple[float, float] = (0.0, np.inf)) -> tu
 def resonances(poles: Array, offsets: Array = RESONANCE_OFFSETS) -> Array:
     """Frequencies across the peak of each complex pole."""
     upper = poles[poles.imag > 0.5 * np.abs(poles.real)]
-    return np.asarray(np.abs(upper.imag[:, None] + upper.real[:, None] * offsets).ravel())
+    w = np.abs(upper.imag[:, None] + upper.real[:, None] * offsets).ravel()
+    # Resonances of about one width that overlap share their points.
+    widths = 2 ** np.floor(np.log2(np.abs(upper.real) + 1e-12 * upper.imag)).repeat(len(offsets))
+    return np.asarray(w[np.unique(widths + 1j * np.round(w / (widths / 3)), return_index=True)[1]])
 
 
 def pole_aware(poles: Array, band: tuple[float, float] = (0.0, np.inf)) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -10,11 +11,13 @@ import scipy.linalg
 from mor_core.analysis import schur_form, separate
 from mor_core.arrays import TINY, Array
 from mor_core.linalg import Resolvent, schur_eigenvalues
+from mor_core.resources import in_threads
 from mor_core.systems import Samples, StateSpace
 from mor_core.systems.base import axis_points
 
 MAX_SIZE = 2400
 """The most rows or columns of the Loewner matrix. More samples than that are thinned."""
+WINDOW_SIZE = 420
 
 
 class Loewner:
@@ -103,6 +106,46 @@ class Interpolant:
     @cached_property
     def _resolvent(self) -> Resolvent:
         return Resolvent(-self.E, self.B, self.C, np.zeros((len(self.C), self.B.shape[1])))
+
+
+class Piecewise:
+    """Loewner interpolants on overlapping windows of the samples, each trusted in its middle.
+
+    One pencil for a response with thousands of poles would be slow, and full of false resonances.
+    """
+
+    def __init__(self, samples: Samples, tolerance: float) -> None:
+        data = samples.distinct()
+        count, width = len(data.frequencies), int(np.clip(WINDOW_SIZE // min(data.shape), 30, 200))
+        pieces = 1 if count <= width else math.ceil(count / (0.6 * width))
+        cuts, margin = np.linspace(0, count - 1, pieces + 1).astype(int), width // 5
+        self.edges = np.r_[-np.inf, data.frequencies[cuts[1:-1]], np.inf]
+        self._samples = data
+
+        def piece(k: int) -> Interpolant:
+            loewner = Loewner(
+                data.subset(
+                    np.arange(max(cuts[k] - margin, 0), min(cuts[k + 1] + margin + 1, count))
+                )
+            )
+            return loewner.interpolant(loewner.rank(tolerance))
+
+        self.pieces = list(in_threads(piece, range(pieces)))
+
+    def response(self, frequencies: Array) -> Array:
+        values = np.empty((len(frequencies), *self._samples.shape), complex)
+        for piece, low, high in zip(self.pieces, self.edges, self.edges[1:]):
+            inside = (frequencies >= low) & (frequencies < high)
+            values[inside] = piece.response(frequencies[inside])
+        return values
+
+    @property
+    def poles(self) -> Array:
+        """Those in the upper half plane."""
+        windows = zip((piece.poles for piece in self.pieces), self.edges, self.edges[1:])
+        return np.concatenate(
+            [p[(p.imag >= max(low, 0)) & (p.imag < high)] for p, low, high in windows]
+        )
 
 
 def _thinned(indices: Array, most: int) -> Array:

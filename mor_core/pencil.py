@@ -29,6 +29,8 @@ DENSE_LIMIT = 1500
 CACHE_SHARE = 0.3
 """The share of the memory budget that kept factorisations may fill."""
 MAX_KEPT = 48
+SINGULAR = 1e13
+"""A solve whose terms cancel by this factor marks a singular matrix."""
 POWER_STEPS = 8
 BYTES_PER_ENTRY = 24
 """For each entry of the Cholesky factor: a value and an index, in both L and U."""
@@ -113,7 +115,7 @@ class Pencil:
 
     @cached_property
     def factor_bytes(self) -> float:
-        if not self.large:
+        if not (self.large and is_sparse(self.A)):
             return 16.0 * self.size**2 + 1
         return BYTES_PER_ENTRY * self.ordering.entries
 
@@ -135,6 +137,19 @@ class Pencil:
         """Whether E > 0 and A + A' < 0, which proves that the pencil is stable."""
         return self.definite_mass and self.is_positive_definite(-(self.A + self.A.T))
 
+    def is_singular_at(self, shift: complex) -> bool:
+        right = np.ravel(abs(self.at(shift)).sum(axis=1))
+        right = right * np.random.default_rng(0).uniform(-1, 1, self.size)
+        try:
+            x = self.factor(shift, keep=False).solve(right[:, None]) if right.all() else np.inf
+        except SingularShiftError:
+            return True
+        return not np.abs(x).max() < SINGULAR
+
+    def is_singular(self) -> bool:
+        """Whether det(sE - A) vanishes for every s."""
+        return all(self.is_singular_at((0.37 + 0.61j) * self.fastest * k) for k in (1, 1e-6, 1e-12))
+
     def is_positive_definite(self, M: Matrix) -> bool:
         """For a matrix whose pattern lies within the pencil's."""
         if not (_is_symmetric(M) and np.all(M.diagonal() > 0)):
@@ -143,15 +158,22 @@ class Pencil:
             return self._solver.is_positive_definite(M, self.ordering)
         return bool(scipy.linalg.lapack.dpotrf(M)[1] == 0)
 
+    @cached_property
+    def fastest(self) -> float:
+        """The rough size of the largest finite eigenvalue, from the rows' sums."""
+        rows, masses = (
+            np.ravel(abs(self.A).sum(axis=1)),
+            dense(abs(self.at(np.inf)).max(axis=1)).ravel(),
+        )
+        return float((rows[masses > 0] / masses[masses > 0]).max(initial=0)) or 1.0
+
     def spectral_range(self) -> tuple[float, float]:
         """Rough sizes of the smallest and largest finite eigenvalue; exact in Schur form."""
         if self.triangular:
             sizes = np.abs(schur_eigenvalues(self.A))
             if sizes.any():
                 return float(sizes[sizes > 0].min()), float(sizes.max())
-        rows = np.ravel(abs(self.A).sum(axis=1))
-        masses = dense(abs(self.at(np.inf)).max(axis=1)).ravel()
-        high = float((rows[masses > 0] / masses[masses > 0]).max(initial=0)) or 1.0
+        high = self.fastest
         try:
             factors = self.factor(0.0)
         except SingularShiftError:
@@ -180,6 +202,11 @@ class Pencil:
 
     def require_dense(self, purpose: str) -> None:
         """Refuse work on n x n dense matrices if the pencil is large and sparse, or too big."""
+        if self.large and self.size <= DENSE_LIMIT:
+            raise NotApplicableError(
+                f"{purpose} needs E absorbed, and this model's singular E is too badly scaled for "
+                "that. Reduce it first, with hinf or prima, which work from solves alone."
+            )
         if self.large:
             raise NotApplicableError(
                 f"{purpose} needs dense matrices, and this sparse model has {self.size} states "

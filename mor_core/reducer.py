@@ -33,7 +33,7 @@ class Kind(enum.Flag):
     SURROGATE = enum.auto()
     """An accurate dense model in place of a large sparse one."""
     PARAMETRIC = enum.auto()
-    """A `ParametricSystem`."""
+    """A `ParametricSystem` only: as samples with SAMPLES, and else with its matrices."""
 
 
 class Step(enum.Flag):
@@ -106,7 +106,7 @@ class Reduction:
     """What a method returns. The core measures the model and checks the certificate."""
 
     model: Any
-    """A `StateSpace` in the task's frame, or a `ParametricModel` for a parametric task."""
+    """A `StateSpace` in the task's frame, or a `ParametricSystem` for a parametric task."""
     error_bound: ErrorBound | None = None
     level: float | None = None
     """The gamma that a convex program reached on its grid."""
@@ -157,9 +157,13 @@ class Task:
 
     @property
     def positivity(self) -> PositivityConstraint:
-        default = "gram" if hasattr(self.system, "parameters") else "exchange"
-        constraint: PositivityConstraint = current().plugin("positivity", "positivity", default)
+        constraint: PositivityConstraint = current().plugin(
+            "positivity", "positivity", self._usual_positivity()
+        )
         return constraint
+
+    def _usual_positivity(self) -> str:
+        return "exchange"
 
     def replace(self, **changes: Any) -> Task:
         return dataclasses.replace(self, **changes)

@@ -44,9 +44,11 @@ def require_memory(size: float, purpose: str, remedy: str) -> None:
 
 def blas_threads_for(size: int) -> contextlib.AbstractContextManager[Any]:
     """Run BLAS on one thread unless the dense matrices are large."""
-    if size >= THREADED_BLAS_SIZE:
-        return contextlib.nullcontext()
-    limit: contextlib.AbstractContextManager[Any] = _controller().limit(limits=1, user_api="blas")
+    controller, most = _controller()
+    threads = min(most, current().threads) if size >= THREADED_BLAS_SIZE else 1
+    limit: contextlib.AbstractContextManager[Any] = controller.limit(
+        limits=threads, user_api="blas"
+    )
     return limit
 
 
@@ -70,8 +72,10 @@ def in_threads(
 
 
 @functools.cache
-def _controller() -> Any:
+def _controller() -> tuple[Any, int]:
+    """The BLAS libraries, and how many threads they had before any limit of ours."""
     import scipy.linalg  # noqa: F401 - SciPy has its own BLAS, which must be loaded to be found
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    controller = ThreadpoolController()
+    return controller, max((library["num_threads"] for library in controller.info()), default=1)

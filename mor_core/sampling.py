@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mor_core.arrays import Array
+from mor_core.cluster import connected, sample_on
 from mor_core.context import current, report_progress
 from mor_core.resources import in_threads
 
@@ -33,9 +34,8 @@ def sample(system: Any, points: Array) -> Array:
             known.update(checkpoint.saved)
         missing = [point for point in dict.fromkeys(wanted) if point not in known]
         if missing and costly and settings.scheduler is not None:
-            from mor_core.cluster import sample_on
-
-            results = sample_on(settings.scheduler, system, missing)
+            stack.enter_context(connected())
+            results = sample_on(current().settings.scheduler, system, missing)
         else:
             results = _sample_here(system, missing)
         stack.callback(getattr(results, "close", lambda: None))

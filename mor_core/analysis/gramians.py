@@ -33,7 +33,8 @@ class Balancing:
         except np.linalg.LinAlgError:
             self._U, values, self._Vt = scipy.linalg.svd(product, False, lapack_driver="gesvd")
         self.values: Array = values[: system.states]
-        self.floor = NOISE * float(np.linalg.norm(Lq, axis=1) @ np.linalg.norm(ELp, axis=1))
+        squares = (np.einsum("ij,ij->i", L, L) for L in (Lq, ELp))
+        self.floor = NOISE * float(np.dot(*map(np.sqrt, squares)))
         self.rank = int(np.count_nonzero(self.values > self.floor))
         self._models: dict[int, StateSpace] = {}
 

@@ -83,6 +83,33 @@ def check_passivity(system: System, kind: Passivity | None = None) -> PassivityR
     return PassivityReport(sense, bands, curve.peak.value, kept_part_fault(parts, sense))
 
 
+def is_passive(system: StateSpace, kind: Passivity) -> bool:
+    """The verdict alone, which a plain violation settles without any eigenvalue problem."""
+    parts = decompose(system)
+    if not (parts.kept.states or system.large):
+        model = natural_frame(parts.stable).forward(parts.stable)
+        values = model.response(pole_aware(model.poles))
+        if violations(values, kind).max() > STRUCTURE_TOLERANCE * gains(values).max():
+            return False
+    return check_passivity(system, kind).passive
+
+
+def made_passive(
+    system: StateSpace, kind: Passivity, curve: tuple[Curve, float] | None = None
+) -> StateSpace:
+    """A stable, continuous model with D raised, or its gain lowered, just enough to be passive.
+
+    `curve` is its `violation_curve`, if that is at hand.
+    """
+    values, level = curve or violation_curve(system, kind)
+    if (excess := values.peak.value) <= level / 2:
+        return system
+    excess = excess * (1 + 1e-4) + 100 * level
+    if kind == "bounded-real":
+        return system * (1 / (1 + excess))
+    return system.replace(D=system.D + excess * np.eye(system.inputs))
+
+
 def has_circuit_form(system: StateSpace) -> bool:
     """Whether E = E' >= 0, A + A' <= 0, C = B' and D + D' >= 0, which proves passivity at any size."""
     if system.dt or not system.states or system.shape[0] != system.shape[1]:

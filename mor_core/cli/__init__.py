@@ -6,6 +6,7 @@ import click
 
 from mor_core import __version__
 from mor_core.cli.compare import compare
+from mor_core.cli.evaluate import evaluate
 from mor_core.cli.inspect import info, plugins
 from mor_core.cli.reduce import reduce
 
@@ -19,5 +20,5 @@ def main() -> None:
     """
 
 
-for command in (reduce, compare, info, plugins):
+for command in (reduce, compare, evaluate, info, plugins):
     main.add_command(command)

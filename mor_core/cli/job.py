@@ -30,9 +30,9 @@ class Job:
 
     def load(self, source: str, options: dict[str, str]) -> System:
         from mor_core.context import current
-        from mor_core.io.files import load_with_parameters
+        from mor_core.io import load
 
-        return load_with_parameters(source, current().settings.params, options)
+        return load(source, params=current().settings.params, **options)
 
     def table(self, rows: Iterable[Sequence[str]]) -> None:
         lines = [list(row) for row in rows]

@@ -15,6 +15,7 @@ from mor_core.examples.models import (
     himat,
     ladder,
 )
+from mor_core.examples.parametric import damped_modes, inductor, varying_mass
 from mor_core.options import parse, unknown
 from mor_core.systems import System
 
@@ -25,6 +26,9 @@ EXAMPLES: dict[str, Callable[..., System]] = {
     "himat": himat,
     "ladder": ladder,
     "convection-diffusion": convection_diffusion,
+    "inductor": inductor,
+    "damped-modes": damped_modes,
+    "varying-mass": varying_mass,
 }
 
 

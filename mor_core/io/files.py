@@ -12,14 +12,38 @@ from typing import Any
 from mor_core.context import current
 from mor_core.errors import InputError, MorError
 from mor_core.io.format import FileFormat
+from mor_core.parametric import ParametricSystem
+from mor_core.parametric.systems import parse_parameters
 from mor_core.systems import Samples, System
 
 
-def load(path: str | os.PathLike[str], format: str | None = None, **options: Any) -> System:
+def load(
+    path: str | os.PathLike[str], format: str | None = None, *, params: Any = None, **options: Any
+) -> System:
     """Read a model or a frequency response, or build `example:NAME`.
 
-    The format follows from the name unless given. `options` are the reader's.
+    The format follows from the name unless given. `options` are the reader's. `params` names a
+    table's parameter columns, or gives ranges, as in "p1=0.1:10".
     """
+    return with_parameters(_read(path, format, params, options), params)
+
+
+def with_parameters(system: System, params: Any) -> System:
+    """The system with the ranges that `params` gives."""
+    if params is None:
+        return system
+    if not isinstance(system, ParametricSystem):
+        raise InputError(
+            f"params is {params!r}, but {system!r} has no parameters. They come from a table's "
+            "columns, or from matrices A0, A1, ...; otherwise leave params out."
+        )
+    groups = parse_parameters(params)
+    return system.cached(("ranges", *groups.items()), lambda: system.restricted(groups))
+
+
+def _read(
+    path: str | os.PathLike[str], format: str | None, params: Any, options: dict[str, Any]
+) -> System:
     if str(path).startswith("example:"):
         from mor_core.examples import example
 
@@ -29,6 +53,8 @@ def load(path: str | os.PathLike[str], format: str | None = None, **options: Any
         if not (file.exists() or file.with_name(file.name + ".A").exists()):
             raise InputError("There is no such file. Check the name, or try example:fom.")
         reader = format_for(file, format, options)
+        if params is not None and hasattr(reader, "params"):
+            reader = reader.configure(params=[names[0] for names in parse_parameters(params)])
         if file.is_file() and (size := file.stat().st_size) > reader.max_bytes:
             raise InputError(
                 f"It has {size / 1e9:.3g} GB, and the limit for {reader.name} files is "
@@ -110,7 +136,3 @@ def atomic(path: Path) -> Iterator[Path]:
             os.replace(scratch, path)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error
-
-
-def load_with_parameters(source: str, params: Any, options: dict[str, Any]) -> System:
-    return load(source, **options)

@@ -15,9 +15,11 @@ from mor_core.errors import InputError
 from mor_core.io.cells import Block, numeric_block
 from mor_core.io.columns import Column, classify
 from mor_core.io.format import MAX_TEXT_BYTES
+from mor_core.io.parametric import TOUCHSTONE_NAME, read_sweep
 from mor_core.io.response import ResponseFormat
 from mor_core.io.text import read_lines
 from mor_core.options import option, parse
+from mor_core.parametric import ParametricSamples
 from mor_core.systems import Ports, Samples, System
 
 FORMAT_VERSION = 1
@@ -47,12 +49,7 @@ class Table(ResponseFormat):
 
     def read(self, path: Path) -> System:
         lines = read_lines(path)
-        if (
-            any(re.search(r"\.([sgyzh]\d+p|ts)\b\W*$", line, re.I) for line in lines[1:2])
-            and self.params
-        ):
-            from mor_core.io.parametric import read_sweep
-
+        if sum(bool(TOUCHSTONE_NAME.search(line)) for line in lines[:20]) > 1:
             return read_sweep(path, lines, self.params)
         block = numeric_block(lines, self.decimal, self.step)
         columns = self._columns(block)
@@ -72,8 +69,6 @@ class Table(ResponseFormat):
             notify(f"The column(s) {', '.join(map(repr, unused))} are not used.")
         if not names:
             return Samples(w, values, dt, ports=ports)
-        from mor_core.systems.parametric import ParametricSamples
-
         return ParametricSamples.from_rows(
             {name: others[name] for name in names}, w, values, dt, ports
         )

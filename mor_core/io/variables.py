@@ -11,6 +11,8 @@ import numpy as np
 from mor_core.arrays import dense, finite_array, is_sparse
 from mor_core.context import notify
 from mor_core.errors import InputError, NotApplicableError
+from mor_core.io.parametric import parametric_from_variables, parametric_to_variables
+from mor_core.parametric import ParametricSystem
 from mor_core.systems import Ports, Samples, SecondOrder, StateSpace, System, TransferFunction
 
 FORMAT_VERSION = 1
@@ -20,8 +22,8 @@ _DELAYS = ("InputDelay", "OutputDelay", "IODelay", "ioDelay", "InternalDelay")
 
 def to_variables(system: System) -> dict[str, Any]:
     variables: dict[str, Any]
-    if hasattr(system, "variables"):
-        variables = system.variables()
+    if isinstance(system, ParametricSystem):
+        variables = parametric_to_variables(system)
     elif isinstance(system, StateSpace):
         variables = {
             name: getattr(system, name) for name in "ABCDE" if getattr(system, name) is not None
@@ -56,8 +58,8 @@ def from_variables(variables: Mapping[str, Any], suffix: str | None = None) -> S
     dt, ports = stored_sample_time(variables), _ports(variables)
     has = variables.keys()
     if "parametric_form" in has or (suffix is None and {"A0", "A1", "B"} <= has and "A" not in has):
-        from mor_core.io.parametric import parametric_from_variables
-
+        if not ("parametric_form" in has or "C" in has or "C0" in has):
+            variables = {**variables, "C": output_matrix(variables)}
         return parametric_from_variables(variables, dt, ports)
     if (matrices := _state_space_names(variables, suffix)) is not None:
         if {"M", "K"} <= has and np.shape(matrices.get("D")) == np.shape(variables["M"]) != (1, 1):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -24,7 +26,14 @@ class Resolvent:
         self._T, self._B, self._C = complex_schur(T, B, C)
         self._D = D
         self.poles: Array = np.diag(self._T).copy()
-        self._residues = self._partial_fractions()
+        self._modes = self._eigenvectors()
+
+    def observed(self, M: Array) -> Resolvent:
+        """The same function with M applied to its outputs."""
+        other = copy.copy(self)
+        other._C, other._D = M @ self._C, M @ self._D
+        other._modes = self._modes and (M @ self._modes[0], self._modes[1])
+        return other
 
     def __call__(self, points: Array) -> Array:
         """Values of shape (points, outputs, inputs). Infinity gives D."""
@@ -40,7 +49,8 @@ class Resolvent:
                 values[chunk] += self._strictly_proper(points[chunk])
         return values
 
-    def _partial_fractions(self) -> Array | None:
+    def _eigenvectors(self) -> tuple[Array, Array] | None:
+        """C and B in modal coordinates."""
         n = len(self.poles)
         if n == 0:
             return None
@@ -50,13 +60,14 @@ class Resolvent:
         inverse, singular = lapack.ztrtri(X)
         if singular or not np.abs(inverse).max() < MODAL_CONDITION:
             return None
-        residues: Array = (self._C @ X).T[:, :, None] * (inverse @ self._B)[:, None, :]
-        return residues.reshape(n, -1)
+        return self._C @ X, inverse @ self._B
 
     def _strictly_proper(self, points: Array) -> Array:
         gaps = np.reciprocal(points - self.poles[:, None])
-        if self._residues is not None:
-            return np.reshape(gaps.T @ self._residues, (len(points), *self._D.shape))
+        if self._modes is not None:
+            C, B = self._modes
+            residues = (C.T[:, :, None] * B[:, None]).reshape(len(B), -1)
+            return np.reshape(gaps.T @ residues, (len(points), *self._D.shape))
         T, B, C = self._T, self._B, self._C
         if B.shape[1] > C.shape[0]:
             flipped = _substitute(T[::-1, ::-1].T.copy(), C.T[::-1], B.T[:, ::-1], gaps[::-1])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from mor_core.context import current
 from mor_core.errors import NotApplicableError
+from mor_core.parametric import ParametricFunction, ParametricSamples
 from mor_core.pipeline.request import Request
 from mor_core.reducer import Capabilities, Feature, Kind, Reducer
 from mor_core.systems import FunctionSystem, Samples
@@ -15,7 +16,9 @@ def obstacle(request: Request, capabilities: Capabilities) -> str | None:
     if hasattr(system, "parameters"):
         if Kind.PARAMETRIC not in takes:
             return "does not take parametric systems"
-    elif takes == Kind.PARAMETRIC:
+        if isinstance(system, ParametricSamples | ParametricFunction) and Kind.SAMPLES not in takes:
+            return "needs matrices, and this input is only a frequency response"
+    elif Kind.PARAMETRIC in takes:
         return "takes only parametric systems"
     elif isinstance(system, Samples | FunctionSystem):
         if Kind.SAMPLES not in takes:

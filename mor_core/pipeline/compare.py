@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from mor_core.analysis import balance, decompose, h2_norm
+from mor_core.cluster import connected
 from mor_core.context import collect_notices, using
 from mor_core.errors import InputError, MorError
 from mor_core.linalg import norm
@@ -97,7 +98,7 @@ def compare(
     `settings` are those of `reduce`. A method's option goes to the methods that have it.
     """
     outer = {key: settings.pop(key, None) for key in ("config", "registry", "progress")}
-    with using(order=order, options=settings, verify=True, **outer) as context:
+    with using(order=order, options=settings, verify=True, **outer) as context, connected():
         if (order := context.settings.order) is None or order < 0:
             raise InputError(f"The order is {order}, but a comparison needs one. Give 0 or more.")
         check_settings()

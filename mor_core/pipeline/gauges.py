@@ -32,12 +32,23 @@ class Gauge(ABC):
     `parts` is what a method may split off and keep, or None if the system has no such parts.
     """
 
-    frame: Frame
-    objective: Objective
     parts: Parts | None = None
     shape: tuple[int, int]
+    stale = False
+    """Whether the stand-in that a method was given has been corrected since."""
+    _frame: Frame
+    _objective: Objective
 
     @property
+    def frame(self) -> Frame:
+        return self._frame
+
+    @property
+    def objective(self) -> Objective:
+        """In the gauge's frame."""
+        return self._objective
+
+    @cached_property
     @abstractmethod
     def norm(self) -> float:
         """What the relative error is relative to."""
@@ -75,9 +86,9 @@ class ExactGauge(Gauge):
 
     def __init__(self, system: StateSpace, objective: Objective) -> None:
         self._system, self.shape, self.parts = system, system.shape, decompose(system)
-        self.frame = natural_frame(self.parts.stable)
+        self._frame = natural_frame(self.parts.stable)
         self.stable = self.frame.forward(self.parts.stable)
-        self.objective = objective.in_frame(self.frame)
+        self._objective = objective.in_frame(self.frame)
         self._band, self._curves = objective.band, dict[bytes, Curve]()
         _refuse_unbounded_weights(objective)
 
@@ -107,14 +118,9 @@ class ExactGauge(Gauge):
                 return self._in_user_units(
                     self.curve(self.frame.forward(model.standard())).peak
                 ), kind
-            rest = decompose(own.unstable - self.parts.unstable if whole else own.unstable)
-        low, high = self._band
-        for frequency in [*rest.axis_frequencies]:
-            if low <= frequency <= high:
-                return Peak(math.inf, float(frequency)), kind
-        grows = not same_polynomial(own.polynomial, self.parts.polynomial[: None if whole else 0])
-        if grows and high == math.inf and not model.dt:
-            return Peak(math.inf, math.inf), kind
+            if infinite := unbounded_error(own, self.parts if whole else None, self._band):
+                return infinite, kind
+            rest, grows = _uncancelled(own, self.parts if whole else None)
         if grows or len(rest.axis_frequencies):
             return self._on_a_grid(self._system if whole else self.parts.stable, model), "estimated"
         proper = self.frame.forward(own.stable + rest.stable + rest.unstable)
@@ -145,8 +151,8 @@ class SampleGauge(Gauge):
 
     def __init__(self, samples: Samples, objective: Objective) -> None:
         self._source, self.shape = samples, samples.shape
-        self.frame = natural_frame(samples)
-        self.samples, self.objective = self.frame.samples(samples), objective.in_frame(self.frame)
+        self._frame = natural_frame(samples)
+        self.samples, self._objective = self.frame.samples(samples), objective.in_frame(self.frame)
         self._user_objective = objective
 
     @cached_property
@@ -169,10 +175,21 @@ class SampleGauge(Gauge):
         return np.asarray(self.samples.values[np.where(known[later] == frequencies, later, places)])
 
 
-def same_polynomial(first: Array, second: Array) -> bool:
-    return len(first) == len(second) and all(
-        norm(a - b) <= SAME_POLYNOMIAL * norm(b) for a, b in zip(first, second)
+def unbounded_error(own: Parts, whole: Parts | None, band: tuple[float, float]) -> Peak | None:
+    """Where in the band a model's error is infinite, if anywhere. `whole` is what it may cancel."""
+    rest, grows = _uncancelled(own, whole)
+    poles = [*rest.axis_frequencies, *[math.inf] * (grows and not own.stable.dt)]
+    return next((Peak(math.inf, float(w)) for w in poles if band[0] <= w <= band[1]), None)
+
+
+def _uncancelled(own: Parts, whole: Parts | None) -> tuple[Parts, bool]:
+    """The difference of the unstable parts, and whether the polynomial parts differ."""
+    if whole is None:
+        return decompose(own.unstable), bool(len(own.polynomial))
+    same = len(own.polynomial) == len(whole.polynomial) and all(
+        norm(a - b) <= SAME_POLYNOMIAL * norm(b) for a, b in zip(own.polynomial, whole.polynomial)
     )
+    return decompose(own.unstable - whole.unstable), not same
 
 
 def _refuse_unbounded_weights(objective: Objective) -> None:

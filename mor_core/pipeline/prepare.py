@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from mor_core.analysis import Curve, balance, schur_form
+from mor_core.analysis import balance, schur_form
 from mor_core.analysis.decomposition import state_space
 from mor_core.analysis.passivity import kept_part_fault
 from mor_core.arrays import Array
@@ -15,6 +15,7 @@ from mor_core.context import notify
 from mor_core.errors import InputError, NotApplicableError
 from mor_core.frame import Frame, natural_frame
 from mor_core.grids import pole_aware
+from mor_core.pipeline.estimate import EstimateGauge
 from mor_core.pipeline.gauges import ExactGauge, Gauge, SampleGauge
 from mor_core.pipeline.request import Request
 from mor_core.reducer import Capabilities, Kind, Step, Task
@@ -33,8 +34,6 @@ def make_gauge(request: Request) -> Gauge:
         if isinstance(system, Samples):
             return SampleGauge(system, objective)
         if isinstance(system, FunctionSystem) or getattr(system, "large", False):
-            from mor_core.pipeline.estimate import EstimateGauge
-
             return EstimateGauge(system, objective)
         return ExactGauge(state_space(system), objective)
 
@@ -90,31 +89,24 @@ def prepare(
     if parts and parts.kept.states:
         _check_kept_part(request, gauge)
     order -= kept_order
-    system, frame = _working_system(gauge, capabilities, order, tolerance)
+    system, frame, exact = _working_system(gauge, capabilities, order, tolerance)
     if isinstance(source, Samples) and order > source.max_order:
         raise InputError(
             f"The order is {order}, but {len(source.frequencies)} samples support at most order "
             f"{source.max_order}. Lower the order, or give more samples."
         )
-    same_frame = frame == gauge.frame
-
-    def measure(model: StateSpace) -> Curve:
-        assert isinstance(gauge, ExactGauge)
-        return gauge.curve(model)
-
-    exact = same_frame and isinstance(gauge, ExactGauge) and system is gauge.stable
     task = Task(
         system,
         order,
-        gauge.objective if same_frame else request.objective.in_frame(frame),
+        request.objective.in_frame(frame),
         frame,
         request.passivity,
         _interpolation(request, frame, gauge),
         kept_order,
         tolerance,
-        gauge.floor(order) if capabilities.conic and not isinstance(system, Samples) else 0.0,
-        certify=request.settings.verify and same_frame and not getattr(source, "large", False),
-        measure=measure if exact else None,
+        floor=exact.floor(order) if exact and capabilities.conic else 0.0,
+        certify=request.settings.verify and not getattr(source, "large", False),
+        measure=exact.curve if exact else None,
     )
     return Prepared(task, parts.kept if parts else None, split=True)
 
@@ -150,22 +142,24 @@ def _whole(
 
 def _working_system(
     gauge: Gauge, capabilities: Capabilities, order: int, tolerance: float | None
-) -> tuple[System, Frame]:
+) -> tuple[System, Frame, ExactGauge | None]:
+    """What the method gets, its frame, and the gauge that can measure against it exactly."""
     if isinstance(gauge, SampleGauge):
-        return gauge.samples, gauge.frame
-    if not isinstance(gauge, ExactGauge):
-        from mor_core.pipeline.estimate import EstimateGauge
-
-        assert isinstance(gauge, EstimateGauge)
-        return gauge.stand_in(capabilities, order, tolerance)
+        return gauge.samples, gauge.frame, None
+    if isinstance(gauge, EstimateGauge):
+        system, frame, surrogate = gauge.stand_in(capabilities, tolerance)
+        if surrogate is None:
+            return system, frame, None
+        gauge = surrogate
+    assert isinstance(gauge, ExactGauge)
     if Kind.DENSE not in capabilities.takes:
         grid = pole_aware(gauge.stable.poles, gauge.objective.band)
         while len(grid) < SAMPLES_PER_STATE * order + 50:
             grid = np.union1d(grid, (grid[1:] + grid[:-1]) / 2)
-        return Samples(grid, gauge.values(grid)), gauge.frame
+        return Samples(grid, gauge.values(grid)), gauge.frame, None
     if gauge.frame.dt and Step.CONTINUOUS not in capabilities.steps:
-        return gauge.parts.stable, Frame()
-    return gauge.stable, gauge.frame
+        return gauge.parts.stable, Frame(), None
+    return gauge.stable, gauge.frame, gauge
 
 
 def _check_kept_part(request: Request, gauge: Gauge) -> None:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+import inspect
+import os
 from typing import Any
 
 import numpy as np
@@ -13,9 +15,10 @@ from mor_core.arrays import TINY, Array
 from mor_core.bands import parse_band
 from mor_core.config import Settings
 from mor_core.errors import InputError, NotApplicableError
-from mor_core.io import as_system
+from mor_core.io.files import as_system, load, with_parameters
 from mor_core.linalg import gains
 from mor_core.objective import WHOLE_AXIS, Objective
+from mor_core.parametric import ParametricFunction, ParametricSystem
 from mor_core.reducer import Feature
 from mor_core.systems import FunctionSystem, Ports, Samples, StateSpace, System
 
@@ -31,6 +34,10 @@ class Request:
     objective: Objective
     passivity: Passivity | None
     settings: Settings
+
+    def verified(self) -> Request:
+        """The same with verification on, which a search for the order needs."""
+        return dataclasses.replace(self, settings=dataclasses.replace(self.settings, verify=True))
 
     @property
     def features(self) -> Feature:
@@ -65,7 +72,10 @@ def make_request(source: Any, settings: Settings) -> Request:
     if settings.relative:
         if out is not None:
             raise InputError("relative is itself an output weight. Leave out it or weight_out.")
-        out = _InverseGain(system)
+        if isinstance(system, ParametricSystem):
+            out = _InverseGains(system)
+        else:
+            out = _InverseGain(system)
     objective = Objective(band, out, into)
     objective.check(system)
     passivity = settings.passivity or (natural_passivity(system) if settings.passive else None)
@@ -79,7 +89,10 @@ def make_request(source: Any, settings: Settings) -> Request:
 
 def chosen_system(source: Any, settings: Settings) -> System:
     """The input as a system, with the sample time and the channel of the settings."""
-    system = as_system(source)
+    if isinstance(source, str | os.PathLike):
+        system = load(source, params=settings.params)
+    else:
+        system = with_parameters(as_system(source), settings.params)
     if settings.dt is not None and (settings.dt or None) != system.dt:
         if system.dt:
             raise InputError(
@@ -105,6 +118,16 @@ def _weight(weight: Any, system: System) -> System:
         return StateSpace.gain(np.atleast_2d(weight), system.dt)
     if callable(weight) and not isinstance(weight, System) and not hasattr(weight, "dt"):
         if not hasattr(weight, "transfer_function"):
+            if isinstance(system, ParametricSystem):
+                taken = inspect.signature(weight).parameters
+                every = any(p.kind is p.VAR_KEYWORD for p in taken.values())
+                ranges = {
+                    n: (a, b)
+                    for n, (a, b) in zip(system.parameters, system.box)
+                    if every or n in taken
+                }
+                if ranges:
+                    return ParametricFunction(weight, ranges, dt=system.dt)
             return FunctionSystem(weight, dt=system.dt)
     model = as_system(weight)
     if isinstance(model, StateSpace) and model.states == 0:
@@ -135,3 +158,12 @@ class _InverseGain(System):
 
     def _select(self, outputs: list[int], inputs: list[int], ports: Ports | None) -> System:
         return self
+
+
+class _InverseGains(ParametricSystem):
+    def __init__(self, system: ParametricSystem) -> None:
+        super().__init__(system.parameters, StateSpace.gain(1.0, system.dt))
+        self._system = system
+
+    def _instance(self, point: Array) -> System:
+        return _InverseGain(self._system.instance(point))

@@ -22,7 +22,7 @@ class Result:
     """A reduced model and what the core measured about it. With `verify=False` those are None."""
 
     model: Any
-    """A `StateSpace` in the input's units, or a `ParametricModel`."""
+    """A `StateSpace` in the input's units, or a `ParametricSystem`."""
     method: str
     order: int
     """Its states, kept unstable ones included, without those that carry a polynomial part."""
@@ -38,6 +38,10 @@ class Result:
     """Proved: no model of this order that keeps the same part, and is otherwise stable, is better."""
     lower_bound_proof: Literal["hankel", "certificate"] | None = None
     error_bound: ErrorBound | None = None
+    training_error: float | None = None
+    """For a parametric model: the largest error at the parameter values that it was fitted to."""
+    validation_error: float | None = None
+    """And at values that the fit did not see."""
     level: float | None = None
     """The gamma that the method's convex program reached."""
     stable: bool | None = None
@@ -67,6 +71,14 @@ class Result:
         if self.error is not None and self.error_kind:
             kind = _KIND_WORDS[self.error_kind]
             rows.append(("error", f"{self.error:.6g} ({kind}), relative {self.relative_error:.3g}"))
+        for label, value in (
+            ("training error", self.training_error),
+            ("validation error", self.validation_error),
+        ):
+            if value is not None and self.error and self.relative_error:
+                rows.append(
+                    (label, f"{value:.6g}, relative {value * self.relative_error / self.error:.3g}")
+                )
         if self.lower_bound and self.lower_bound_proof and self.error:
             gap = f"the error is {self.error / self.lower_bound:.3f} times this"
             proof = _PROOFS[self.lower_bound_proof]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 import time
 from collections.abc import Iterator
@@ -12,20 +11,25 @@ from typing import Any
 import numpy as np
 
 from mor_core.analysis import balance, check_passivity
+from mor_core.cluster import connected
 from mor_core.context import Progress, collect_notices, current, notify, report_progress, using
 from mor_core.errors import InputError, UnmetError
 from mor_core.linalg import norm
 from mor_core.pipeline.applicability import MEASURED_ONLY, require_applicable
 from mor_core.pipeline.gauges import ExactGauge
+from mor_core.pipeline.parametric import reduce_parametric
 from mor_core.pipeline.prepare import kept_states, make_gauge, minimal_model, prepare
 from mor_core.pipeline.request import Request, make_request
 from mor_core.pipeline.result import Result
 from mor_core.pipeline.search import MAX_ORDER, OrderSearch
 from mor_core.pipeline.verify import verify as verified
-from mor_core.reducer import ErrorBound, Reducer, Reduction, Step, Task
+from mor_core.pipeline.verify import with_passivity
+from mor_core.reducer import ErrorBound, Kind, Reducer, Reduction, Step, Task
 from mor_core.registry import Registry
 from mor_core.resources import blas_threads_for
 from mor_core.systems import Samples, StateSpace
+
+REFITS = 3
 
 
 def reduce(
@@ -85,7 +89,8 @@ def reduce(
         started = time.perf_counter()
         with collect_notices() as notices:
             request = make_request(system, current().settings)
-        return run(request, chosen_method(request), started, notices)
+        with connected():
+            return run(request, chosen_method(request), started, notices)
 
 
 def chosen_method(request: Request) -> Reducer:
@@ -113,28 +118,30 @@ def run(request: Request, reducer: Reducer, started: float, earlier: list[str]) 
     settings, system = request.settings, request.system
     order, tol = settings.order, settings.tol
     require_applicable(request, reducer)
-    if order is None and tol is None and (implied := reducer.implied_order(system)) is not None:
-        order = implied + kept_states(request, reducer.capabilities)
-    _check_size(order, tol)
 
     def finished(result: Result) -> Result:
-        notices = tuple(dict.fromkeys([*earlier, *result.notices]))
-        return result.replace(seconds=time.perf_counter() - started, notices=notices)
+        result = with_passivity(request, result)
+        told = tuple(dict.fromkeys([*earlier, *notices, *result.notices]))
+        return result.replace(seconds=time.perf_counter() - started, notices=told)
 
-    dense_size = 0 if getattr(system, "large", False) else getattr(system, "states", 0)
-    try:
-        with blas_threads_for(dense_size), _released(system):
+    with (
+        collect_notices() as notices,
+        blas_threads_for(getattr(system, "states", 0)),
+        _released(system),
+    ):
+        if order is None and tol is None and (implied := reducer.implied_order(system)) is not None:
+            order = implied + kept_states(request, reducer.capabilities)
+        _check_size(order, tol)
+        try:
             if hasattr(system, "parameters"):
-                from mor_core.pipeline.parametric import reduce_parametric
-
                 return finished(reduce_parametric(request, reducer, order, tol))
             if order is not None:
                 return finished(_attempt(request, reducer, order, None))
             assert tol is not None
             return finished(_search(request, reducer, tol))
-    except UnmetError as error:
-        error.result = error.result and finished(error.result)
-        raise
+        except UnmetError as error:
+            error.result = error.result and finished(error.result)
+            raise
 
 
 def _check_size(order: int | None, tol: float | None) -> None:
@@ -163,9 +170,7 @@ def _released(system: Any) -> Iterator[None]:
 
 
 def _search(request: Request, reducer: Reducer, tol: float) -> Result:
-    request = dataclasses.replace(
-        request, settings=dataclasses.replace(request.settings, verify=True)
-    )
+    request = request.verified()
     system, gauge = request.system, make_gauge(request)
     kept, step = kept_states(request, reducer.capabilities), reducer.order_step(system)
     samples = system if isinstance(system, Samples) else None
@@ -186,6 +191,15 @@ def _search(request: Request, reducer: Reducer, tol: float) -> Result:
 
 
 def _attempt(request: Request, reducer: Reducer, order: int, tolerance: float | None) -> Result:
+    """One order. A method that saw a stand-in runs again if verification had to correct that."""
+    results = [_reduce_once(request, reducer, order, tolerance)]
+    if request.settings.verify and Kind.SPARSE not in reducer.capabilities.takes:
+        while make_gauge(request).stale and len(results) <= REFITS:
+            results.append(_reduce_once(request, reducer, order, tolerance))
+    return results[-1]
+
+
+def _reduce_once(request: Request, reducer: Reducer, order: int, tolerance: float | None) -> Result:
     capabilities = reducer.capabilities
     with collect_notices() as notices:
         if unused := request.features & MEASURED_ONLY & ~capabilities.accepts:
@@ -213,7 +227,9 @@ def _attempt(request: Request, reducer: Reducer, order: int, tolerance: float | 
             reducer.check(task)
             report_progress(f"Reducing with {reducer.name}")
             told = len(notices)
-            reduction = reducer.reduce(task)
+            size = 0 if capabilities.conic else getattr(task.system, "states", 0)
+            with blas_threads_for(max(size, task.order)):
+                reduction = reducer.reduce(task)
             _check_returned(reducer, reduction, task)
             if reduction.model.states < task.order and len(notices) == told:
                 notify(

@@ -12,7 +12,9 @@ from mor_core.errors import NotApplicableError, ResourceError, UnmetError
 from mor_core.pipeline.result import Result
 from mor_core.systems import Samples
 
-MAX_ORDER = 600
+MAX_ORDER = 2000
+RESOLUTION = 0.01
+"""The search ends once the order is known to this share."""
 WHITE = 0.35
 """Residuals whose neighbours correlate less than this are noise, not dynamics."""
 WORTHWHILE = 0.7
@@ -46,7 +48,7 @@ class OrderSearch:
             step = self._guess(failed, index) - index
             reach = max(math.ceil(max(self._orders[index], 4) / self._orders.step), 1)
             failed, index = index, min(index + int(np.clip(step, max(reach // 8, 1), reach)), last)
-        while index - failed > 1:
+        while index - failed > max(1, RESOLUTION * index):
             quarter = max((index - failed) // 4, 1)
             middle = int(np.clip(self._guess(failed, index), failed + quarter, index - quarter))
             failed, index = (failed, middle) if self._meets(middle) else (middle, index)

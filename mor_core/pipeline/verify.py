@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from mor_core.analysis import check_passivity, decompose
-from mor_core.analysis.passivity import natural_passivity
+from mor_core.analysis.passivity import is_passive, natural_passivity
 from mor_core.context import collect_notices, notify, report_progress
 from mor_core.errors import UnmetError
 from mor_core.linalg import norm
@@ -32,9 +32,6 @@ def verify(
     peak, kind = gauge.error(part if prepared.split else model, whole=not prepared.split)
     with collect_notices():
         own, parts = decompose(part), decompose(model)
-        sense = request.passivity or natural_passivity(model)
-        meaningful = sense == "bounded-real" or model.inputs == model.outputs
-        passive = check_passivity(model, sense).passive if meaningful else None
     gone_unstable = own.unstable.states + own.hidden
     if gone_unstable and (prepared.split or not (gauge.parts and gauge.parts.unstable.states)):
         notify(
@@ -51,13 +48,24 @@ def verify(
         error_kind=kind,
         error_frequency=peak.frequency,
         stable=not (parts.unstable.states or parts.hidden),
-        passive=passive,
     )
     if prepared.split or not (gauge.parts and gauge.parts.kept.states):
         result = _with_lower_bound(result, gauge, reduction, result.order - prepared.task.kept)
     result = _with_checked_bound(result, gauge, request)
     _require_constraints(request, gauge, part, result, prepared.split)
     return result
+
+
+def with_passivity(request: Request, result: Result) -> Result:
+    """The verdict on passivity, which is left until a search has settled on its model."""
+    model = result.model
+    if result.error is None or not isinstance(model, StateSpace):
+        return result
+    sense = request.passivity or natural_passivity(model)
+    if sense == "positive-real" and model.inputs != model.outputs:
+        return result
+    with collect_notices():
+        return result.replace(passive=is_passive(model, sense))
 
 
 def _with_lower_bound(result: Result, gauge: Gauge, reduction: Reduction, order: int) -> Result:
@@ -90,8 +98,7 @@ def _require_constraints(
     request: Request, gauge: Gauge, part: StateSpace, result: Result, split: bool
 ) -> None:
     faults = []
-    if request.passivity and not result.passive:
-        report = check_passivity(result.model, request.passivity)
+    if request.passivity and not (report := check_passivity(result.model, request.passivity)):
         bands = ", ".join(f"{low:.4g} to {high:.4g}" for low, high in report.bands[:3])
         faults.append(f"is not {request.passivity} ({report.reason or f'from {bands} rad/s'})")
     if request.settings.match_dc and split and (wanted := gauge.values(np.zeros(1))) is not None:

@@ -6,6 +6,7 @@ A parameter is cos(angle), so its Chebyshev polynomials are trigonometric in tha
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import ClassVar
 
@@ -49,36 +50,19 @@ class Gram(PositivityConstraint):
     def gram_size(self, functions: int, degrees: tuple[int, ...]) -> int:
         return functions * math.prod(degree + 1 for degree in degrees)
 
-    def factors(self, function: PositiveFunction, w: Array, waves: Array) -> list[Array]:
+    def factors(self, basis: RationalBasis, w: Array, waves: Array) -> list[Array]:
         """For each Gram matrix its U, of shape (frequencies, angles, size, inputs)."""
-        return [_product(function.basis(w), waves)]
+        return [_product(basis(w), waves)]
 
     def impose(self, program: Program, function: PositiveFunction) -> None:
         self.check(function)
-        basis = function.basis
-        w = basis.nodes(NODES_PER_STATE * basis.states + 3)
-        chebyshev, waves = _parameter_nodes(function.degrees)
-        V = basis(w)
-        weights = 1 / np.linalg.norm(V, axis=(1, 2))[:, None, None] ** 2
+        V, chebyshev, select, grams, interior = _matching(self, function.basis, function.degrees)
         # The function at the nodes: (frequencies, angles, entries, constant and unknowns).
         form = function.form
         terms = np.concatenate([form.constant[..., None], form.coefficients(program.unknowns)], 3)
         values = np.einsum("nai,cabx,nbj->ncxij", V.conj(), terms, V, optimize=True)
-        values = pack(values + adjoint(values), True) / 2
-        values = np.einsum("tc,ncxe->ntex", chebyshev, values) * weights[..., None]
-        factors = self.factors(function, w, waves)
-        maps = [_entries(U) * weights[..., None] for U in factors]
-        stacked = np.concatenate(maps, axis=3)
-        nodal = stacked.reshape(-1, stacked.shape[3])
-        # The nodes are more than enough. Keep independent combinations of their equations.
-        Q, R, order = scipy.linalg.qr(nodal.T, mode="economic", pivoting=True, check_finite=False)
-        rank = int(np.count_nonzero(np.abs(np.diag(R)) > RANK_TOLERANCE * abs(R[0, 0])))
-        rows = scipy.linalg.lstsq(R[:rank].T, values.reshape(len(nodal), -1)[order])[0]
-        blocks = np.hsplit(Q[:, :rank].T, np.cumsum([M.shape[3] for M in maps])[:-1])
-        grams = tuple(unpack(M, U.shape[2]) for M, U in zip(blocks, factors))
-        # The sum of the traces at all nodes is positive on every nonzero sum of squares.
-        interior = np.einsum("ntex,e->x", stacked, pack(np.eye(basis.inputs), True)) @ Q[:, :rank]
-        interior *= rank**0.5 / np.linalg.norm(interior)
+        values = np.einsum("tc,ncxe->ntex", chebyshev, pack(values + adjoint(values), True) / 2)
+        rows = select @ values.reshape(-1, values.shape[3])
         program.add(Cone(ConeKind.SQUARES, rows[None, :, 0], rows[None, :, 1:], 0, grams, interior))
 
 
@@ -96,8 +80,8 @@ class GramPair(Gram):
     def gram_size(self, functions: int, degrees: tuple[int, ...]) -> int:
         return (super().gram_size(functions, degrees) + 1) // 2
 
-    def factors(self, function: PositiveFunction, w: Array, waves: Array) -> list[Array]:
-        scalar = RationalBasis.from_poles(function.basis.scalar_poles)
+    def factors(self, basis: RationalBasis, w: Array, waves: Array) -> list[Array]:
+        scalar = RationalBasis.from_poles(basis.scalar_poles)
         centred = _product(scalar(w) * np.exp(1j * scalar.phase(w))[:, None, None], waves)[..., 0]
         unit = centred / np.linalg.norm(centred, axis=2, keepdims=True)
         pair = []
@@ -105,8 +89,35 @@ class GramPair(Gram):
             _, values, Vt = np.linalg.svd(part(unit).reshape(-1, unit.shape[2]), False)
             functions = part(centred) @ Vt[values > RANK_TOLERANCE].T
             if functions.size:
-                pair.append(np.kron(functions[..., None], np.eye(function.basis.inputs)))
+                pair.append(np.kron(functions[..., None], np.eye(basis.inputs)))
         return pair
+
+
+@functools.lru_cache(maxsize=2)
+def _matching(
+    constraint: Gram, basis: RationalBasis, degrees: tuple[int, ...]
+) -> tuple[Array, Array, Array, tuple[Array, ...], Array]:
+    """The equations between values at the nodes and Gram matrices. Iterations reuse them.
+
+    Returns the basis and the Chebyshev products at the nodes, the map from values to independent
+    combinations, those combinations of the Gram matrices, and a point inside the dual cone.
+    """
+    w = basis.nodes(NODES_PER_STATE * basis.states + 3)
+    chebyshev, waves = _parameter_nodes(degrees)
+    V = basis(w)
+    lengths = np.linalg.norm(V, axis=(1, 2))[:, None, None]
+    factors = [U / lengths[..., None] for U in constraint.factors(basis, w, waves)]
+    stacked = np.concatenate([_entries(U) for U in factors], axis=3)
+    nodal = stacked.reshape(-1, stacked.shape[3])
+    Q, R, order = scipy.linalg.qr(nodal.T, mode="economic", pivoting=True, check_finite=False)
+    rank = int(np.count_nonzero(np.abs(np.diag(R)) > RANK_TOLERANCE * abs(R[0, 0])))
+    select = np.linalg.pinv(R[:rank].T)[:, np.argsort(order)]
+    sizes = [U.shape[2] for U in factors]
+    blocks = np.hsplit(Q[:, :rank].T, np.cumsum([k * (k + 1) // 2 for k in sizes])[:-1])
+    # The sum of the traces at all nodes is positive on every nonzero sum of squares.
+    interior = np.einsum("ntex,e->x", stacked, pack(np.eye(basis.inputs), True)) @ Q[:, :rank]
+    interior *= rank**0.5 / np.linalg.norm(interior)
+    return V / lengths, chebyshev, select, tuple(map(unpack, blocks, sizes)), interior
 
 
 def _parameter_nodes(degrees: tuple[int, ...]) -> tuple[Array, Array]:

@@ -34,8 +34,8 @@ class FunctionSystem(System):
         low, high = self.band or (0.0, np.inf)
         high = min(high, np.pi / dt if dt else np.inf)
         probe = low + 0.618 * (high - low if np.isfinite(high) else low or 1.0)
-        value = self.solve_at(complex(axis_points(np.array(probe), dt)))
-        super().__init__(value.shape[0], value.shape[1], dt, ports)
+        self.probe_value = self.solve_at(complex(axis_points(np.array(probe), dt)))
+        super().__init__(self.probe_value.shape[0], self.probe_value.shape[1], dt, ports)
 
     def solve_at(self, point: complex) -> Array:
         label = f"The function's value at {point:g}"

@@ -9,6 +9,7 @@ import scipy.linalg
 import scipy.sparse
 
 from mor_core.arrays import (
+    EPS,
     Array,
     Matrix,
     dense,
@@ -23,6 +24,9 @@ from mor_core.linalg.deflation import Deflated, deflate
 from mor_core.linalg.schur import state_scaling
 from mor_core.pencil import Pencil, SingularShiftError
 from mor_core.systems.base import Ports, System
+
+DEFLATION_PROBES = 6
+DEFLATION_ACCURACY = 1e-7
 
 
 class StateSpace(System):
@@ -72,7 +76,16 @@ class StateSpace(System):
 
     @property
     def large(self) -> bool:
-        """Whether the model takes the sparse path, on which no n x n dense matrix is formed."""
+        """Whether the model takes the sparse path, on which errors are estimated.
+
+        So does a small model whose singular E is too badly scaled to be deflated accurately.
+        """
+        if (
+            self.E is not None
+            and not self.pencil.large
+            and not self.cached("deflates", self._deflates)
+        ):
+            self.pencil.large = True
         return self.pencil.large
 
     @property
@@ -94,6 +107,7 @@ class StateSpace(System):
 
     def deflated(self) -> Deflated:
         """Dense, well-scaled matrices without E, and the polynomial part with D as its constant."""
+        self.pencil.require_dense("This computation")
         return self.cached("deflated", self._deflate)
 
     def standard(self) -> StateSpace:
@@ -160,8 +174,30 @@ class StateSpace(System):
 
         return self.cached("resolvent", build)
 
+    def _deflates(self) -> bool:
+        """Whether the deflated form gives the same response as direct solves."""
+        try:
+            A, _, _, polynomial = self.deflated()
+        except InputError:
+            if self.pencil.is_singular():
+                raise
+            return False
+        if len(A) == self.states:
+            return True
+        sizes = np.abs(self.poles[self.poles != 0]) if self.poles.any() else np.ones(1)
+        points = (0.6 + 0.8j) * np.geomspace(sizes.min() / 3, sizes.max() / 3, DEFLATION_PROBES)
+        powers = points[:, None] ** np.arange(1, len(polynomial))
+        proper, direct = self._resolvent(points), np.array([self.solve_at(s) for s in points])
+        misses = np.abs(proper + np.tensordot(powers, polynomial[1:], 1) - direct).max(axis=(1, 2))
+        floor = (
+            np.abs(proper).max()
+            + EPS * np.abs(self.B).max() * np.abs(self.C).max() / abs(self.A).max()
+        )
+        return bool(
+            np.all(misses <= DEFLATION_ACCURACY * (floor + np.abs(direct).max(axis=(1, 2))))
+        )
+
     def _deflate(self) -> Deflated:
-        self.pencil.require_dense("This computation")
         A, B, C, polynomial = dense(self.A), self.B, self.C, self.D[None]
         if self.E is not None:
             A, B, C, polynomial = deflate(A, dense(self.E), B, C)

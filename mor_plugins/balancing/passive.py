@@ -13,13 +13,13 @@ from mor_core import (
     NotApplicableError,
     Reducer,
     Reduction,
-    StateSpace,
     Task,
     hinf_norm,
     notify,
     option,
 )
 from mor_core.analysis import violation_curve
+from mor_core.analysis.passivity import made_passive
 from mor_plugins.balancing.projection import (
     bound,
     inverse_root,
@@ -70,18 +70,13 @@ class PositiveRealBalancing(Reducer):
         value = 2 * balancing.tail(model.states) / np.linalg.eigvalsh(R)[0]
         of = "||(G + D')^-1 - (Gr + D')^-1||"
         if shift:
-            model, left = _just_passive(model)
+            model = made_passive(model, "positive-real")
+            left = model.D[0, 0] - system.D[0, 0]
             notify(
                 f"D was raised by {shift:.3g} for the Riccati equations; {left:.3g} of that stays."
             )
             of += ", with D regularised"
         return Reduction(model, bound(task, value, of))
-
-
-def _just_passive(model: StateSpace) -> tuple[StateSpace, float]:
-    curve, level = violation_curve(model, "positive-real")
-    shift = 1.001 * curve.peak.value + 10 * level if curve.peak.value > level / 2 else 0.0
-    return model.replace(D=model.D + shift * np.eye(model.inputs)), shift
 
 
 class BoundedRealBalancing(Reducer):

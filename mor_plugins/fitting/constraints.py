@@ -8,6 +8,7 @@ import numpy as np
 
 from mor_core import StateSpace, Task
 from mor_core.analysis import Curve, violation_curve, violations
+from mor_core.analysis.passivity import made_passive
 from mor_core.arrays import EPS, Array
 from mor_core.basis import RationalBasis
 from mor_core.conic import Affine, Cone, Program, block
@@ -111,17 +112,15 @@ class Constraints:
     def _made_passive(self, model: StateSpace) -> StateSpace | None:
         assert self.task.passivity is not None
         curve, level = violation_curve(model, self.task.passivity)
-        excess = curve.peak.value
-        if excess <= level / 2:
+        if curve.peak.value <= level / 2:
             return model
         worst = curve.maxima(most=model.states + 5)
         self._tight = _recent(self._tight, curve.frequencies[worst[curve.values[worst] > 0]], model)
-        if self.task.interpolation:
-            return None
-        excess = excess * (1 + 1e-4) + 100 * level
-        if self.task.passivity == "bounded-real":
-            return model * (1 / (1 + excess))
-        return model.replace(D=model.D + excess * np.eye(model.inputs))
+        return (
+            None
+            if self.task.interpolation
+            else made_passive(model, self.task.passivity, (curve, level))
+        )
 
     def _passive(self, fraction: Fraction, error: float) -> PositiveFunction:
         basis, N, D = fraction.basis, fraction.numerator, fraction.denominator

@@ -32,11 +32,14 @@ class Fit:
             conditions = tuple((point, value.T) for point, value in task.interpolation)
             self.target, self.task = target.T, task.replace(interpolation=conditions)
         self.exact = task.measure is not None and grid is None
-        self.large = (p + m) * (task.order + min(p, m)) > (
-            LARGE_SAMPLED_PROGRAM if target.sampled else LARGE_PROGRAM
-        )
+        self.unknowns = (p + m) * (task.order + min(p, m))
+        self.large = self.unknowns > (LARGE_SAMPLED_PROGRAM if target.sampled else LARGE_PROGRAM)
         self.creep = (1, 0.03) if self.large else (3, 0.01) if target.sampled else (4, 0.002)
         """An iteration is stopped once that many steps together have gained less than that share."""
+        self.oversized = False
+        """Whether no cone program will follow the starts."""
+        self.interpolated: StateSpace | None = None
+        """The Loewner start, which two of the starts may come to."""
         self.effort, self.steps, self.exhausted = effort, 0, False
 
     @property

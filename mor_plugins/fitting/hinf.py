@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import ClassVar
 
-from mor_core import Reduction, System, Task, UnmetError, option
+from mor_core import Reduction, System, Task, UnmetError, notify, option
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.bound import LowerBound
 from mor_plugins.fitting.descent import Descent
@@ -15,6 +15,8 @@ AT_THE_BOUND = 1.001
 """An iteration ends once its error is this near to the lower bound."""
 GOOD_ENOUGH = 1.015
 """No further start is tried once the error is this near to the lower bound."""
+OUT_OF_REACH = 5.0
+"""In a search for the order, a large fit that starts this far above the tolerance is given up."""
 SAME_OPTIMUM = 2e-3
 
 
@@ -31,8 +33,13 @@ class HInfinity(FittingMethod):
         None, "A method's name or a model to start from, in place of the usual several."
     )
 
+    max_unknowns: int = option(
+        2500, "Past this size of the cone program, the best start is returned as it is.", minimum=0
+    )
+
     def reduce(self, task: Task) -> Reduction:
         fit = self.fit(task)
+        fit.oversized = fit.unknowns > self.max_unknowns
         if self.start is None:
             first, later = starts.default_starts(fit)
             models = list(starts.build(fit, first))
@@ -42,9 +49,22 @@ class HInfinity(FittingMethod):
             raise UnmetError(
                 "hinf found no stable model to start from. Give one with the option start."
             )
-        field = [Descent(fit, model) for model in models]
+        field = [Descent(fit, model) for model in dict.fromkeys(models)]
         if not task.objective.plain or fit.target.sampled:
             field.sort(key=lambda descent: descent.best.error)
+        hopeless = (
+            fit.large
+            and task.tolerance
+            and min(d.best.error for d in field) > OUT_OF_REACH * task.tolerance
+        )
+        if hopeless and field[0].feasible and not task.passivity:
+            return self.conclude(fit, field[0], bound=LowerBound())
+        if fit.oversized and field[0].feasible and not task.passivity:
+            notify(
+                f"A cone program would have {fit.unknowns} unknowns, past the option max_unknowns, "
+                "so the best start is returned without further steps."
+            )
+            return self.conclude(fit, min(field, key=lambda descent: descent.error))
         initial = min(field, key=lambda descent: descent.error)
         fallback = Descent(fit, initial.model)
         leader, bound = self._race(fit, field, later)

@@ -14,6 +14,7 @@ from mor_core.analysis import schur_form
 from mor_core.arrays import Array
 from mor_core.basis import RationalBasis
 from mor_core.linalg import gains, schur_eigenvalues
+from mor_core.systems.base import axis_points
 from mor_plugins.fitting.target import Rows
 
 RCOND = 1e-13
@@ -22,6 +23,7 @@ SETTLED = 3e-3
 SMALLEST_CONSTANT = 1e-6
 """The constant term of D is kept at least this large, or a pole would leave for infinity."""
 LEAST_DAMPING = 1e-7
+MODAL_RIDGE = 1e-3
 
 
 def spread_poles(low: float, high: float, count: int, damping: float) -> Array:
@@ -73,16 +75,41 @@ def bounded_numerator(
     G = _stack(rows.values * weights[:, None, None])
     product, R = scipy.linalg.qr_multiply(V, G.T)
     scale = np.r_[np.full(basis.states, _typical_frequency(rows) ** -0.5), np.ones(basis.inputs)]
-    nodes = basis(basis.nodes(4 * basis.states + 3) if gain_limit < np.inf else np.zeros(0))
+    nodes = basis.nodes(4 * basis.states + 3) if gain_limit < np.inf else np.zeros(0)
     lengths = np.maximum(np.linalg.norm(R, axis=0), 1e-300)
     X = scipy.linalg.lstsq(R / lengths, product.T, cond=RCOND, lapack_driver="gelsy")[0].T / lengths
-    if gains(X @ nodes).max(initial=0) > gain_limit:
+    if gains(basis.response(X, nodes)).max(initial=0) > gain_limit:
         U, values, Vt = np.linalg.svd(R / scale, full_matrices=False)
         for ridge in np.linalg.norm(weights) * np.logspace(-10, 0, 21):
             X = product @ U * (values / (values**2 + ridge**2)) @ Vt / scale
-            if gains(X @ nodes).max() <= gain_limit:
+            if gains(basis.response(X, nodes)).max() <= gain_limit:
                 break
     return basis.model(X)
+
+
+def modal_fit(poles: Array, directions: Array, rows: Rows) -> StateSpace:
+    """The least-squares model with these poles (one of each pair, mirrored if unstable) and inputs.
+
+    Partial fractions cost far less than an orthonormal basis, and a little damping makes up for
+    their worse condition.
+    """
+    poles = -np.maximum(np.abs(poles.real), LEAST_DAMPING * np.abs(poles)) + 1j * poles.imag
+    b = directions * (-poles.real / np.linalg.norm(directions, axis=1))[:, None]
+    s, pair = axis_points(np.minimum(rows.frequencies, 1e100))[:, None, None], poles.imag != 0
+    upper, lower = b / (s - poles[:, None]), b.conj() / (s - poles.conj()[:, None])
+    unit = np.broadcast_to(np.eye(b.shape[1]), (len(s), b.shape[1], b.shape[1]))
+    weights = rows.emphasis[:, None, None] / rows.emphasis.max()
+    V = _stack(
+        np.concatenate([(upper + lower) / 2, (upper - lower)[:, pair] / 2j, unit], axis=1) * weights
+    )
+    normal = V.T @ V + MODAL_RIDGE**2 * np.eye(V.shape[1])
+    X = scipy.linalg.cho_solve(
+        scipy.linalg.cho_factor(normal), V.T @ _stack(rows.values * weights)
+    ).T
+    A = np.diag(np.r_[poles.real, poles.real[pair]])
+    first, second = np.flatnonzero(pair), np.arange(len(poles), len(A))
+    A[first, second], A[second, first] = -poles.imag[pair], poles.imag[pair]
+    return StateSpace(A, np.vstack([b.real, b.imag[pair]]), *np.hsplit(X, [len(A)]))
 
 
 def relocate(basis: RationalBasis, rows: Rows, weights: Array) -> RationalBasis:
@@ -114,8 +141,9 @@ def relocate(basis: RationalBasis, rows: Rows, weights: Array) -> RationalBasis:
     return RationalBasis.from_model(mirrored(basis.fraction(X[:1], X)))[0]
 
 
-def relocation_flops(basis: RationalBasis, rows: Rows) -> float:
-    return 4.0 * rows.values.size * (basis.inputs * basis.size) ** 2
+def relocation_flops(states: int, rows: Rows) -> float:
+    inputs = rows.values.shape[2]
+    return float(4 * rows.values.size * (inputs * (states + inputs)) ** 2)
 
 
 def rational_fit(

@@ -26,9 +26,10 @@ from mor_core.basis import RationalBasis
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.descent import Descent
 from mor_plugins.fitting.fit import Fit
-from mor_plugins.fitting.fractional import Form, Fractional, Point, stable_zeros
+from mor_plugins.fitting.fractional import Fractional, Point
 from mor_plugins.fitting.least_squares import bounded_numerator, rational_fit, spread_poles
 from mor_plugins.fitting.method import FittingMethod
+from mor_plugins.fitting.ratio import Form
 
 PROGRAMS = 40
 """Most cone programs for the level."""
@@ -218,11 +219,11 @@ def _denominator(
     """The basis with the stable zeros of A as poles, and the coefficients that a pattern allows."""
     basis, A, _ = point
     if len(A) > 1 and pattern is None:
-        return RationalBasis.from_model(stable_zeros(basis, A))[0], None
+        return basis.stable_zeros(A), None
     columns = []
     for j in range(inputs):
         k = min(j, len(A) - 1)
-        zeros = RationalBasis.from_poles(stable_zeros(basis, A[k : k + 1, :, k : k + 1]).poles)
+        zeros = basis.stable_zeros(A[k : k + 1, :, k : k + 1])
         columns.append(
             StateSpace(zeros.A, zeros.B * np.eye(inputs)[j], np.zeros((1, zeros.states)))
         )

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from mor_core import Kind, MorError, NotApplicableError, Samples, StateSpace, System
-from mor_core.analysis import balance
+from mor_core.analysis import balance, schur_form
 from mor_core.basis import RationalBasis
 from mor_core.context import collect_notices, current
 from mor_core.grids import dynamic_range
@@ -20,6 +20,7 @@ from mor_plugins.fitting.least_squares import (
     basis_with_poles,
     bounded_numerator,
     mirrored,
+    modal_fit,
     rational_fit,
     relocation_flops,
     spread_poles,
@@ -32,6 +33,9 @@ START_ERROR = 1e-2
 RELOCATIONS, REWEIGHTINGS = 12, 8
 RELOCATION_FLOPS = 2e10
 """Relocation gets fewer steps, down to none, so that it costs no more than this."""
+MANY_STATES = 300
+"""Past this order the start is the balanced truncation of a larger fit."""
+LARGEST_PENCIL = 3600
 HIGHER_ORDER_STEPS = 5
 
 Start = Callable[[Fit], StateSpace]
@@ -83,11 +87,16 @@ def chosen(fit: Fit, start: str | System) -> StateSpace:
         return complete(fit, fit.oriented(method.reduce(task).model.standard()))
 
 
-def complete(fit: Fit, model: StateSpace) -> StateSpace:
-    """The model, with unstable poles reflected and missing states added."""
+def _padded(fit: Fit, model: StateSpace) -> StateSpace:
     if missing := fit.task.order - model.states:
         spare = basis_with_poles(spread_poles(*frequency_range(fit), missing, 0.3), model.inputs)
-        model = model + spare.model(np.zeros((model.outputs, spare.size)))
+        return model + spare.model(np.zeros((model.outputs, spare.size)))
+    return model
+
+
+def complete(fit: Fit, model: StateSpace) -> StateSpace:
+    """The model, with unstable poles reflected and missing states added."""
+    model = _padded(fit, model)
     if safely_stable(model):
         return model
     rows = fit.target.dense
@@ -124,6 +133,11 @@ def higher_order(fit: Fit) -> StateSpace:
 def least_squares(fit: Fit, damping: float = 0.01) -> StateSpace:
     """Relocation from poles spread over the band."""
     poles = spread_poles(*frequency_range(fit), fit.task.order, damping)
+    if (
+        len(poles) > MANY_STATES
+        or 3 * relocation_flops(len(poles), fit.target.dense) > RELOCATION_FLOPS
+    ):
+        return interpolation(fit)  # Too few relocations are affordable to get anywhere from here.
     return _relocated(fit, basis_with_poles(poles, fit.target.shape[1]), RELOCATIONS)
 
 
@@ -142,14 +156,17 @@ def loewner_model(fit: Fit) -> StateSpace:
     A feedthrough adds to the rank of the pencil, so the ranks with and without one are both tried.
     """
     rows, order = fit.target.dense, fit.task.order
-    size = max(4 * order + 400, 2 * max(fit.target.shape))
+    # Sizes come from a coarse ladder, so that a search over orders can reuse the decomposition.
+    size = int(
+        1.4 ** np.ceil(np.log(max(1.5 * order + 500, 2 * max(fit.target.shape))) / np.log(1.4))
+    )
     loewner = fit.target.source.cached(
         ("loewner", fit.target.span, size),
         lambda: Loewner(Samples(rows.frequencies, rows.values), size),
     )
     fastest, models = 1e6 * frequency_range(fit)[1], []
-    for rank in (order, order + fit.target.shape[1]):
-        model = complete(fit, loewner.interpolant(rank).model(fastest, order))
+    for rank in (order + fit.target.shape[1], order):
+        model = mirrored(_padded(fit, loewner.interpolant(rank).model(fastest, order)))
         basis = RationalBasis.from_model(model)[0]
         models.append(bounded_numerator(basis, rows, rows.emphasis, gain_limit(fit)))
     return min(models, key=lambda model: fit.target.errors(model).peak.value)
@@ -157,15 +174,46 @@ def loewner_model(fit: Fit) -> StateSpace:
 
 def interpolation(fit: Fit) -> StateSpace:
     """Relocation from the poles of the Loewner model."""
-    return _relocated(fit, RationalBasis.from_model(loewner_model(fit))[0], 2)
+    if fit.interpolated is None:
+        if fit.task.order > MANY_STATES:
+            balancing = balance(_oversized_model(fit))
+            fit.interpolated = balancing.stable_truncation(fit.task.order)
+        else:
+            fit.interpolated = _relocated(fit, RationalBasis.from_model(loewner_model(fit))[0], 2)
+    return fit.interpolated
+
+
+def _oversized_model(fit: Fit) -> StateSpace:
+    """A stable fit with more states than the order, kept for the other orders of a search.
+
+    At such orders a Loewner model has false poles. Here they do no harm: a least-squares numerator
+    on all the samples gives them no weight, and balancing then drops them.
+    """
+    rows, known = (
+        fit.target.dense,
+        fit.target.source.cached(("oversized", fit.target.span), dict[int, StateSpace]),
+    )
+    size = min(int(2.6 * fit.task.order), LARGEST_PENCIL)
+    if size > max(known, default=0):
+        loewner = Loewner(Samples(rows.frequencies, rows.values), size)
+        form = loewner.interpolant(int(0.55 * size))
+        inverses, X = np.linalg.eig(form.E)
+        upper = (inverses.imag >= 0) & (np.abs(inverses) > 1e-6 / frequency_range(fit)[1])
+        poles = form.shift - 1 / inverses[upper]
+        known[size] = schur_form(modal_fit(poles, np.linalg.solve(X, form.B)[upper], rows))
+    return known[max(known)]
 
 
 def _relocated(fit: Fit, basis: RationalBasis, relocations: int) -> StateSpace:
     rows: Rows = fit.target.dense
-    affordable = int(RELOCATION_FLOPS / max(relocation_flops(basis, rows), 1))
+    affordable = int(
+        (1 + 2 * fit.oversized) * RELOCATION_FLOPS / max(relocation_flops(basis.states, rows), 1)
+    )
     relocations = min(relocations, affordable)
     reweightings = min(REWEIGHTINGS, affordable - relocations) if relocations else REWEIGHTINGS
-    reweightings *= not (fit.large and relocations)  # There the first cone programs do it better.
+    reweightings *= fit.oversized or not (
+        fit.large and relocations
+    )  # There the first cone programs do it better.
     return rational_fit(basis, rows, relocations, reweightings, gain_limit(fit))
 
 

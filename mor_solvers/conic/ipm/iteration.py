@@ -97,14 +97,19 @@ def iterate(system: System, tolerance: float, max_iterations: int) -> ConicSolut
             return ConicSolution(verdict, iterations=iteration)
         if iteration == max_iterations:
             break
-        stalled = iteration > best_iteration + PATIENCE and state.tau > state.kappa
+        # Far from the end, the error may rise for a long while as tau finds its scale.
+        stalled = iteration > best_iteration + PATIENCE and best_error < REFINE_BELOW
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 state.step(refine=error < REFINE_BELOW)
         except (np.linalg.LinAlgError, FloatingPointError):
             stalled = True
         if stalled:
-            status = Status.INACCURATE if best_error < NEARLY * tolerance else Status.FAILED
+            status = (
+                Status.INACCURATE
+                if best_error < NEARLY * min(tolerance, REFINE_BELOW)
+                else Status.FAILED
+            )
             break
     return ConicSolution(status, *system.solution(*best), iteration)
 

@@ -15,6 +15,9 @@ from mor_core.arrays import Array
 from mor_core.conic import Cone, ConeKind, pack, unpack
 from mor_core.linalg import adjoint
 
+CHOLESKY_CONDITION = 1e-5
+"""Down to this reciprocal condition number, Cholesky QR is accurate enough, and much faster."""
+
 
 class Scaling(ABC):
     s: Array
@@ -198,7 +201,12 @@ class SquaresScaling(Scaling):
         for block, M in zip(self._blocks, self._maps):
             block.update()
             scaled.append(block.scale(M.T[None])[0])
-        self._Q, self._R = scipy.linalg.qr(np.vstack(scaled), mode="economic", check_finite=False)
+        A = np.vstack(scaled)
+        self._R, failed = scipy.linalg.lapack.dpotrf(A.T @ A)
+        if failed or scipy.linalg.lapack.dtrcon(self._R)[0] < CHOLESKY_CONDITION:
+            self._Q, self._R = scipy.linalg.qr(A, mode="economic", check_finite=False)
+        else:
+            self._Q = scipy.linalg.blas.dtrsm(1.0, self._R, A.T, trans_a=True).T
 
     def scale(self, U: Array) -> Array:
         return np.asarray(scipy.linalg.solve_triangular(self._R, U[0], "T", check_finite=False))[

@@ -1,0 +1,158 @@
+"""State-space matrices that are sums of constant matrices times functions of the parameters."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import operator
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from mor_core.arrays import Array, Matrix, dense, finite_array, is_sparse, square_matrix
+from mor_core.context import notify
+from mor_core.errors import InputError
+from mor_core.options import unknown
+from mor_core.parametric.systems import ParametricSystem, Ranges
+from mor_core.parametric.terms import Monomials, Terms
+from mor_core.systems import Ports, StateSpace
+
+MOST_VERTICES = 4096
+
+
+class AffineSystem(ParametricSystem):
+    """A(p) = A[0] + p1 A[1] + p2 A[2] + ..., and likewise for any of B, C, D, E given as a list.
+
+    `parameters` names p1, p2, ... in order. With `terms`, those functions of the parameters take
+    the place of 1, p1, p2, ...
+    """
+
+    def __init__(
+        self,
+        A: Sequence[Any],
+        B: Any,
+        C: Any,
+        D: Any = None,
+        E: Any = None,
+        *,
+        parameters: Ranges,
+        terms: Terms | None = None,
+        dt: float | None = None,
+        ports: Ports | None = None,
+    ) -> None:
+        self.terms = terms or Monomials.affine(len(parameters))
+        self.matrices: dict[str, list[Matrix]] = {}
+        for name, value in zip("ABCDE", (A, B, C, D, E)):
+            if value is None:
+                continue
+            several = isinstance(value, list | tuple) and (
+                name == "A" or all(np.ndim(M) == 2 or is_sparse(M) for M in value)
+            )
+            check = square_matrix if name in "AE" else finite_array
+            parts = self.matrices[name] = [
+                check(f"{name}{k}", M) for k, M in enumerate(value if several else [value])
+            ]
+            if len(parts) not in (1, len(self.terms)) or len({M.shape for M in parts}) != 1:
+                raise InputError(
+                    f"{name} has {len(parts)} matrices, of shapes {[M.shape for M in parts]}. Give one, "
+                    f"or {len(self.terms)} of one shape: a constant, and one for each parameter."
+                )
+        first = StateSpace(
+            **{name: parts[0] for name, parts in self.matrices.items()}, dt=dt, ports=ports
+        )
+        self.states = first.states
+        super().__init__(parameters, first)
+
+    def combination(self, name: str, weights: Array) -> Matrix:
+        """The sum of the matrices `name`, each times its weight. The first weight is the constant's."""
+        parts = self.matrices[name]
+        if len(parts) == 1:
+            return parts[0]
+        if any(map(is_sparse, parts)):
+            parts = [scipy.sparse.csc_array(M) for M in parts]
+        return functools.reduce(operator.add, (weight * M for weight, M in zip(weights, parts)))
+
+    def pencil_form(self, point: Array) -> StateSpace:
+        """The model at a point, with its E as it is."""
+        weights = self.terms(point[None])[0]
+        matrices = {name: self.combination(name, weights) for name in self.matrices}
+        return StateSpace(**matrices, dt=self.dt, ports=self.ports)
+
+    def _instance(self, point: Array) -> StateSpace:
+        model = self.pencil_form(point)
+        needless = (
+            not (is_sparse(model.A) or model.large) and len(model.deflated().A) == model.states
+        )
+        return model.standard() if needless else model
+
+    def is_provably_stable(self) -> bool:
+        """Whether E > 0 and A + A' < 0 at each vertex, and so, by convexity, in the whole box."""
+        linear = isinstance(self.terms, Monomials) and np.isin(self.terms.exponents, (0, 1)).all()
+        if self.dt or not linear or 2 ** len(self.parameters) > MOST_VERTICES:
+            return False
+        return all(
+            self.pencil_form(np.array(v)).pencil.dissipative for v in itertools.product(*self.box)
+        )
+
+    def restricted(
+        self, groups: Mapping[tuple[str, ...], tuple[float, float] | None]
+    ) -> ParametricSystem:
+        names, given = list(self.parameters), [name for group in groups for name in group]
+        if len(groups) == 1 and given[0] in names and all(name not in names for name in given[1:]):
+            groups = {(given[0],): next(iter(groups.values()))}  # A tie that has been made already.
+        elif len(groups) == 1 == len(given) and given[0] not in names:
+            notify(f"{given[0]} is one common value for {', '.join(names)}.")
+            groups = {(given[0], *names): next(iter(groups.values()))}
+        else:
+            for name in set(given) - set(names):
+                raise unknown("parameter", name, names)
+        if not isinstance(self.terms, Monomials):
+            return super().restricted(groups)
+        every = {**groups, **{(n,): None for n in names if not any(n in group for group in groups)}}
+        ranges, columns, factors = {}, [], np.ones(len(self.terms))
+        for group, limits in every.items():
+            powers = sum(self.terms.exponents[:, names.index(n)] for n in group if n in names)
+            if limits and limits[0] == limits[1]:
+                factors = factors * limits[0] ** powers
+            else:
+                ranges[group[0]] = limits or self.parameters.get(group[0])
+                columns.append(powers)
+        if not ranges:
+            raise InputError("Every parameter is fixed. Give one a range, or use `mor evaluate`.")
+        exponents, which = np.unique(np.transpose(columns), axis=0, return_inverse=True)
+        mixes = [factors * (which.ravel() == k) for k in range(len(exponents))]
+        merged = {
+            name: parts if len(parts) == 1 else [self.combination(name, mix) for mix in mixes]
+            for name, parts in self.matrices.items()
+        }
+        return self._rebuilt(merged, ranges, Monomials(exponents), self.ports)
+
+    def _select(self, outputs: list[int], inputs: list[int], ports: Ports | None) -> Any:
+        shapes = {
+            "B": (self.states, self.inputs),
+            "C": (self.outputs, self.states),
+            "D": self.shape,
+        }
+        picks = {"B": np.s_[:, inputs], "C": np.s_[outputs, :], "D": np.ix_(outputs, inputs)}
+        matrices = {
+            name: [np.resize(dense(M), shapes[name])[picks[name]] for M in parts]
+            if name in picks
+            else parts
+            for name, parts in self.matrices.items()
+        }
+        return self._rebuilt(matrices, self.parameters, self.terms, ports)
+
+    def _rebuilt(
+        self,
+        matrices: Mapping[str, list[Matrix]],
+        parameters: Ranges,
+        terms: Terms,
+        ports: Ports | None,
+    ) -> AffineSystem:
+        values = {
+            name: parts if len(parts) > 1 or name == "A" else parts[0]
+            for name, parts in matrices.items()
+        }
+        return AffineSystem(**values, parameters=parameters, terms=terms, dt=self.dt, ports=ports)

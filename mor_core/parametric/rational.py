@@ -1,0 +1,129 @@
+"""Fitted parametric models: fractions whose coefficients are expanded in the parameters."""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+
+from mor_core.analysis import Passivity
+from mor_core.analysis.passivity import made_passive
+from mor_core.arrays import Array
+from mor_core.basis import RationalBasis
+from mor_core.errors import InputError
+from mor_core.frame import Frame
+from mor_core.parametric.systems import ParametricSystem, Ranges
+from mor_core.parametric.terms import Chebyshev, Terms
+from mor_core.systems import Ports, StateSpace
+from mor_core.systems.base import axis_points
+
+RIDGE = 1e-7
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class DominantPart:
+    """A product of sections (s^2 + 2 y v s + v^2) / (s^2 + 2 z w s + w^2).
+
+    `coefficients` (terms, sections, 4) expand log w, log z, log v and y. The logarithms keep every
+    section stable at any value of the parameters.
+    """
+
+    terms: Chebyshev
+    coefficients: Array
+
+    def sections(self, points: Array) -> Array:
+        """w, z, v and y, each of shape (points, sections)."""
+        values = np.moveaxis(np.tensordot(self.terms(points), self.coefficients, 1), 2, 0)
+        return np.concatenate([np.exp(values[:3]), values[3:]])
+
+    def response(self, points: Array, frequencies: Array) -> Array:
+        """One value for each pair of a point and a frequency."""
+        w, z, v, y = self.sections(points)
+        s = axis_points(np.minimum(frequencies, 1e100))[:, None]
+        return np.asarray(
+            np.prod((s * s + 2 * y * v * s + v * v) / (s * s + 2 * z * w * s + w * w), axis=1)
+        )
+
+    def model(self, point: Array, size: int) -> StateSpace:
+        unit, product = np.eye(size), StateSpace.gain(np.eye(size))
+        for w, z, v, y in self.sections(point[None])[:, 0].T:
+            matrices = (
+                [[0, w], [-w, -2 * z * w]],
+                [[0], [1]],
+                [[(v * v - w * w) / w, 2 * (y * v - z * w)]],
+                [[1]],
+            )
+            product = product * StateSpace(*(np.kron(M, unit) for M in matrices))
+        return product
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Coefficients:
+    """N(p) D(p)^-1 in a basis, in the working frame. Both are (terms, rows, functions).
+
+    If `frequencies` is given, N and D are the two-sided B and A of a relaxation over a scalar basis.
+    An instance then has the stable zeros of A as poles, and the numerator that is nearest to B / A
+    at those frequencies.
+    """
+
+    basis: RationalBasis
+    terms: Terms
+    numerator: Array
+    denominator: Array
+    frequencies: Array | None = None
+
+    def model(self, point: Array) -> StateSpace:
+        weights = self.terms(point[None])[0]
+        N, D = (
+            np.tensordot(weights, X, 1) if len(X) > 1 else X[0] * 1.0
+            for X in (self.numerator, self.denominator)
+        )
+        if self.frequencies is None:
+            return self.basis.fraction(N, D)
+        count, w = 2 * self.basis.states + 1, self.frequencies
+        A, B = D.reshape(len(D), count, -1), N.reshape(len(N), count, -1)
+        basis = self.basis.stable_zeros(A).repeated(B.shape[2] // len(A))
+        U = self.basis.two_sided(axis_points(w))
+        below, above = np.tensordot(U, A, (1, 1)), np.tensordot(U, B, (1, 1))
+        values = above / below if len(A) == 1 else above @ np.linalg.inv(below)
+        V, G = (M.swapaxes(1, 2).reshape(-1, M.shape[1]) for M in (basis(w), values))
+        # A trace of damping makes the numerator unique, and so continuous in the parameters.
+        damping = RIDGE * np.linalg.norm(V) * np.eye(basis.size)
+        right = np.vstack([G.real, G.imag, np.zeros((basis.size, len(N)))])
+        return basis.model(np.linalg.lstsq(np.vstack([V.real, V.imag, damping]), right)[0].T)
+
+
+class RationalModel(ParametricSystem):
+    """What the parametric fitting methods return. `at` gives an ordinary `StateSpace`."""
+
+    def __init__(
+        self,
+        parameters: Ranges,
+        coefficients: Coefficients,
+        frame: Frame,
+        *,
+        transposed: bool = False,
+        dominant: DominantPart | None = None,
+        passivity: Passivity | None = None,
+        ports: Ports | None = None,
+    ) -> None:
+        self.coefficients, self.frame, self.transposed = coefficients, frame, transposed
+        self.dominant, self.passivity, self._all_ports = dominant, passivity, ports
+        middle = self._instance(np.array(list(parameters.values()), dtype=float).mean(axis=1))
+        self.states = middle.states
+        super().__init__(parameters, middle)
+
+    def _instance(self, point: Array) -> StateSpace:
+        try:
+            model = self.coefficients.model(point)
+        except np.linalg.LinAlgError:
+            raise InputError(
+                f"The model's denominator breaks down at {point.tolist()}. Stay nearer to its box."
+            ) from None
+        if self.dominant:
+            model = model * self.dominant.model(point, model.inputs)
+        if self.passivity:
+            model = made_passive(model, self.passivity)
+        return self.frame.backward(model.T if self.transposed else model).replace(
+            ports=self._all_ports
+        )

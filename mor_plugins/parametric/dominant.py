@@ -1,0 +1,102 @@
+"""Pulling the dominant poles and zeros out before the fit (thesis, Algorithms 5.3 and 6.3)."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+
+from mor_core import NotApplicableError, StateSpace, report_progress
+from mor_core.arrays import Array
+from mor_core.basis import RationalBasis
+from mor_core.linalg import gains
+from mor_core.parametric import Chebyshev, DominantPart
+from mor_plugins.fitting.least_squares import rational_fit, spread_poles
+from mor_plugins.parametric.data import Data
+from mor_plugins.parametric.selection import most_degrees, neighbours
+
+SPARE_STATES = 4
+"""Each point is fitted with this many more states than the order, so that the poles come out true."""
+BUTTERWORTH_ORDER = 2
+
+
+def identify(data: Data, box: Array, order: int, pairs: int, zeros: int) -> DominantPart:
+    """Fit each point on its own, then the dominant frequencies and dampings over the parameters."""
+    found = []
+    for index in range(len(data.points)):
+        report_progress("Identifying dominant poles", index / len(data.points))
+        rows = data.response(index).column()
+        states = min(order + SPARE_STATES, len(rows.values) - 1)
+        first = RationalBasis.from_poles(spread_poles(*data.span(), states, 0.01))
+        found.append(_sections(rational_fit(first, rows, 15), data.span(), pairs, zeros))
+    values = np.reshape(found, (len(found), -1))
+    terms, limits = Chebyshev.over(box), most_degrees(data.points)
+    while (
+        better := min(
+            neighbours(terms, limits, True), key=lambda t: _left_out(t, data, values), default=terms
+        )
+    ) is not terms:
+        if not _left_out(better, data, values) < 0.9 * _left_out(terms, data, values):
+            break
+        terms = better
+    coefficients = np.linalg.lstsq(terms(data.points), values)[0]
+    return DominantPart(terms, coefficients.reshape(len(terms), pairs, 4))
+
+
+def formulated(data: Data, part: DominantPart, formulation: str) -> Data:
+    """The rows on which the rest is fitted: G / Gd, under the weight of one of the four forms."""
+    points, w = data.points[data.group], data.rows.frequencies
+    factor = part.response(points, w)
+    weights = np.abs(factor) if formulation in ("II", "IV") else np.ones(len(w))
+    if formulation in ("III", "IV"):
+        ratio = np.minimum(w / part.sections(points)[0].min(axis=1), 1e6)
+        weights = weights / np.sqrt(1 + ratio ** (2 * BUTTERWORTH_ORDER))
+    return data.scaled(1 / factor, weights)
+
+
+def _left_out(terms: Chebyshev, data: Data, values: Array) -> float:
+    """The root mean square error when each point in turn is left out of a least-squares fit."""
+    Q = scipy.linalg.orth(terms(data.points))
+    freedom = 1 - np.sum(Q * Q, axis=1, keepdims=True)
+    if Q.shape[1] < len(terms) or freedom.min() < 1e-6:
+        return np.inf
+    return float(np.linalg.norm((values - Q @ (Q.T @ values)) / freedom)) + 1e-9
+
+
+def _sections(model: StateSpace, span: tuple[float, float], pairs: int, zeros: int) -> Array:
+    poles, X = np.linalg.eig(model.A)
+    heights = gains((model.C @ X).T[:, :, None] * np.linalg.solve(X, model.B)[:, None]) / np.abs(
+        poles.real
+    )
+    chosen = _strongest(poles, heights, span, pairs, "pole")
+    sections = np.column_stack([np.log(np.abs(chosen)), np.log(-chosen.real / np.abs(chosen))])
+    sections = np.column_stack([sections, sections[:, 0], np.ones(pairs)])
+    if zeros:
+        if model.shape != (1, 1):
+            raise NotApplicableError("Dominant zeros need one channel. Set dominant_zeros=0.")
+        pencil = np.block([[model.A, model.B], [model.C, model.D]])
+        roots = scipy.linalg.eigvals(pencil, np.diag(np.r_[np.ones(model.states), 0]))
+        roots = roots[np.isfinite(roots)]
+        # A zero that all but cancels a pole leaves no trough.
+        depths = np.minimum(np.abs(roots[:, None] - poles).min(axis=1), np.abs(roots)) / (
+            np.abs(roots.real) + 1e-12
+        )
+        troughs = _strongest(roots, depths, span, zeros, "zero")
+        sections[:zeros, 2:] = np.column_stack(
+            [np.log(np.abs(troughs)), -troughs.real / np.abs(troughs)]
+        )
+    return sections
+
+
+def _strongest(
+    roots: Array, strengths: Array, span: tuple[float, float], count: int, noun: str
+) -> Array:
+    resonant = (
+        (roots.imag > np.abs(roots.real)) & (roots.imag > span[0] / 2) & (roots.imag < 2 * span[1])
+    )
+    if np.count_nonzero(resonant) < count:
+        raise NotApplicableError(
+            f"At one point the response has only {np.count_nonzero(resonant)} resonant {noun} pair(s) "
+            f"in its band, not {count}. Ask for fewer dominant {noun}s."
+        )
+    chosen = roots[resonant][np.argsort(-strengths[resonant])[:count]]
+    return np.asarray(chosen[np.argsort(chosen.imag)])

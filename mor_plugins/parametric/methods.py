@@ -1,0 +1,332 @@
+"""The fitting methods over frequency and parameters (Sootla's thesis, chapters 4 to 6)."""
+
+from __future__ import annotations
+
+import dataclasses
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+
+from mor_core import (
+    Capabilities,
+    Feature,
+    InputError,
+    Kind,
+    NotApplicableError,
+    Reducer,
+    Reduction,
+    System,
+    Task,
+    notify,
+    option,
+)
+from mor_core.arrays import Array
+from mor_core.basis import RationalBasis
+from mor_core.parametric import (
+    Chebyshev,
+    Monomials,
+    ParametricSamples,
+    ParametricTask,
+    RationalModel,
+    Terms,
+)
+from mor_core.parametric.rational import Coefficients
+from mor_plugins.fitting.least_squares import rational_fit
+from mor_plugins.fitting.ratio import Form
+from mor_plugins.fitting.relaxations import central_poles
+from mor_plugins.parametric import selection
+from mor_plugins.parametric.data import Data
+from mor_plugins.parametric.dominant import formulated, identify
+from mor_plugins.parametric.program import RatioProgram, Solution
+
+_CAPABILITIES = Capabilities(
+    Kind.PARAMETRIC | Kind.SAMPLES,
+    accepts=Feature.BAND | Feature.WEIGHTS,
+    promises=Feature.STABLE,
+    conic=True,
+)
+NUMERATOR_FREQUENCIES = 400
+OVERFIT = 20.0
+GOOD_ENOUGH = 7e-3
+"""With this relative error at unseen points, no other basis is tried."""
+FIRST_SMOOTHING, SMOOTHING_STEP = 1e-4, 4.0
+
+
+class _ParametricFit(Reducer):
+    capabilities: ClassVar[Capabilities] = _CAPABILITIES
+    poles: ClassVar[str] = "moving"
+    two_sided: ClassVar[bool] = True
+    degree: tuple[int, ...] = option(
+        (),
+        "The degree in each parameter, or one for all. By default chosen on left-out points.",
+        minimum=0,
+    )
+    scale: Literal["linear", "log"] | None = option(
+        None,
+        "Polynomials in each parameter or in its logarithm. By default chosen with the degree.",
+    )
+    smoothing: float | None = option(
+        None,
+        "The weight of a penalty on high degrees. By default chosen with the degree.",
+        minimum=0,
+    )
+    denominator: Literal["matrix", "scalar"] = option(
+        "scalar", "With several channels: a full matrix polynomial, or one shared by all."
+    )
+
+    def order_step(self, system: System) -> int:
+        return min(system.shape)
+
+    def check(self, task: Task) -> None:
+        task.require_multiple(
+            self.order_step(task.system), f"{self.name} has a polynomial denominator"
+        )
+
+    @abstractmethod
+    def coefficients(self, program: RatioProgram, data: Data, solution: Solution) -> Coefficients:
+        """The model's coefficients, from the program's solution."""
+
+    def first_poles(self, task: Task, data: Data, count: int) -> list[Array]:
+        """Candidates for the poles of the basis: damped ones over the band, and those at mid-box."""
+        x = (data.points - data.points.mean(axis=0)) / (np.ptp(data.points, axis=0) + 1e-300)
+        rows = data.response(int(np.argmin(np.sum(x * x, axis=1))))
+        damped = central_poles(rows.frequencies, rows.values, count)
+        return [damped, rational_fit(RationalBasis.from_poles(damped), rows.column(), 15).poles]
+
+    def pulled_out(self, task: ParametricTask, data: Data) -> Any:
+        """The dominant part, if there is to be one."""
+        return None
+
+    def given_terms(self, names: list[str]) -> Terms | None:
+        return None
+
+    def reduce(self, task: Task) -> Reduction:
+        assert isinstance(task, ParametricTask) and isinstance(task.system, ParametricSamples)  # noqa: PT018
+        samples = task.system
+        transposed = samples.outputs < samples.inputs
+        data = Data.of(task, samples, transposed)
+        first, inputs = self._first_terms(samples), data.rows.values.shape[2]
+        form = Form(self.two_sided, self.two_sided, self.denominator == "scalar" or inputs == 1)
+        dominant = self.pulled_out(task, data)
+        count = task.order // inputs - (2 * dominant.coefficients.shape[1] if dominant else 0)
+
+        def shaped(rows: Data) -> Data:
+            return (
+                formulated(rows, dominant, getattr(self, "formulation", "II")) if dominant else rows
+            )
+
+        def planned(poles: Array, terms: Terms, smoothing: float = 0.0) -> RatioProgram:
+            own = task.replace(passivity=None) if dominant else task  # G / Gd need not be passive.
+            return RatioProgram(
+                own, RationalBasis.from_poles(poles), terms, form, self.poles, smoothing
+            )
+
+        def fitted(
+            program: RatioProgram, rows: Data, guess: Solution | None
+        ) -> tuple[RationalModel, Solution]:
+            solution = program.solve(shaped(rows), guess)
+            coefficients = self.coefficients(program, shaped(rows), solution)
+            details = {"transposed": transposed, "dominant": dominant, "passivity": task.passivity}
+            return RationalModel(
+                samples.parameters, coefficients, task.frame, ports=samples.ports, **details
+            ), solution
+
+        if task.validation:
+            splits = [(data, Data.of(task, task.validation, transposed))]
+        else:
+            splits = [
+                (data.at_points(~out), data.at_points(out)) for out in selection.folds(data.points)
+            ]
+        candidates = self.first_poles(task, shaped(data), count)
+        planned(candidates[0], first).check(inputs)
+        terms, smoothing = self.given_terms(list(samples.parameters)), 0.0
+        if terms is None:
+            shaped_splits = [(shaped(a), shaped(b)) for a, b in splits]
+            terms, smoothing = self._choice(shaped_splits, planned(candidates[0], first), data)
+        usable = [
+            s
+            for s in splits
+            if smoothing or np.linalg.matrix_rank(terms(s[0].points), rtol=1e-8) == len(terms)
+        ]
+        training, unseen = max(usable, key=lambda s: len(s[1].points), default=(data, data))
+        trials = []
+        for poles in candidates:
+            program = planned(poles, terms, smoothing)
+            model, solution = fitted(program, training, None)
+            trials.append((unseen.error(model, task, transposed), program, model, solution))
+            if trials[-1][0] <= GOOD_ENOUGH * data.size:
+                break
+        validation, program, model, solution = min(trials, key=lambda trial: trial[0])
+        if training is not data:
+            model, solution = fitted(program, data, solution)
+        details: dict[str, Any] = {"validation_error": validation if usable else None}
+        if not usable:
+            notify(
+                "No point could be left out at these degrees, so nothing is known between the samples."
+            )
+        elif validation > OVERFIT * data.error(model, task, transposed) + 1e-2 * data.size:
+            notify(
+                "The error at left-out points is far above the training error. Sample more points."
+            )
+        if isinstance(terms, Chebyshev):
+            scales = (
+                "log " * log + name for name, log in zip(samples.parameters, terms.logarithmic)
+            )
+            details["smoothing"] = smoothing
+            details["degrees"] = dict(zip(scales, terms.degrees))
+        return Reduction(model, level=solution.level, details=details)
+
+    def _first_terms(self, samples: ParametricSamples) -> Chebyshev:
+        count, terms = len(samples.parameters), Chebyshev.over(samples.box)
+        if len(self.degree) not in (0, 1, count):
+            raise InputError(
+                f"degree is {self.degree}, for {count} parameter(s). Give one for each, or one for all."
+            )
+        degrees = self.degree * count if len(self.degree) == 1 else self.degree
+        degrees = degrees or tuple(
+            np.minimum(selection.most_degrees(samples.points), int(count < 4)).tolist()
+        )
+        scales = terms.logarithmic if self.scale is None else (self.scale == "log",) * count
+        return Chebyshev(samples.box, degrees, scales)
+
+    def _choice(
+        self, splits: list[tuple[Data, Data]], program: RatioProgram, data: Data
+    ) -> selection.Choice:
+        first, inputs = program.terms, data.rows.values.shape[2]
+        assert isinstance(first, Chebyshev)
+        if np.linalg.matrix_rank(first(data.points), rtol=1e-8) < len(first):
+            raise InputError(
+                f"The degrees {first.degrees} have {len(first)} terms, which the {len(data.points)} "
+                "parameter points do not determine. Lower them, or sample more points."
+            )
+        limits = list(first.degrees) if self.degree else selection.most_degrees(data.points)
+
+        def variants(choice: selection.Choice) -> Iterator[selection.Choice]:
+            for terms in selection.neighbours(choice.terms, limits, self.scale is None):
+                if dataclasses.replace(program, terms=terms).is_affordable(
+                    data.rows.values.shape[1], inputs
+                ):
+                    yield choice._replace(terms=terms)
+            for factor in (SMOOTHING_STEP, 1 / SMOOTHING_STEP) if self.smoothing is None else ():
+                yield choice._replace(smoothing=choice.smoothing * factor)
+
+        start = selection.Choice(
+            first, FIRST_SMOOTHING if self.smoothing is None else self.smoothing
+        )
+        if not splits:
+            return start
+        return selection.choose(splits, program.basis, start, variants, self.poles == "moving")
+
+
+class _WithDominantPart(_ParametricFit):
+    dominant: int = option(
+        0, "Pairs of dominant poles to pull out first, within the order.", minimum=0
+    )
+    dominant_zeros: int = option(0, "Pairs of dominant zeros to pull out with them.", minimum=0)
+    formulation: Literal["I", "II", "III", "IV"] = option(
+        "II", "I: fit G / Gd. II: fit G by Gd Gr. III and IV: the same under a low-pass weight."
+    )
+
+    def pulled_out(self, task: ParametricTask, data: Data) -> Any:
+        assert isinstance(task.system, ParametricSamples)
+        degree = task.order // data.rows.values.shape[2]
+        if 2 * self.dominant > degree or self.dominant_zeros > self.dominant:
+            raise NotApplicableError(
+                f"dominant is {self.dominant} and dominant_zeros {self.dominant_zeros}. This order has "
+                f"room for {degree // 2} pair(s) of poles, and there can be no more zeros than poles."
+            )
+        return (
+            identify(data, task.system.box, degree, self.dominant, self.dominant_zeros)
+            if self.dominant
+            else None
+        )
+
+
+class ParametricPrd(_WithDominantPart):
+    """A positive real denominator, with all coefficients polynomial in the parameters.
+
+    Algorithms 5.2 and 6.2 of Sootla's thesis. A sum of squares keeps Re(q / psi) positive over the
+    whole box, which proves stability. psi is fixed for the whole solve.
+    """
+
+    name: ClassVar[str] = "param-prd"
+    two_sided: ClassVar[bool] = False
+    psi: Literal["damped", "centre"] | None = option(
+        None,
+        "Damped poles over the band, or the poles at mid-box. By default the first, unless it does poorly.",
+    )
+    prewarp: float | None = option(None, "Use the thesis's psi = (s + prewarp)^k instead.", above=0)
+
+    def first_poles(self, task: Task, data: Data, count: int) -> list[Array]:
+        if self.prewarp:
+            return [np.full(count, -complex(task.frame.frequency(self.prewarp)))]
+        both = super().first_poles(task, data, count)
+        return both if self.psi is None and count else [both[self.psi == "centre"]]
+
+    def coefficients(self, program: RatioProgram, data: Data, solution: Solution) -> Coefficients:
+        A, B, _ = solution
+        inputs = data.rows.values.shape[2]
+        D = np.kron(A, np.eye(inputs // A.shape[1]))
+        return Coefficients(program.basis.repeated(inputs), program.terms, B, D)
+
+
+class ParametricQco(_WithDominantPart):
+    """The quasi-convex relaxation with polynomial coefficients, factorised at each value.
+
+    Algorithms 5.1 and 6.1 of Sootla's thesis. An instance takes the stable zeros of a as its poles,
+    and the least-squares numerator for b / a, which keeps it continuous in the parameters. If
+    passivity is asked for, b / a is made passive, and each instance is shifted or scaled to be so.
+    """
+
+    name: ClassVar[str] = "param-qco"
+    capabilities: ClassVar[Capabilities] = dataclasses.replace(
+        _CAPABILITIES, accepts=_CAPABILITIES.accepts | Feature.PASSIVE
+    )
+
+    def first_poles(self, task: Task, data: Data, count: int) -> list[Array]:
+        return super().first_poles(task, data, count)[:1]
+
+    def coefficients(self, program: RatioProgram, data: Data, solution: Solution) -> Coefficients:
+        A, B, _ = solution
+        w = np.unique(data.rows.frequencies)
+        return Coefficients(
+            program.basis, program.terms, B, A, w[:: len(w) // NUMERATOR_FREQUENCIES + 1]
+        )
+
+
+class ParametricNumerator(_ParametricFit):
+    """Fixed poles, with the parameters in the numerator alone (Algorithm 4.2 of Sootla's thesis).
+
+    The relaxation finds one denominator for the whole box, and a convex program the numerator.
+    It suits responses whose resonances move little.
+    """
+
+    name: ClassVar[str] = "param-numerator"
+    poles: ClassVar[str] = "fixed"
+    denominator: Literal["matrix", "scalar"] = option(
+        "matrix", "With several channels: a full matrix polynomial, or one shared by all."
+    )
+    basis: tuple[str, ...] = option(
+        (), "The numerator's terms, as in 1,W,1/W. By default polynomials."
+    )
+
+    def given_terms(self, names: list[str]) -> Terms | None:
+        return Monomials.parse(self.basis, names) if self.basis else None
+
+    def first_poles(self, task: Task, data: Data, count: int) -> list[Array]:
+        return super().first_poles(task, data, count)[:1]
+
+    def coefficients(self, program: RatioProgram, data: Data, solution: Solution) -> Coefficients:
+        (A,) = solution.A
+        basis = program.basis.stable_zeros(A.reshape(len(A), -1, len(A)))
+        basis = basis.repeated(data.rows.values.shape[2] // len(A))
+        B = (
+            RatioProgram(
+                program.task, basis, program.terms, Form(False), "given", program.smoothing
+            )
+            .solve(data)
+            .B
+        )
+        return Coefficients(basis, program.terms, B, basis.identity[None])

@@ -1,0 +1,145 @@
+"""Choosing the degree and scale of each parameter, and the smoothing, on points that the fit has not seen.
+
+Candidates are ranked by a linearised least-squares fit, which costs a thousandth of the real one.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from mor_core import report_progress
+from mor_core.arrays import Array
+from mor_core.basis import RationalBasis
+from mor_core.parametric import Chebyshev, Terms
+from mor_plugins.parametric.data import Data
+
+FOLDS = 4
+MOST_DEGREE = 8
+MOST_ROWS = 1000
+DECAY = 3.0
+DENOMINATOR_SHARE = 0.2
+"""The denominator's weight in the penalty; it is the one that must follow the resonances."""
+WORTHWHILE = 0.93
+"""A candidate must cut the error on unseen points by this factor."""
+EXACT = 1e-8
+
+
+def folds(points: Array) -> list[Array]:
+    """Masks of points to leave out in turn. Corners stay in, so that nothing is extrapolated."""
+    edge = (points == points.min(axis=0)) | (points == points.max(axis=0))
+    inner = np.flatnonzero(~edge.all(axis=1))
+    # Summing the ranks with different strides spreads each fold over all rows and columns of a grid.
+    ranks = np.transpose([np.unique(column, return_inverse=True)[1] for column in points[inner].T])
+    labels = ranks @ (1 + np.arange(points.shape[1]) % (FOLDS - 1)) % FOLDS if len(inner) else inner
+    return [np.isin(np.arange(len(points)), inner[labels == label]) for label in np.unique(labels)]
+
+
+def most_degrees(points: Array) -> list[int]:
+    """One below interpolation, for a fit through every value shows nothing of what lies between."""
+    counts = [len(np.unique(column)) for column in points.T]
+    return [min(count - 1 if count <= 3 else count - 2, MOST_DEGREE) for count in counts]
+
+
+class Choice(NamedTuple):
+    terms: Chebyshev
+    smoothing: float
+
+
+def roughness(terms: Terms) -> Array:
+    """The weight of each term in the penalty. Smooth functions have coefficients that fall this fast."""
+    if not isinstance(terms, Chebyshev):
+        return np.zeros(len(terms))
+    total = np.sum(np.indices(np.add(terms.degrees, 1)), axis=0).ravel()
+    return np.where(total > 0, DECAY**total, 0.0)
+
+
+def choose(
+    splits: list[tuple[Data, Data]],
+    basis: RationalBasis,
+    first: Choice,
+    variants: Callable[[Choice], Iterator[Choice]],
+    moving_poles: bool,
+) -> Choice:
+    """A greedy descent from `first` through its `variants`, on the mean error over the splits."""
+    scores: dict[tuple[object, ...], float] = {}
+
+    def score(choice: Choice) -> float:
+        key = choice.terms.degrees, choice.terms.logarithmic, f"{choice.smoothing:.3g}"
+        if key not in scores:
+            report_progress(f"Trying degrees {choice.terms.degrees}")
+            scores[key] = float(
+                np.mean([_unseen_error(*s, basis, choice, moving_poles) for s in splits])
+            )
+        return scores[key] + EXACT * splits[0][0].size
+
+    best = first
+    while options := [other for other in variants(best) if score(other) < WORTHWHILE * score(best)]:
+        best = min(options, key=score)
+    return best
+
+
+def neighbours(terms: Chebyshev, limits: list[int], scales: bool) -> Iterator[Chebyshev]:
+    """One degree up by one or two, all up by one, or one scale changed."""
+    count = len(limits)
+    for step in (*np.eye(count, dtype=int), *2 * np.eye(count, dtype=int), np.ones(count, int)):
+        degrees = tuple(
+            np.minimum(np.add(terms.degrees, step), np.maximum(limits, terms.degrees)).tolist()
+        )
+        if degrees != terms.degrees:
+            yield dataclasses.replace(terms, degrees=degrees)
+    for k in np.flatnonzero(terms.box[:, 0] > 0) if scales else ():
+        flipped = tuple(bool(log != (j == k)) for j, log in enumerate(terms.logarithmic))
+        yield dataclasses.replace(terms, logarithmic=flipped)
+
+
+def _unseen_error(
+    training: Data, unseen: Data, basis: RationalBasis, choice: Choice, moving_poles: bool
+) -> float:
+    terms = choice.terms
+    if (stride := len(training.group) // MOST_ROWS + 1) > 1:
+        training = training.take(np.arange(0, len(training.group), stride))
+
+    def functions(data: Data) -> tuple[Array, Array, Array]:
+        V = basis(data.rows.frequencies)[:, :, 0]
+        U = (terms(data.points)[data.group][:, :, None] * V[:, None]).reshape(len(V), -1)
+        return U, U if moving_poles else V, data.rows.values.reshape(len(V), -1)
+
+    above, below, G = functions(training)
+    d, mean = np.ones(len(G)), below.real.mean(axis=0)
+    free, c = scipy.linalg.null_space(mean[None]), mean / (mean @ mean)
+    penalty = choice.smoothing * np.sqrt(len(G)) * np.diag(np.repeat(roughness(terms), basis.size))
+    peak = np.abs(G).max() or 1.0
+    for _ in range(3):
+        weights = (training.rows.emphasis * peak / (training.size or 1.0) / np.abs(d))[:, None]
+        Q, R = scipy.linalg.qr(
+            np.vstack([_real(weights * above), penalty]), mode="economic", check_finite=False
+        )
+        products = np.pad(
+            _real(weights * G.T[:, :, None] / peak * below), ((0, 0), (0, len(penalty)), (0, 0))
+        )
+        inside = Q.T @ products
+        M = (products - Q @ inside).reshape(-1, len(c))
+        M = np.vstack([M, DENOMINATOR_SHARE * penalty]) if moving_poles else M
+        c = (
+            c - free @ scipy.linalg.lstsq(M @ free, M @ c, cond=1e-10, lapack_driver="gelsy")[0]
+            if free.size
+            else c
+        )
+        d = below @ c
+        d = np.maximum(np.abs(d), 1e-6 * np.abs(d).max())
+    numerators = peak * scipy.linalg.lstsq(R, (inside @ c).T, cond=1e-12, lapack_driver="gelsy")[0]
+    above, below, G = functions(unseen)
+    d = below @ c
+    errors = np.linalg.norm(G * d[:, None] - above @ numerators, axis=1) / np.maximum(
+        np.abs(d), 1e-300
+    )
+    return float((errors * unseen.rows.emphasis).max())
+
+
+def _real(M: Array) -> Array:
+    return np.concatenate([M.real, M.imag], axis=-2)
