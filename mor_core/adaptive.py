@@ -19,7 +19,7 @@ FIRST_PER_DECADE = 2
 LEAST_BATCH = 6
 GROWTH = 0.4
 """Each round adds about this share of new samples."""
-MOST_SAMPLES = 3000
+MOST_SAMPLES = 5000
 STEADY = 1e-3
 FINEST = 1e-11
 """Agreement to this share of the peak is as good as rounding allows."""

@@ -128,6 +128,17 @@ class EstimateGauge(Gauge):
         values[finite] = self._system.response(w) - parts.kept.response(w)
         return values
 
+    def trace(self, poles: Array, peaks: Array) -> tuple[Array, Array]:
+        if self._surrogate:
+            w, values = self._surrogate.trace(poles, peaks)
+        else:
+            grid = self._sampler.grid(poles)
+            w, values = self.frame.source_frequency(grid[grid > 0]), self._sampler.response(grid[grid > 0])
+        return w, values + (np.nan_to_num(self.parts.kept.response(w)) if self.parts else 0)
+
+    def hankel_values(self) -> Array:
+        return self._surrogate.hankel_values() if self._surrogate else np.zeros(0)
+
     def floor(self, order: int) -> float:
         if not (self.parts and self.parts.proved and self._asked.plain and self._surrogate):
             return 0.0

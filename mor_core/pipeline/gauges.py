@@ -15,7 +15,7 @@ from mor_core.certificate import Certificate
 from mor_core.context import collect_notices
 from mor_core.errors import InputError
 from mor_core.frame import Frame, natural_frame
-from mor_core.grids import pole_aware
+from mor_core.grids import pole_aware, within
 from mor_core.linalg import norm
 from mor_core.objective import Objective
 from mor_core.pipeline.result import ErrorKind
@@ -60,6 +60,17 @@ class Gauge(ABC):
     @abstractmethod
     def values(self, frequencies: Array) -> Array | None:
         """The true response of the stable part, where it is known and counts."""
+
+    @abstractmethod
+    def trace(self, poles: Array, peaks: Array) -> tuple[Array, Array]:
+        """Frequencies in rad/s and the whole system's response, for plots, without costly work.
+
+        They resolve a model with these poles and include the `peaks`, both in the gauge's frame.
+        """
+
+    def hankel_values(self) -> Array:
+        """Those of the stable part, if they come cheaply."""
+        return np.zeros(0)
 
     def floor(self, order: int) -> float:
         """Hankel singular value `order` + 1, where that is a bound; otherwise 0."""
@@ -129,6 +140,18 @@ class ExactGauge(Gauge):
     def values(self, frequencies: Array) -> Array:
         return self.stable.response(frequencies)
 
+    def trace(self, poles: Array, peaks: Array) -> tuple[Array, Array]:
+        grid = pole_aware(np.r_[self.stable.poles, poles], self.objective.band)
+        for _ in range(2):
+            grid = np.union1d(grid, np.sqrt(grid[1:-2] * grid[2:-1]))
+        w = self.frame.source_frequency(within(np.r_[grid, peaks], self.objective.band)[1:-1])
+        values = self._system.response(w)
+        finite = np.isfinite(values).all(axis=(1, 2))
+        return w[finite], values[finite]
+
+    def hankel_values(self) -> Array:
+        return balance(self.stable).values
+
     def floor(self, order: int) -> float:
         if not self.objective.plain:
             return 0.0
@@ -163,6 +186,9 @@ class SampleGauge(Gauge):
         w = self._source.frequencies
         errors = self._user_objective.gains(w, self._source.values - model.response(w))
         return Curve(w, errors).peak, "samples"
+
+    def trace(self, poles: Array, peaks: Array) -> tuple[Array, Array]:
+        return self._source.frequencies, self._source.values
 
     def values(self, frequencies: Array) -> Array | None:
         known = self.samples.frequencies

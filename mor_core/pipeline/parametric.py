@@ -132,11 +132,11 @@ def _sampled(request: Request, source: ParametricSystem, points: Array) -> Param
     for k, point in enumerate(points):
         report_progress("Sampling over the parameters", k / len(points))
         key = "response", band, point.tobytes()
-        responses.append(source.cached(key, lambda p=point: _response(source.instance(p), band)))  # type: ignore[misc]
+        responses.append(source.cached(key, lambda p=point: instance_samples(source.instance(p), band)))  # type: ignore[misc]
     return ParametricSamples(list(source.parameters), points, responses)
 
 
-def _response(system: System, band: tuple[float, float]) -> Samples:
+def instance_samples(system: System, band: tuple[float, float]) -> Samples:
     """Samples of one instance that resolve it within the band."""
     if isinstance(system, Samples):
         return system.subset((system.frequencies >= band[0]) & (system.frequencies <= band[1]))

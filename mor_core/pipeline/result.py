@@ -96,6 +96,11 @@ class Result:
                 rows.append((label, "yes" if verdict else "no"))
         return [*rows, ("time", f"{self.seconds:.2f} s")]
 
+    def _repr_html_(self) -> str:
+        from mor_core.report.page import notebook_view
+
+        return notebook_view(self)
+
     def __repr__(self) -> str:
         rows = self.rows() + [("note", notice) for notice in self.notices]
         width = max(len(label) for label, _ in rows)

@@ -123,11 +123,11 @@ class StateSpace(System):
         return StateSpace(A, B, C, polynomial[0], dt=self.dt, ports=self.ports)
 
     def evaluate(self, points: Array) -> Array:
-        if not self.large and len(self.deflated().A) == self.states:
-            return self._resolvent(points)
-        from mor_core.sampling import sample
+        if self.large:
+            from mor_core.sampling import sample
 
-        return sample(self, points)
+            return sample(self, points)
+        return self._deflated_values(points)
 
     def solve_at(self, point: complex) -> Array:
         """The transfer function at one point, by one factorisation."""
@@ -174,10 +174,18 @@ class StateSpace(System):
 
         return self.cached("resolvent", build)
 
+    def _deflated_values(self, points: Array) -> Array:
+        values, growth = self._resolvent(points), self.deflated().polynomial[1:]
+        if growth.any():
+            finite = np.isfinite(points)
+            values[finite] += np.tensordot(points[finite, None] ** np.arange(1, len(growth) + 1), growth, 1)
+            values[~finite] = np.where(growth.any(axis=0), np.inf, values[~finite])
+        return values
+
     def _deflates(self) -> bool:
         """Whether the deflated form gives the same response as direct solves."""
         try:
-            A, _, _, polynomial = self.deflated()
+            A = self.deflated().A
         except InputError:
             if self.pencil.is_singular():
                 raise
@@ -186,9 +194,8 @@ class StateSpace(System):
             return True
         sizes = np.abs(self.poles[self.poles != 0]) if self.poles.any() else np.ones(1)
         points = (0.6 + 0.8j) * np.geomspace(sizes.min() / 3, sizes.max() / 3, DEFLATION_PROBES)
-        powers = points[:, None] ** np.arange(1, len(polynomial))
         proper, direct = self._resolvent(points), np.array([self.solve_at(s) for s in points])
-        misses = np.abs(proper + np.tensordot(powers, polynomial[1:], 1) - direct).max(axis=(1, 2))
+        misses = np.abs(self._deflated_values(points) - direct).max(axis=(1, 2))
         floor = (
             np.abs(proper).max()
             + EPS * np.abs(self.B).max() * np.abs(self.C).max() / abs(self.A).max()

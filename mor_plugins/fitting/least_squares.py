@@ -23,7 +23,6 @@ SETTLED = 3e-3
 SMALLEST_CONSTANT = 1e-6
 """The constant term of D is kept at least this large, or a pole would leave for infinity."""
 LEAST_DAMPING = 1e-7
-MODAL_RIDGE = 1e-3
 
 
 def spread_poles(low: float, high: float, count: int, damping: float) -> Array:
@@ -85,31 +84,6 @@ def bounded_numerator(
             if gains(basis.response(X, nodes)).max() <= gain_limit:
                 break
     return basis.model(X)
-
-
-def modal_fit(poles: Array, directions: Array, rows: Rows) -> StateSpace:
-    """The least-squares model with these poles (one of each pair, mirrored if unstable) and inputs.
-
-    Partial fractions cost far less than an orthonormal basis, and a little damping makes up for
-    their worse condition.
-    """
-    poles = -np.maximum(np.abs(poles.real), LEAST_DAMPING * np.abs(poles)) + 1j * poles.imag
-    b = directions * (-poles.real / np.linalg.norm(directions, axis=1))[:, None]
-    s, pair = axis_points(np.minimum(rows.frequencies, 1e100))[:, None, None], poles.imag != 0
-    upper, lower = b / (s - poles[:, None]), b.conj() / (s - poles.conj()[:, None])
-    unit = np.broadcast_to(np.eye(b.shape[1]), (len(s), b.shape[1], b.shape[1]))
-    weights = rows.emphasis[:, None, None] / rows.emphasis.max()
-    V = _stack(
-        np.concatenate([(upper + lower) / 2, (upper - lower)[:, pair] / 2j, unit], axis=1) * weights
-    )
-    normal = V.T @ V + MODAL_RIDGE**2 * np.eye(V.shape[1])
-    X = scipy.linalg.cho_solve(
-        scipy.linalg.cho_factor(normal), V.T @ _stack(rows.values * weights)
-    ).T
-    A = np.diag(np.r_[poles.real, poles.real[pair]])
-    first, second = np.flatnonzero(pair), np.arange(len(poles), len(A))
-    A[first, second], A[second, first] = -poles.imag[pair], poles.imag[pair]
-    return StateSpace(A, np.vstack([b.real, b.imag[pair]]), *np.hsplit(X, [len(A)]))
 
 
 def relocate(basis: RationalBasis, rows: Rows, weights: Array) -> RationalBasis:

@@ -16,11 +16,11 @@ from mor_plugins.balancing.projection import clean_cut, residualised
 from mor_plugins.fitting.constraints import safely_stable
 from mor_plugins.fitting.descent import Descent
 from mor_plugins.fitting.fit import Fit
+from mor_plugins.fitting.high_order import oversized_model
 from mor_plugins.fitting.least_squares import (
     basis_with_poles,
     bounded_numerator,
     mirrored,
-    modal_fit,
     rational_fit,
     relocation_flops,
     spread_poles,
@@ -35,7 +35,6 @@ RELOCATION_FLOPS = 2e10
 """Relocation gets fewer steps, down to none, so that it costs no more than this."""
 MANY_STATES = 300
 """Past this order the start is the balanced truncation of a larger fit."""
-LARGEST_PENCIL = 3600
 HIGHER_ORDER_STEPS = 5
 
 Start = Callable[[Fit], StateSpace]
@@ -176,32 +175,11 @@ def interpolation(fit: Fit) -> StateSpace:
     """Relocation from the poles of the Loewner model."""
     if fit.interpolated is None:
         if fit.task.order > MANY_STATES:
-            balancing = balance(_oversized_model(fit))
+            balancing = balance(oversized_model(fit.target, fit.task.order))
             fit.interpolated = balancing.stable_truncation(fit.task.order)
         else:
             fit.interpolated = _relocated(fit, RationalBasis.from_model(loewner_model(fit))[0], 2)
     return fit.interpolated
-
-
-def _oversized_model(fit: Fit) -> StateSpace:
-    """A stable fit with more states than the order, kept for the other orders of a search.
-
-    At such orders a Loewner model has false poles. Here they do no harm: a least-squares numerator
-    on all the samples gives them no weight, and balancing then drops them.
-    """
-    rows, known = (
-        fit.target.dense,
-        fit.target.source.cached(("oversized", fit.target.span), dict[int, StateSpace]),
-    )
-    size = min(int(2.6 * fit.task.order), LARGEST_PENCIL)
-    if size > max(known, default=0):
-        loewner = Loewner(Samples(rows.frequencies, rows.values), size)
-        form = loewner.interpolant(int(0.55 * size))
-        inverses, X = np.linalg.eig(form.E)
-        upper = (inverses.imag >= 0) & (np.abs(inverses) > 1e-6 / frequency_range(fit)[1])
-        poles = form.shift - 1 / inverses[upper]
-        known[size] = schur_form(modal_fit(poles, np.linalg.solve(X, form.B)[upper], rows))
-    return known[max(known)]
 
 
 def _relocated(fit: Fit, basis: RationalBasis, relocations: int) -> StateSpace:

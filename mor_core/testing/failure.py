@@ -1,0 +1,14 @@
+"""How a check fails."""
+
+from __future__ import annotations
+
+from mor_core.options import Plugin
+
+
+class ConformanceError(AssertionError):
+    """A plugin does not do what it declares."""
+
+
+def require(condition: object, plugin: Plugin, complaint: str) -> None:
+    if not condition:
+        raise ConformanceError(f"{plugin.name} {complaint}.")

@@ -1,0 +1,91 @@
+import types
+
+import pytest
+
+import mor_core as mor
+from mor_core.testing import random_system
+
+G = random_system()
+
+
+def test_argument_beats_environment_beats_file(folder, monkeypatch):
+    assert mor.reduce(G, 2).solver == "ipm"
+    (folder / "pyproject.toml").write_text('[tool.mor]\nsolver = "ellipsoid"\n')
+    assert mor.reduce(G, 1).solver == "ellipsoid"
+    (folder / "mor.toml").write_text('solver = "scs"\n')
+    assert mor.reduce(G, 2).solver == "scs"
+    (folder / "other.toml").write_text('solver = "picos"\n[set.solver]\nbackend = "cvxopt"\n')
+    assert mor.reduce(G, 1, config="other.toml").solver == "picos"
+    monkeypatch.setenv("MOR_SOLVER", "cvxopt")
+    assert mor.reduce(G, 2, config="other.toml").solver == "cvxopt"
+    assert mor.reduce(G, 2, solver="ipm").solver == "ipm"
+
+
+def test_a_file_sets_any_flag_and_the_options_of_its_method(folder):
+    text = 'order = 3\nmethod = "hinf"\nmatch-dc = true\nchannel = "2,1"\n[set]\neffort = 1\n'
+    (folder / "mor.toml").write_text(text)
+    source = random_system(outputs=2)
+    result = mor.reduce(source)
+    assert (result.order, result.details["steps"]) == (3, 1)
+    assert mor.dc_gain(result.model).item() == pytest.approx(mor.dc_gain(source)[1, 0])
+    assert mor.reduce(source, tol=0.5, method="spa").method == "spa"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("solvr = 1", "Did you mean 'solver'"),
+        ("order = ", "Cannot read"),
+        ("passive = 3", "true or false"),
+        ("set = 3", "must be a table"),
+        ("threads = 0", "must be positive"),
+        ('channel = "0,1"', "counted from 1"),
+        ("[set.solvr]\nx = 1", "option prefix"),
+    ],
+)
+def test_a_bad_file_is_refused(folder, text, message):
+    (folder / "mor.toml").write_text(text)
+    with pytest.raises(mor.InputError, match=message):
+        mor.reduce(G, 2)
+
+
+def plugin(*classes):
+    return types.SimpleNamespace(mor_reducers=mor.hookimpl(lambda: list(classes)))
+
+
+class Static(mor.Reducer):
+    """No dynamics at all."""
+
+    name = "static"
+    gain: float = mor.option(1.0, "The constant.", above=0)
+
+    def reduce(self, task):
+        return mor.Reduction(mor.StateSpace.gain(self.gain))
+
+
+class Impostor(Static):
+    name = "bt"
+
+
+def test_a_plugin_gets_its_options_parsed_and_checked():
+    registry = mor.Registry()
+    registry.register(plugin(Static), "mine")
+    assert mor.reduce(G, 0, method="static", gain="2.5", registry=registry).model.D.item() == 2.5
+    with pytest.raises(mor.InputError, match="above 0"):
+        Static(gain=0)
+
+
+def test_faulty_plugins_are_named_and_leave_the_rest_working(tmp_path, monkeypatch):
+    info = tmp_path / "shaky-1.0.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: shaky\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text("[mor]\nwobbly = no_such_module\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    registry = mor.Registry()
+    registry.register(plugin(Impostor, int, Static), "mine")
+    failed, taken, wrong = registry.failures
+    assert "shaky:wobbly failed to load" in failed
+    assert "mine offers the method 'bt', a name morkit:balancing has taken" in taken
+    assert "not a named Reducer" in wrong
+    assert mor.reduce(G, 2, method="bt", registry=registry).order == 2
+    assert "static" in registry.names("methods")

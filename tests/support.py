@@ -1,0 +1,75 @@
+"""What several test modules need: the public data, and values from independent code."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.sparse
+import scipy.sparse.linalg
+
+import mor_core as mor
+from mor_core.analysis.decomposition import state_space
+
+ROOT = Path(__file__).parent.parent
+DATA = ROOT.parent / "shared" / "data"
+REGISTRY = mor.installed_plugins()
+METHODS = {
+    name: method
+    for name, method in REGISTRY.classes("methods").items()
+    if method.__module__.startswith("mor_plugins")
+}
+PLAIN_METHODS = [n for n, m in METHODS.items() if mor.Kind.PARAMETRIC not in m.capabilities.takes]
+
+
+def data(name):
+    if not DATA.is_dir():
+        pytest.skip("the public data is not beside the checkout")
+    return DATA / name
+
+
+def accuracy_row(index):
+    """The row, and its system with the channel selected."""
+    row = json.loads(data("accuracy.json").read_text())[index]
+    system = mor.load(data("models") / row["model"])
+    return row, system.select(*(k - 1 for k in row["channel"])) if row["channel"] else system
+
+
+def plain_matrices(system, time_unit=1.0):
+    """Dense A, B, C, D with E absorbed, by NumPy alone."""
+    A, B = scipy.sparse.csc_array(system.A).toarray(), system.B
+    if system.E is not None:
+        E = scipy.sparse.csc_array(system.E).toarray()
+        A, B = np.linalg.solve(E, A), np.linalg.solve(E, B)
+    return A / time_unit, B / time_unit, system.C.copy(), system.D.copy()
+
+
+def time_unit(system):
+    sizes = np.abs(np.linalg.eigvals(plain_matrices(system)[0]))
+    return 1.0 if system.dt else float(np.exp(np.log(sizes).mean()))
+
+
+def slicot_norm(system, unit=1.0):
+    import slycot
+
+    A, B, C, D = plain_matrices(system, unit)
+    n, (p, m) = len(A), D.shape
+    domain = "D" if system.dt else "C"
+    return slycot.ab13dd(domain, "I", "S", "D", n, m, p, A, np.eye(n), B, C, D, 1e-10)[0]
+
+
+def solved_response(system, frequencies):
+    """One sparse solve for each frequency."""
+    model = state_space(system)
+    A, E = scipy.sparse.csc_array(model.A), scipy.sparse.csc_array(model.pencil.at(np.inf))
+    points = np.exp(1j * np.asarray(frequencies) * model.dt) if model.dt else 1j * np.asarray(frequencies)
+    states = (scipy.sparse.linalg.splu(s * E - A).solve(model.B + 0j) for s in points)
+    return np.array([model.C @ X + model.D for X in states])
+
+
+def peak(values):
+    return np.linalg.norm(values, 2, axis=(1, 2)).max()
+
+
+def solved_error(system, model, frequencies):
+    return peak(solved_response(system, frequencies) - model.response(frequencies))
