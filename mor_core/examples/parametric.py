@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from mor_core.arrays import Array
+from mor_core.errors import InputError
 from mor_core.examples.models import second_difference
 from mor_core.parametric import AffineSystem, ParametricFamily
 from mor_core.systems import Ports, StateSpace
@@ -31,7 +32,8 @@ def varying_mass() -> ParametricFamily:
 
 def damped_modes(modes: int = 20) -> AffineSystem:
     """A beam's modes with the modal damping `alpha`, after Example 5.1 of Sootla's thesis."""
-    second_difference(modes)
+    if modes < 1:
+        raise InputError(f"modes is {modes}, but must be at least 1.")
     k = np.arange(1, modes + 1)
     speeds, shape = np.diag(10.0 * k**2), np.sin(0.3 * np.pi * k)
     stiff, damping = np.kron([[0, 1], [-1, 0]], speeds), np.kron([[0, 0], [0, -1]], speeds)
@@ -80,7 +82,7 @@ def _spiral(W: float, D: float, turns: int = 4, filaments: int = 3) -> StateSpac
 def _neumann(
     starts: Array, directions: Array, lengths: Array, radius: float, depth: float = 0.0
 ) -> Array:
-    """The double integral of 1 / distance along each pair of parallel lines; 0 for crossing ones."""
+    """The double integral of 1 / distance along pairs of parallel lines; 0 for crossing ones."""
     turn = (directions * directions[:, None].conj()).real
     gap = (starts - starts[:, None]) * directions[:, None].conj()
     distance = np.hypot(np.where(np.abs(gap.imag) > 1e-3 * radius, gap.imag, radius), depth)

@@ -56,8 +56,9 @@ class AffineSystem(ParametricSystem):
             ]
             if len(parts) not in (1, len(self.terms)) or len({M.shape for M in parts}) != 1:
                 raise InputError(
-                    f"{name} has {len(parts)} matrices, of shapes {[M.shape for M in parts]}. Give one, "
-                    f"or {len(self.terms)} of one shape: a constant, and one for each parameter."
+                    f"{name} has {len(parts)} matrices, of shapes {[M.shape for M in parts]}. "
+                    f"Give one, or {len(self.terms)} of one shape: a constant, and one for each "
+                    "parameter."
                 )
         first = StateSpace(
             **{name: parts[0] for name, parts in self.matrices.items()}, dt=dt, ports=ports
@@ -66,7 +67,7 @@ class AffineSystem(ParametricSystem):
         super().__init__(parameters, first)
 
     def combination(self, name: str, weights: Array) -> Matrix:
-        """The sum of the matrices `name`, each times its weight. The first weight is the constant's."""
+        """The sum of the matrices `name`, each times its weight. The constant's is first."""
         parts = self.matrices[name]
         if len(parts) == 1:
             return parts[0]
@@ -110,10 +111,11 @@ class AffineSystem(ParametricSystem):
                 raise unknown("parameter", name, names)
         if not isinstance(self.terms, Monomials):
             return super().restricted(groups)
-        every = {**groups, **{(n,): None for n in names if not any(n in group for group in groups)}}
+        every = dict(groups)
+        every.update({(n,): None for n in names if not any(n in group for group in groups)})
         ranges, columns, factors = {}, [], np.ones(len(self.terms))
         for group, limits in every.items():
-            powers = sum(self.terms.exponents[:, names.index(n)] for n in group if n in names)
+            powers = self.terms.exponents[:, np.isin(names, group)].sum(axis=1)
             if limits and limits[0] == limits[1]:
                 factors = factors * limits[0] ** powers
             else:
@@ -129,13 +131,21 @@ class AffineSystem(ParametricSystem):
         }
         return self._rebuilt(merged, ranges, Monomials(exponents), self.ports)
 
+    def with_matrices(self, matrices: Mapping[str, list[Matrix]]) -> AffineSystem:
+        """Other matrices over the same terms and box."""
+        return self._rebuilt(matrices, self.parameters, self.terms, self.ports)
+
     def _select(self, outputs: list[int], inputs: list[int], ports: Ports | None) -> Any:
         shapes = {
             "B": (self.states, self.inputs),
             "C": (self.outputs, self.states),
             "D": self.shape,
         }
-        picks = {"B": np.s_[:, inputs], "C": np.s_[outputs, :], "D": np.ix_(outputs, inputs)}
+        picks: dict[str, Any] = {
+            "B": np.s_[:, inputs],
+            "C": np.s_[outputs, :],
+            "D": np.ix_(outputs, inputs),
+        }
         matrices = {
             name: [np.resize(dense(M), shapes[name])[picks[name]] for M in parts]
             if name in picks
@@ -151,7 +161,7 @@ class AffineSystem(ParametricSystem):
         terms: Terms,
         ports: Ports | None,
     ) -> AffineSystem:
-        values = {
+        values: dict[str, Any] = {
             name: parts if len(parts) > 1 or name == "A" else parts[0]
             for name, parts in matrices.items()
         }

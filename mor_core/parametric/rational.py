@@ -53,7 +53,8 @@ class DominantPart:
                 [[(v * v - w * w) / w, 2 * (y * v - z * w)]],
                 [[1]],
             )
-            product = product * StateSpace(*(np.kron(M, unit) for M in matrices))
+            A, B, C, D = (np.kron(np.array(M), unit) for M in matrices)
+            product = product * StateSpace(A, B, C, D)
         return product
 
 
@@ -61,7 +62,7 @@ class DominantPart:
 class Coefficients:
     """N(p) D(p)^-1 in a basis, in the working frame. Both are (terms, rows, functions).
 
-    If `frequencies` is given, N and D are the two-sided B and A of a relaxation over a scalar basis.
+    If `frequencies` is given, N and D are the two-sided B and A of a relaxation, in a scalar basis.
     An instance then has the stable zeros of A as poles, and the numerator that is nearest to B / A
     at those frequencies.
     """
@@ -72,7 +73,8 @@ class Coefficients:
     denominator: Array
     frequencies: Array | None = None
 
-    def model(self, point: Array) -> StateSpace:
+    def model(self, point: Array, dominant: DominantPart | None = None) -> StateSpace:
+        """`dominant` is what the instance will be multiplied by, so it weights the nearness."""
         weights = self.terms(point[None])[0]
         N, D = (
             np.tensordot(weights, X, 1) if len(X) > 1 else X[0] * 1.0
@@ -86,7 +88,8 @@ class Coefficients:
         U = self.basis.two_sided(axis_points(w))
         below, above = np.tensordot(U, A, (1, 1)), np.tensordot(U, B, (1, 1))
         values = above / below if len(A) == 1 else above @ np.linalg.inv(below)
-        V, G = (M.swapaxes(1, 2).reshape(-1, M.shape[1]) for M in (basis(w), values))
+        emphasis = np.abs(dominant.response(point[None], w))[:, None, None] if dominant else 1.0
+        V, G = ((emphasis * M).swapaxes(1, 2).reshape(-1, M.shape[1]) for M in (basis(w), values))
         # A trace of damping makes the numerator unique, and so continuous in the parameters.
         damping = RIDGE * np.linalg.norm(V) * np.eye(basis.size)
         right = np.vstack([G.real, G.imag, np.zeros((basis.size, len(N)))])
@@ -115,7 +118,7 @@ class RationalModel(ParametricSystem):
 
     def _instance(self, point: Array) -> StateSpace:
         try:
-            model = self.coefficients.model(point)
+            model = self.coefficients.model(point, self.dominant)
         except np.linalg.LinAlgError:
             raise InputError(
                 f"The model's denominator breaks down at {point.tolist()}. Stay nearer to its box."

@@ -52,9 +52,9 @@ class ParametricSystem(System):
             slack = 1e-12 * max(map(abs, limits or (0,)))
             if limits and not extrapolate and not limits[0] - slack <= value <= limits[1] + slack:
                 raise InputError(
-                    f"{name} = {value:g} is outside the model's range, {limits[0]:g} to {limits[1]:g}, "
-                    "where nothing is known of its error or stability. To go on, give --extrapolate "
-                    "(extrapolate=True in Python)."
+                    f"{name} = {value:g} is outside the model's range, {limits[0]:g} to "
+                    f"{limits[1]:g}, where nothing is known of its error or stability. To go on, "
+                    "give --extrapolate (extrapolate=True in Python)."
                 )
         return self.instance(point)
 
@@ -71,7 +71,7 @@ class ParametricSystem(System):
     def restricted(
         self, groups: Mapping[tuple[str, ...], tuple[float, float] | None]
     ) -> ParametricSystem:
-        """With new ranges. The names of one group become one parameter; a range of one value fixes it."""
+        """With new ranges. A group's names become one parameter; a range of one value fixes it."""
         for (name, *tied), limits in groups.items():
             if name not in self.parameters:
                 raise unknown("parameter", name, self.parameters)
@@ -84,8 +84,8 @@ class ParametricSystem(System):
 
     def evaluate(self, points: Array) -> Array:
         raise NotApplicableError(
-            f"The system depends on {', '.join(self.parameters)}. Fix their values first, with at() "
-            "or `mor evaluate`."
+            f"The system depends on {', '.join(self.parameters)}. Fix their values first, with "
+            "at() or `mor evaluate`."
         )
 
     def with_channels(self, channels: tuple[list[int], list[int]], ports: Ports | None) -> Self:
@@ -120,8 +120,8 @@ class ParametricSamples(ParametricSystem):
         if self.points.shape != (len(responses), len(names)) or not responses or not alike:
             raise InputError(
                 f"There are {len(responses)} responses, {len(names)} names and points of shape "
-                f"{self.points.shape}. Give one row of values for each response, and responses with "
-                "the same channels, sample time and reference impedances."
+                f"{self.points.shape}. Give one row of values for each response, and "
+                "responses with the same channels, sample time and reference impedances."
             )
         super().__init__(
             dict(zip(names, zip(self.points.min(axis=0), self.points.max(axis=0)))), responses[0]

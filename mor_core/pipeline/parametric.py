@@ -132,7 +132,9 @@ def _sampled(request: Request, source: ParametricSystem, points: Array) -> Param
     for k, point in enumerate(points):
         report_progress("Sampling over the parameters", k / len(points))
         key = "response", band, point.tobytes()
-        responses.append(source.cached(key, lambda p=point: instance_samples(source.instance(p), band)))  # type: ignore[misc]
+        responses.append(
+            source.cached(key, lambda p=point: instance_samples(source.instance(p), band))
+        )  # type: ignore[misc]
     return ParametricSamples(list(source.parameters), points, responses)
 
 
@@ -196,7 +198,7 @@ def _verified(
     model, terms = result.model, Chebyshev.over(source.box)
     training = error = size = 0.0
     if trained := isinstance(task.system, ParametricSamples):
-        error, size = _worst(request, model, _sampled(request, source, task.system.points))  # type: ignore[attr-defined]
+        error, size = _worst(request, model, _sampled(request, source, task.system.points))
         training = error
     validation = result.validation_error
     if not isinstance(source, ParametricSamples):
@@ -220,8 +222,9 @@ def _verified(
         )
     if not proved:
         notify(
-            f"{'Warning: the reduced model is unstable in places. ' * bool(unstable)}There is no proof of "
-            f"stability over the box; {unstable} of {len(spots)} instances tried were unstable."
+            f"{'Warning: the reduced model is unstable in places. ' * bool(unstable)}"
+            f"There is no proof of stability over the box; {unstable} of {len(spots)} instances "
+            "tried were unstable."
         )
     return result.replace(
         error=error,

@@ -15,8 +15,10 @@ from mor_plugins.parametric.data import Data
 from mor_plugins.parametric.selection import most_degrees, neighbours
 
 SPARE_STATES = 4
-"""Each point is fitted with this many more states than the order, so that the poles come out true."""
+"""Each point is fitted with this many more states than the order, so that its poles are true."""
 BUTTERWORTH_ORDER = 2
+FAINT = 1e-4
+"""A peak or trough below this strength comes from the spare states, and is not in the data."""
 
 
 def identify(data: Data, box: Array, order: int, pairs: int, zeros: int) -> DominantPart:
@@ -67,7 +69,7 @@ def _sections(model: StateSpace, span: tuple[float, float], pairs: int, zeros: i
     heights = gains((model.C @ X).T[:, :, None] * np.linalg.solve(X, model.B)[:, None]) / np.abs(
         poles.real
     )
-    chosen = _strongest(poles, heights, span, pairs, "pole")
+    chosen = _strongest(poles, heights / (heights.max() or 1.0), span, pairs, "pole")
     sections = np.column_stack([np.log(np.abs(chosen)), np.log(-chosen.real / np.abs(chosen))])
     sections = np.column_stack([sections, sections[:, 0], np.ones(pairs)])
     if zeros:
@@ -93,10 +95,11 @@ def _strongest(
     resonant = (
         (roots.imag > np.abs(roots.real)) & (roots.imag > span[0] / 2) & (roots.imag < 2 * span[1])
     )
+    resonant &= strengths > FAINT
     if np.count_nonzero(resonant) < count:
         raise NotApplicableError(
-            f"At one point the response has only {np.count_nonzero(resonant)} resonant {noun} pair(s) "
-            f"in its band, not {count}. Ask for fewer dominant {noun}s."
+            f"At one point the response has only {np.count_nonzero(resonant)} resonant {noun} "
+            f"pair(s) in its band, not {count}. Ask for fewer dominant {noun}s."
         )
     chosen = roots[resonant][np.argsort(-strengths[resonant])[:count]]
     return np.asarray(chosen[np.argsort(chosen.imag)])

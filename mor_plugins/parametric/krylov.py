@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import ClassVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from mor_core import (
     NotApplicableError,
     Reducer,
     Reduction,
+    StateSpace,
     Task,
     notify,
     option,
@@ -26,6 +28,7 @@ from mor_core.pencil import SingularShiftError
 
 CANDIDATES = 300
 MOST_SERIES_TERMS = 256
+SERIES_CHECKS = 4
 EXHAUSTED = 1e-11
 
 
@@ -85,15 +88,49 @@ def _expanded(system: ParametricSystem, degree: int) -> AffineSystem:
     terms = Chebyshev.over(system.box, degree)
     if len(terms) > MOST_SERIES_TERMS:
         raise NotApplicableError(
-            f"A series of degree {degree} in {len(system.box)} parameters has {len(terms)} terms, past "
-            f"the limit of {MOST_SERIES_TERMS}. Lower the option series, or give an AffineSystem."
+            f"A series of degree {degree} in {len(system.box)} parameters has {len(terms)} terms, "
+            f"past the limit of {MOST_SERIES_TERMS}. Lower the option series, or give an "
+            "AffineSystem."
         )
-    points = terms.grid(degree + 1)
+    checks = terms.scattered(SERIES_CHECKS, seed=7)
+    truths = [state_space(system.instance(point)) for point in checks]
+
+    def miss(series: AffineSystem) -> float:
+        return max(
+            _difference(series.pencil_form(point), truth) for point, truth in zip(checks, truths)
+        )
+
+    scales = dict.fromkeys([(False,) * len(system.box), tuple((system.box[:, 0] > 0).tolist())])
+    best = min(
+        (
+            _series(system, dataclasses.replace(terms, logarithmic=logs), truths[0].states)
+            for logs in scales
+        ),
+        key=miss,
+    )
+    notify(
+        f"The matrices were expanded in a series of degree {degree}, which is within "
+        f"{miss(best):.1g} of their size at the points tried; the error includes that."
+    )
+    return best
+
+
+def _difference(model: StateSpace, truth: StateSpace) -> float:
+    """The largest relative difference between their matrices."""
+    ours, theirs = ((m.A, m.B, m.C, m.D, m.pencil.at(np.inf)) for m in (model, truth))
+    return max(
+        float(abs(M - N).max() / (abs(N).max() or 1.0)) if M.shape == N.shape else np.inf
+        for M, N in zip(ours, theirs)
+    )
+
+
+def _series(system: ParametricSystem, terms: Chebyshev, states: int) -> AffineSystem:
+    points = terms.grid(terms.degrees[0] + 1)
     models, inverse = (
         [state_space(system.instance(point)) for point in points],
         np.linalg.inv(terms(points)),
     )
-    if len({model.states for model in models}) > 1:
+    if any(model.states != states for model in models):
         raise NotApplicableError("The number of states changes with the parameters. Use param-prd.")
 
     def series(matrices: list[Matrix]) -> list[Matrix]:
@@ -102,18 +139,17 @@ def _expanded(system: ParametricSystem, degree: int) -> AffineSystem:
     named = {name: series([getattr(model, name) for model in models]) for name in "ABCD"}
     if any(model.E is not None for model in models):
         named["E"] = series([model.pencil.at(np.inf) for model in models])
-    notify(f"The matrices were expanded in a series of degree {degree}; the error includes that.")
     return AffineSystem(
         **named, parameters=system.parameters, terms=terms, dt=system.dt, ports=system.ports
     )
 
 
 def _shifts(task: Task, system: AffineSystem, middle: Array, count: int) -> Array:
-    """Candidates for s: real ones for a symmetric pencil, whose poles are real, and else on the axis."""
+    """Candidates for s: real for a symmetric pencil, whose poles are real, else on the axis."""
     pencil, dt, (low, high) = system.pencil_form(middle).pencil, system.dt, task.objective.band
     slow, fast = (1e-3 / dt, np.pi / dt) if dt else pencil.spectral_range()
     slow, fast = max(low, min(slow, high) / 10), min(fast, high)
-    sizes = np.exp(np.random.default_rng(6).uniform(*np.log(sorted((slow, fast))), count))
+    sizes = slow * (fast / slow) ** np.random.default_rng(6).uniform(size=count)
     sizes[::5] = low
     s = sizes + 0j if pencil.symmetric and not dt else 1j * sizes
     return np.asarray(np.exp(s * dt) if dt else s)
@@ -126,7 +162,7 @@ def _derivatives(system: AffineSystem, name: str, point: Array) -> list[Matrix]:
         return []
     if not isinstance(system.terms, Chebyshev):
         return [M for M, powers in zip(parts, system.terms.exponents) if powers.any()]
-    steps = np.diag(1e-4 * np.ptp(system.box, axis=1))
+    steps = np.diag(1e-4 * np.where(system.terms.logarithmic, point, np.ptp(system.box, axis=1)))
     slopes = system.terms(point + steps) - system.terms(point - steps)
     return [system.combination(name, slope) for slope in slopes]
 
@@ -158,21 +194,12 @@ def _projected(system: AffineSystem, V: Array) -> AffineSystem:
     def reduced(name: str, M: Matrix) -> Array:
         if name in "AE":
             return np.asarray(V.T @ (M @ V))
-        return np.asarray(
-            V.T @ M.reshape(len(V), -1)
-            if name == "B"
-            else M.reshape(-1, len(V)) @ V
-            if name == "C"
-            else M
-        )
+        if name == "B":
+            return np.asarray(V.T @ M.reshape(len(V), -1))
+        return np.asarray(M.reshape(-1, len(V)) @ V if name == "C" else M)
 
     named = {name: [reduced(name, M) for M in parts] for name, parts in system.matrices.items()}
-    values = {
-        name: parts if len(parts) > 1 or name == "A" else parts[0] for name, parts in named.items()
-    }
-    return AffineSystem(
-        **values, parameters=system.parameters, terms=system.terms, dt=system.dt, ports=system.ports
-    )
+    return system.with_matrices(named)
 
 
 def _residuals(system: AffineSystem, V: Array, shifts: Array, points: Array) -> Array:

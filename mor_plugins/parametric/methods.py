@@ -26,6 +26,7 @@ from mor_core.arrays import Array
 from mor_core.basis import RationalBasis
 from mor_core.parametric import (
     Chebyshev,
+    DominantPart,
     Monomials,
     ParametricSamples,
     ParametricTask,
@@ -89,13 +90,13 @@ class _ParametricFit(Reducer):
         """The model's coefficients, from the program's solution."""
 
     def first_poles(self, task: Task, data: Data, count: int) -> list[Array]:
-        """Candidates for the poles of the basis: damped ones over the band, and those at mid-box."""
+        """Candidates for the basis's poles: damped ones over the band, and those at mid-box."""
         x = (data.points - data.points.mean(axis=0)) / (np.ptp(data.points, axis=0) + 1e-300)
         rows = data.response(int(np.argmin(np.sum(x * x, axis=1))))
         damped = central_poles(rows.frequencies, rows.values, count)
         return [damped, rational_fit(RationalBasis.from_poles(damped), rows.column(), 15).poles]
 
-    def pulled_out(self, task: ParametricTask, data: Data) -> Any:
+    def pulled_out(self, task: ParametricTask, data: Data) -> DominantPart | None:
         """The dominant part, if there is to be one."""
         return None
 
@@ -164,7 +165,8 @@ class _ParametricFit(Reducer):
         details: dict[str, Any] = {"validation_error": validation if usable else None}
         if not usable:
             notify(
-                "No point could be left out at these degrees, so nothing is known between the samples."
+                "No point could be left out at these degrees, so nothing is known between the "
+                "samples."
             )
         elif validation > OVERFIT * data.error(model, task, transposed) + 1e-2 * data.size:
             notify(
@@ -182,7 +184,8 @@ class _ParametricFit(Reducer):
         count, terms = len(samples.parameters), Chebyshev.over(samples.box)
         if len(self.degree) not in (0, 1, count):
             raise InputError(
-                f"degree is {self.degree}, for {count} parameter(s). Give one for each, or one for all."
+                f"degree is {self.degree}, for {count} parameter(s). Give one for each, or "
+                "one for all."
             )
         degrees = self.degree * count if len(self.degree) == 1 else self.degree
         degrees = degrees or tuple(
@@ -198,8 +201,9 @@ class _ParametricFit(Reducer):
         assert isinstance(first, Chebyshev)
         if np.linalg.matrix_rank(first(data.points), rtol=1e-8) < len(first):
             raise InputError(
-                f"The degrees {first.degrees} have {len(first)} terms, which the {len(data.points)} "
-                "parameter points do not determine. Lower them, or sample more points."
+                f"The degrees {first.degrees} have {len(first)} terms, which the "
+                f"{len(data.points)} parameter points do not determine. Lower them, or sample more "
+                "points."
             )
         limits = list(first.degrees) if self.degree else selection.most_degrees(data.points)
 
@@ -217,7 +221,10 @@ class _ParametricFit(Reducer):
         )
         if not splits:
             return start
-        return selection.choose(splits, program.basis, start, variants, self.poles == "moving")
+        moving = self.poles == "moving"
+        return selection.choose(
+            splits, program.basis, start, variants, moving, moving and self.two_sided
+        )
 
 
 class _WithDominantPart(_ParametricFit):
@@ -229,13 +236,14 @@ class _WithDominantPart(_ParametricFit):
         "II", "I: fit G / Gd. II: fit G by Gd Gr. III and IV: the same under a low-pass weight."
     )
 
-    def pulled_out(self, task: ParametricTask, data: Data) -> Any:
+    def pulled_out(self, task: ParametricTask, data: Data) -> DominantPart | None:
         assert isinstance(task.system, ParametricSamples)
         degree = task.order // data.rows.values.shape[2]
         if 2 * self.dominant > degree or self.dominant_zeros > self.dominant:
             raise NotApplicableError(
-                f"dominant is {self.dominant} and dominant_zeros {self.dominant_zeros}. This order has "
-                f"room for {degree // 2} pair(s) of poles, and there can be no more zeros than poles."
+                f"dominant is {self.dominant} and dominant_zeros {self.dominant_zeros}. This "
+                f"order has room for {degree // 2} pair(s) of poles, and there can be no more "
+                "zeros than poles."
             )
         return (
             identify(data, task.system.box, degree, self.dominant, self.dominant_zeros)
@@ -255,7 +263,8 @@ class ParametricPrd(_WithDominantPart):
     two_sided: ClassVar[bool] = False
     psi: Literal["damped", "centre"] | None = option(
         None,
-        "Damped poles over the band, or the poles at mid-box. By default the first, unless it does poorly.",
+        "Damped poles over the band, or the poles at mid-box. By default the first, unless it "
+        "does poorly.",
     )
     prewarp: float | None = option(None, "Use the thesis's psi = (s + prewarp)^k instead.", above=0)
 

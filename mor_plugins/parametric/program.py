@@ -1,4 +1,4 @@
-"""The quasi-convex program of the fitting engine, with its coefficients expanded in the parameters."""
+"""The fitting engine's quasi-convex program, with coefficients expanded in the parameters."""
 
 from __future__ import annotations
 
@@ -59,7 +59,7 @@ class RatioProgram:
     form: Form
     poles: str = "moving"
     smoothing: float = 0.0
-    """The price, in relative error, of high-degree coefficients. It keeps the fit calm between points."""
+    """The price, in relative error, of high degrees. It keeps the fit calm between points."""
 
     def check(self, inputs: int) -> None:
         """Refuse a program that the positivity constraint cannot take, before any work."""
@@ -226,7 +226,8 @@ def _weighted(X: Affine, weights: Array) -> Affine:
         left[0, 0, 0] * np.repeat(weights, index.shape[1] // len(weights)), index.shape
     )
     used = (index >= 0) & (scales > 0)
-    return np.diag(scales[used]) @ Affine.unknown(index[used][:, None])
+    column: Affine = np.diag(scales[used]) @ Affine.unknown(index[used][:, None])
+    return column
 
 
 def _by_term(X: Array, count: int) -> Array:

@@ -1,4 +1,4 @@
-"""Choosing the degree and scale of each parameter, and the smoothing, on points that the fit has not seen.
+"""Choosing each parameter's degree and scale, and the smoothing, on points left out of the fit.
 
 Candidates are ranked by a linearised least-squares fit, which costs a thousandth of the real one.
 """
@@ -33,7 +33,7 @@ def folds(points: Array) -> list[Array]:
     """Masks of points to leave out in turn. Corners stay in, so that nothing is extrapolated."""
     edge = (points == points.min(axis=0)) | (points == points.max(axis=0))
     inner = np.flatnonzero(~edge.all(axis=1))
-    # Summing the ranks with different strides spreads each fold over all rows and columns of a grid.
+    # Summing the ranks with different strides spreads each fold over a grid's rows and columns.
     ranks = np.transpose([np.unique(column, return_inverse=True)[1] for column in points[inner].T])
     labels = ranks @ (1 + np.arange(points.shape[1]) % (FOLDS - 1)) % FOLDS if len(inner) else inner
     return [np.isin(np.arange(len(points)), inner[labels == label]) for label in np.unique(labels)]
@@ -51,10 +51,10 @@ class Choice(NamedTuple):
 
 
 def roughness(terms: Terms) -> Array:
-    """The weight of each term in the penalty. Smooth functions have coefficients that fall this fast."""
+    """Each term's weight in the penalty. A smooth function's coefficients fall this fast."""
     if not isinstance(terms, Chebyshev):
         return np.zeros(len(terms))
-    total = np.sum(np.indices(np.add(terms.degrees, 1)), axis=0).ravel()
+    total = np.sum(np.indices([degree + 1 for degree in terms.degrees]), axis=0).ravel()
     return np.where(total > 0, DECAY**total, 0.0)
 
 
@@ -64,6 +64,7 @@ def choose(
     first: Choice,
     variants: Callable[[Choice], Iterator[Choice]],
     moving_poles: bool,
+    two_sided: bool,
 ) -> Choice:
     """A greedy descent from `first` through its `variants`, on the mean error over the splits."""
     scores: dict[tuple[object, ...], float] = {}
@@ -73,7 +74,7 @@ def choose(
         if key not in scores:
             report_progress(f"Trying degrees {choice.terms.degrees}")
             scores[key] = float(
-                np.mean([_unseen_error(*s, basis, choice, moving_poles) for s in splits])
+                np.mean([_unseen_error(*s, basis, choice, moving_poles, two_sided) for s in splits])
             )
         return scores[key] + EXACT * splits[0][0].size
 
@@ -98,21 +99,32 @@ def neighbours(terms: Chebyshev, limits: list[int], scales: bool) -> Iterator[Ch
 
 
 def _unseen_error(
-    training: Data, unseen: Data, basis: RationalBasis, choice: Choice, moving_poles: bool
+    training: Data,
+    unseen: Data,
+    basis: RationalBasis,
+    choice: Choice,
+    moving_poles: bool,
+    two_sided: bool,
 ) -> float:
     terms = choice.terms
     if (stride := len(training.group) // MOST_ROWS + 1) > 1:
         training = training.take(np.arange(0, len(training.group), stride))
 
     def functions(data: Data) -> tuple[Array, Array, Array]:
-        V = basis(data.rows.frequencies)[:, :, 0]
-        U = (terms(data.points)[data.group][:, :, None] * V[:, None]).reshape(len(V), -1)
-        return U, U if moving_poles else V, data.rows.values.reshape(len(V), -1)
+        V, T = basis(data.rows.frequencies)[:, :, 0], terms(data.points)[data.group][:, :, None]
+        # a = q q~ is real, and needs about twice the degree of q in each parameter.
+        top, bottom = (np.hstack([V, V[:, :-1].conj()]), V.real) if two_sided else (V, V)
+        above, below = ((T * U[:, None]).reshape(len(V), -1) for U in (top, bottom))
+        return above, below if moving_poles else bottom, data.rows.values.reshape(len(V), -1)
+
+    def penalty_on(U: Array) -> Array:
+        weights = np.repeat(roughness(terms), U.shape[1] // len(terms))
+        return np.asarray(choice.smoothing * np.sqrt(len(U)) * np.diag(weights))
 
     above, below, G = functions(training)
     d, mean = np.ones(len(G)), below.real.mean(axis=0)
     free, c = scipy.linalg.null_space(mean[None]), mean / (mean @ mean)
-    penalty = choice.smoothing * np.sqrt(len(G)) * np.diag(np.repeat(roughness(terms), basis.size))
+    penalty = penalty_on(above)
     peak = np.abs(G).max() or 1.0
     for _ in range(3):
         weights = (training.rows.emphasis * peak / (training.size or 1.0) / np.abs(d))[:, None]
@@ -124,7 +136,7 @@ def _unseen_error(
         )
         inside = Q.T @ products
         M = (products - Q @ inside).reshape(-1, len(c))
-        M = np.vstack([M, DENOMINATOR_SHARE * penalty]) if moving_poles else M
+        M = np.vstack([M, DENOMINATOR_SHARE * penalty_on(below)]) if moving_poles else M
         c = (
             c - free @ scipy.linalg.lstsq(M @ free, M @ c, cond=1e-10, lapack_driver="gelsy")[0]
             if free.size

@@ -1,9 +1,9 @@
 """Routh denominators without polynomials.
 
 An input-normal pair (A, b), reduced to Hessenberg form from b, is the Schwarz form: skew
-tridiagonal, with entries 1 / sqrt(q_k q_(k-1)) and the one damping term -1 / q_n, where the q are the
-Routh quotients. So orthogonal transformations give the whole table, and its trailing block is the
-reduced denominator, again input normal.
+tridiagonal, with entries 1 / sqrt(q_k q_(k-1)) and the one damping term -1 / q_n, where the q are
+the Routh quotients. So orthogonal transformations give the whole table, and its trailing block is
+the reduced denominator, again input normal.
 """
 
 from __future__ import annotations

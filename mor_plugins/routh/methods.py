@@ -11,6 +11,7 @@ from mor_core import (
     Capabilities,
     Feature,
     InputError,
+    NotApplicableError,
     Reducer,
     Reduction,
     StateSpace,
@@ -22,6 +23,9 @@ from mor_core.arrays import Array
 from mor_core.basis import RationalBasis
 from mor_core.linalg import norm
 from mor_plugins.routh.denominator import common_poles, nearest_in_l2, routh_basis
+
+LEAST_MARGIN = 1e-14
+"""Nearer to the axis than this share of the largest pole, a pole's side of it is not known."""
 
 
 class _RouthMethod(Reducer):
@@ -40,6 +44,12 @@ class _RouthMethod(Reducer):
         system = task.model.T if wide else task.model
         poles = common_poles(system)
         model = self.approximate(task, system, poles, min(task.order // system.inputs, len(poles)))
+        if model.states and (margin := _margin(model.poles)) < LEAST_MARGIN:
+            raise NotApplicableError(
+                f"The Routh denominator is stable by only {margin:.1g} of its largest pole, which is "
+                "lost in rounding. This happens with many lightly damped modes. Try another order, "
+                "or use irka for a small L2 error."
+            )
         return Reduction(model.T if wide else model)
 
     @abstractmethod
@@ -116,6 +126,10 @@ class RouthL2Step(_RouthMethod):
             )
         unit = np.eye(system.inputs)
         return part + StateSpace(q * unit, unit, q * x)
+
+
+def _margin(poles: Array) -> float:
+    return float(np.abs(poles.real).min() / np.abs(poles).max())
 
 
 def _best_pole(rest: StateSpace, x: Array) -> float:

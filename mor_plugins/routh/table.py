@@ -12,6 +12,8 @@ from numpy.typing import ArrayLike
 from mor_core import InputError
 from mor_core.arrays import Array, finite_array
 
+_ZERO = Fraction(0)
+
 
 def routh_table(polynomial: ArrayLike) -> list[Array]:
     """The rows of degree n, n - 1, ..., 0. Each holds every second coefficient, highest first."""
@@ -31,16 +33,19 @@ def step_down(polynomial: ArrayLike) -> tuple[Array, float]:
     q = _quotient(P[0], P[1])
     lower = [
         c - q * following if k % 2 == 0 else c
-        for k, (c, following) in enumerate(zip(P, [*P[1:], 0]))
+        for k, (c, following) in enumerate(zip(P, [*P[1:], _ZERO]))
     ]
     return _floats(lower[1:]), float(q)
 
 
 def step_up(polynomial: ArrayLike, quotient: float) -> Array:
     """The inverse of `step_down`: P(i) = P(i-1) + q s Q(i-1)."""
-    P, q = _exact(polynomial), Fraction(quotient)
+    P, q = _exact(polynomial), Fraction(finite_array("The quotient", quotient).item())
     return _floats(
-        [c + q * row if k % 2 == 0 else c for k, (c, row) in enumerate(zip([0, *P], [*P, 0]))]
+        [
+            c + q * row if k % 2 == 0 else c
+            for k, (c, row) in enumerate(zip([_ZERO, *P], [*P, _ZERO]))
+        ]
     )
 
 
@@ -55,8 +60,8 @@ def impulse_energies(numerator: ArrayLike, denominator: ArrayLike) -> Array:
     m = len(b) - 1
     if m >= len(J):
         raise InputError(
-            f"The numerator has degree {m} and the denominator {len(J)}, so the energy is infinite. "
-            "Give a strictly proper function."
+            f"The numerator has degree {m} and the denominator {len(J)}, so the energy is "
+            "infinite. Give a strictly proper function."
         )
     even = [
         b[k] ** 2 + 2 * sum((-1) ** j * b[k - j] * b[k + j] for j in range(1, min(k, m - k) + 1))
@@ -82,7 +87,7 @@ def _rows(P: list[Fraction]) -> list[list[Fraction]]:
     while len(rows) < len(P):
         upper, lower = rows[-2:]
         q = _quotient(upper[0], lower[0])
-        rows.append([a - q * b for a, b in zip(upper[1:], [*lower[1:], 0])])
+        rows.append([a - q * b for a, b in zip(upper[1:], [*lower[1:], _ZERO])])
     return rows[: len(P)]
 
 
