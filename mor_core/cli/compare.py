@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from typing import Any
 
@@ -27,7 +28,7 @@ def compare(
 
         check_outputs([report], source)
         comparison = mor.compare(
-            work.load(source, read), methods=methods.split(",") if methods else None
+            work.load(source, read), methods=methods.replace(",", " ").split() if methods else None
         )
         if not comparison.results:
             raise mor.UnmetError(" ".join(["No method gave a model.", *comparison.remarks()]))
@@ -35,4 +36,5 @@ def compare(
         if report:
             from mor_core.report import write_report
 
-            write_report(comparison, report, title=os.path.basename(source))
+            noted = dataclasses.replace(comparison, notices=(*work.notices, *comparison.notices))
+            write_report(noted, report, title=os.path.basename(source))

@@ -9,6 +9,9 @@ import click
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_ARGUMENTS = ("path", "params", "model", "name")
+"""What `load`, `save` and the examples take for themselves."""
+
 
 def _pairs(
     context: click.Context, parameter: click.Parameter, values: Iterable[str]
@@ -16,6 +19,8 @@ def _pairs(
     for value in values:
         if "=" not in value:
             raise click.BadParameter(f"{value!r} has no '='. Write OPTION=VALUE.")
+        if parameter.name != "options" and value.partition("=")[0].strip() in _ARGUMENTS:
+            raise click.BadParameter(f"{value!r} is no option of a format. See `mor plugins NAME`.")
     return {key.strip(): text for key, _, text in (value.partition("=") for value in values)}
 
 

@@ -79,6 +79,7 @@ def reduce(
         if report:
             from mor_core.report import write_report
 
-            write_report(result, report, title=os.path.basename(source))
+            noted = result.replace(notices=(*work.notices, *result.notices))
+            write_report(noted, report, title=os.path.basename(source))
             rows.append(("report", report))
         work.table(rows)

@@ -15,9 +15,12 @@ from mor_core.errors import InputError
 
 DELIMITERS = ("\t", ";", "|", ",", " ")
 PROBED_LINES = 400
+LEAST_COLUMNS = 3
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,]*|[.,]\d+)(?:[eEdD][+-]?\d+)?|[+-]?(?:nan|inf)", re.I | re.A)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[.,]\d{3})+")
-_COMMENT = re.compile(r"\s*(?:[#!%*]|//)")
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ '\u2019]\d{3})+(?:[.,]\d+)?")
+# A spreadsheet's #N/A or #DIV/0! is a damaged cell, not a comment.
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]\s*[+-]?\d)|[!%*]|//)")
 _STEP = "step information"
 
 
@@ -28,6 +31,8 @@ class Block:
     values: Array
     names: list[str]
     preamble: list[str]
+    text_columns: list[int]
+    """The columns that hold words, counted from 1. They are left out of the rest."""
 
 
 def numeric_block(lines: list[str], decimal: str | None, step: int | None) -> Block:
@@ -35,27 +40,28 @@ def numeric_block(lines: list[str], decimal: str | None, step: int | None) -> Bl
         lines = _from_ltspice(lines, step)
     lines = [line if line.isascii() else _ascii_numbers(line) for line in lines]
     probe = lines[:PROBED_LINES] + lines[PROBED_LINES:][-20:]
-    scores = {d: sum(_is_data(_split(line, d)) for line in probe) for d in DELIMITERS}
-    delimiter = max(scores, key=lambda d: scores[d])
-    rows = [_split(line, delimiter) for line in lines]
-    data = [k for k, row in enumerate(rows) if _is_data(row)]
-    if not data:
-        raise InputError(
-            "It has no data rows. A row needs a frequency and two more numbers, separated by "
-            "commas, semicolons, tabs or spaces."
-        )
-    width = Counter(len(rows[k]) for k in data).most_common(1)[0][0]
-    for k in range(data[0], len(rows)):
-        ends = k > data[-1] and not _NUMBER.fullmatch(rows[k][0] if rows[k] else "")
-        if rows[k] and not ends and not _COMMENT.match(lines[k]):
-            if len(rows[k]) != width or not _is_data(rows[k]):
-                raise _bad_row(k, lines[k], width)
+    layouts = {d: _commonest_layout(probe, d) for d in DELIMITERS}
+    delimiter = max(layouts, key=lambda d: layouts[d][1])
+    layout = layouts[delimiter][0]
+    if not layout:
+        raise _no_data(lines)
+    rows = [[] if _COMMENT.match(line) else _split(line, delimiter) for line in lines]
+    data = [k for k, row in enumerate(rows) if _layout(row) == layout]
     above = [k for k in range(data[0]) if rows[k]]
-    if above and _NUMBER.fullmatch(rows[above[-1]][0]) and not _COMMENT.match(lines[above[-1]]):
-        raise _bad_row(above[-1], lines[above[-1]], width)
-    mark = decimal or _decimal_mark([(k, cell) for k in data for cell in rows[k]])
-    values = np.array([[_number(cell, mark, k) for cell in rows[k]] for k in data])
-    return Block(values, _names([lines[k] for k in above], delimiter, width), lines[: data[0]])
+    for k in sorted({k for k, row in enumerate(rows) if row}.difference(data)):
+        numbers, beside = len(_layout(rows[k])), k > data[-1] or k in above[-1:]
+        # A damaged first or last row must not pass for a title or a footer.
+        damaged = numbers >= len(layout) - 1 or _starts_with_digit(rows[k])
+        plain = LEAST_COLUMNS <= numbers == len(rows[k])
+        if data[0] < k < data[-1] or (beside and damaged) or plain:
+            raise _bad_row(k, lines[k], len(layout))
+    mark = decimal or _decimal_mark([(k, rows[k][j]) for k in data for j in layout])
+    values = np.array([[_number(rows[k][j], mark, k) for j in layout] for k in data])
+    text = sorted({j for k in data for j, cell in enumerate(rows[k]) if cell}.difference(layout))
+    width = max(len(split_cells(lines[k], delimiter)) for k in data)
+    preamble = lines[: data[0]]
+    names = _names(preamble, delimiter, layout, width, bool(text))
+    return Block(values, names, preamble, [j + 1 for j in text])
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
@@ -68,11 +74,33 @@ def _split(line: str, delimiter: str) -> list[str]:
     cells = [cell.strip() for cell in split_cells(line, delimiter)]
     while cells and not cells[-1]:
         cells.pop()
-    return cells[next((k for k, cell in enumerate(cells) if cell), 0) :]
+    return [re.sub("[ '\u2019]", "", c) if _SPACED.fullmatch(c) else c for c in cells]
 
 
-def _is_data(cells: list[str]) -> bool:
-    return len(cells) >= 3 and all(map(_NUMBER.fullmatch, cells))
+def _layout(cells: list[str]) -> tuple[int, ...]:
+    """Which cells hold numbers."""
+    return tuple(j for j, cell in enumerate(cells) if _NUMBER.fullmatch(cell))
+
+
+def _commonest_layout(lines: list[str], delimiter: str) -> tuple[tuple[int, ...], int]:
+    layouts = (_layout(_split(line, delimiter)) for line in lines if not _COMMENT.match(line))
+    counts = Counter(layout for layout in layouts if len(layout) >= LEAST_COLUMNS)
+    return counts.most_common(1)[0] if counts else ((), 0)
+
+
+def _starts_with_digit(cells: list[str]) -> bool:
+    """As a row of data does. A date does not count."""
+    first = next(filter(None, cells))
+    return bool(re.match(r"[+-]?\.?\d", first)) and not re.match(r"\d+([-./])\d+\1\d", first)
+
+
+def _no_data(lines: list[str]) -> InputError:
+    near = (k for k, line in enumerate(lines) if re.match(r'[\s"+-]*\d', line))
+    seen = "" if (k := next(near, None)) is None else f" Line {k + 1} is {lines[k][:80]!r}."
+    return InputError(
+        f"It has no data rows.{seen} A row needs a frequency and two more plain numbers, with no "
+        "units, separated by commas, semicolons, tabs or spaces."
+    )
 
 
 def _bad_row(index: int, line: str, width: int) -> InputError:
@@ -121,22 +149,26 @@ def _number(cell: str, mark: str, index: int) -> float:
     return value
 
 
-def _names(above: list[str], delimiter: str, width: int) -> list[str]:
+def _names(
+    above: list[str], delimiter: str, layout: tuple[int, ...], width: int, has_text: bool
+) -> list[str]:
     """The nearest line above the data that has a name for each column, with any line of units."""
     found: list[list[str]] = []
-    for line in reversed(above[-20:]):
+    for line in reversed([line for line in above if line.strip()][-20:]):
         text = re.sub(r"^\s*(?:[#!%*]+|//)\s*", "", line)
         cells = _split(text, delimiter)
         if delimiter == " " and len(cells) != width:
             cells = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", text)
             cells = cells if len(cells) == width else re.split(r"\s{2,}", text.strip())
-        if len(cells) == width - 1 and text.lstrip(" ").startswith(delimiter):
-            cells = ["", *cells]
-        if len(cells) == width:
-            found.append(cells)
-            if not re.fullmatch(r"[(\[]?([kmgt]?hz|rad/s)[)\]]?", cells[0], re.I):
-                break
-    return [" ".join(parts) for parts in zip(*found[::-1])]
+        if layout[-1] < len(cells) <= width:
+            found.append([cells[j] for j in layout])
+        elif not has_text and len(filled := list(filter(None, cells))) == len(layout):
+            found.append(filled)
+        else:
+            continue
+        if not any(re.fullmatch(r"[(\[]?([kmgt]?hz|rad/s)[)\]]?", c, re.I) for c in found[-1]):
+            break
+    return [" ".join(parts).strip() for parts in zip(*found[::-1])]
 
 
 def _from_ltspice(lines: list[str], step: int | None) -> list[str]:

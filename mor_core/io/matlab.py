@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import struct
 import warnings
-import zlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar
@@ -12,15 +10,15 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.io
 
-from mor_core.arrays import dense, is_sparse
+from mor_core.arrays import dense
 from mor_core.errors import InputError
 from mor_core.io.format import FileFormat, check_declared
+from mor_core.io.matlab_check import check_version_5
 from mor_core.io.variables import delay_error, from_variables, to_variables
 from mor_core.options import option, unknown
 from mor_core.systems import System
 
 _SECONDS = {"seconds", "sec", ""}
-_MATRIX, _COMPRESSED, _SPARSE_CLASS, _OPAQUE_CLASS = 14, 15, 5, 17
 
 
 class Matlab(FileFormat):
@@ -57,47 +55,14 @@ def _read_variables(path: Path) -> dict[str, Any]:
     if major == 0:
         for name, shape, kind in scipy.io.whosmat(path, appendmat=False):
             check_declared(name, shape, 0 if kind == "sparse" else None)
-    has_objects = _check_hdf5(path) if major == 2 else major == 1 and _check_version_5(path)
+    has_objects = _check_hdf5(path) if major == 2 else major == 1 and check_version_5(path)
     if has_objects:
         import matio
 
         variables = matio.load_from_mat(path)
     else:
         variables = scipy.io.loadmat(path, appendmat=False)
-    for value in variables.values():
-        if is_sparse(value) and hasattr(value, "check_format"):
-            value.check_format(full_check=True)
     return {name: value for name, value in variables.items() if not name.startswith("__")}
-
-
-def _check_version_5(path: Path) -> bool:
-    """Check each variable's header against the limits. Returns whether one is an object."""
-    has_objects, size = False, path.stat().st_size
-    with path.open("rb") as file:
-        order = "<" if file.read(128)[126:] == b"IM" else ">"
-        while tag := file.read(8):
-            kind, length = struct.unpack(order + "II", tag)
-            end = file.tell() + length
-            if end > size:
-                raise InputError(
-                    f"It is cut short: a variable ends at byte {end}, and the file at {size}. "
-                    "Copy or export it again."
-                )
-            head = file.read(min(length, 4096))
-            if kind == _COMPRESSED:
-                head = zlib.decompressobj().decompress(head, 512)
-                (kind, length), head = struct.unpack(order + "II", head[:8]), head[8:]
-            if kind == _MATRIX and len(head) >= 24:
-                flags, stored, _, dimension_bytes = struct.unpack(order + "4I", head[8:24])
-                if flags & 0xFF == _OPAQUE_CLASS:
-                    has_objects = True
-                else:
-                    shape = struct.unpack_from(f"{order}{dimension_bytes // 4}i", head, 24)
-                    check_declared(
-                        "A variable", shape, stored if flags & 0xFF == _SPARSE_CLASS else None
-                    )
-            file.seek(end)
-    return has_objects
 
 
 def _check_hdf5(path: Path) -> bool:
@@ -113,7 +78,10 @@ def _check_hdf5(path: Path) -> bool:
         )
 
     with h5py.File(path, "r") as file:
-        file.visititems_links(check)
+        links: list[tuple[str, Any]] = []  # An error raised inside the visit would be garbled.
+        file.visititems_links(lambda name, link: links.append((name, link)))
+        for name, link in links:
+            check(name, link)
     return True
 
 

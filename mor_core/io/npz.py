@@ -33,7 +33,6 @@ class Npz(FileFormat):
             *parts, shape = (variables.pop(f"{name}.{part}") for part in _SPARSE_PARTS)
             check_declared(name, shape.tolist(), len(parts[0]))
             variables[name] = scipy.sparse.csc_array(tuple(parts), shape=tuple(shape))
-            variables[name].check_format(full_check=True)
         return from_variables(variables, self.suffix)
 
     def write(self, system: System, path: Path) -> None:
@@ -49,7 +48,7 @@ class Npz(FileFormat):
 
 def read_arrays(path: Path) -> dict[str, Any]:
     """The arrays of an archive, each checked by its header before it is read."""
-    arrays = {}
+    arrays: dict[str, Any] = {}
     with zipfile.ZipFile(path) as archive:
         if (total := sum(entry.file_size for entry in archive.infolist())) > MAX_BINARY_BYTES:
             raise InputError(

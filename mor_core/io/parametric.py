@@ -28,7 +28,7 @@ from mor_core.parametric.rational import Coefficients
 from mor_core.parametric.terms import terms_from_variables, terms_to_variables
 from mor_core.systems import Ports, Samples
 
-TOUCHSTONE_NAME = re.compile(r'\.([sgyzh]\d+p|ts)"?\s*($|[,;\t])', re.I)
+_TOUCHSTONE_NAME = re.compile(r'\.([sgyzh]\d+p|ts)"?\s*($|[,;\t])', re.I)
 
 
 def parametric_to_variables(system: ParametricSystem) -> dict[str, Any]:
@@ -111,7 +111,7 @@ def parametric_from_variables(
 
 
 def _numbered(variables: Mapping[str, Any], name: str) -> Any:
-    parts = []
+    parts: list[Any] = []
     while f"{name}{len(parts)}" in variables:
         parts.append(variables[f"{name}{len(parts)}"])
     if gap := [
@@ -123,15 +123,25 @@ def _numbered(variables: Mapping[str, Any], name: str) -> Any:
     return parts or variables.get(name)
 
 
+def _rows_of(lines: list[str]) -> list[str]:
+    return [line for line in lines if line.strip(" \t,;") and line.lstrip()[0] not in "#!%"]
+
+
+def is_sweep(lines: list[str]) -> bool:
+    """Whether most rows name a Touchstone file. A preamble that mentions some is no sweep."""
+    rows = _rows_of(lines[:200])
+    return 2 * sum(bool(_TOUCHSTONE_NAME.search(row)) for row in rows) > len(rows)
+
+
 def read_sweep(path: Path, lines: list[str], params: Sequence[str]) -> ParametricSamples:
     """A table with one Touchstone file a row, named relative to the table, and its parameters."""
     from mor_core.io import load
 
-    used = [line for line in lines if line.strip(" \t,;") and not line.lstrip().startswith("#")]
+    used = _rows_of(lines)
     delimiter = max("\t;,", key=used[0].count)
     names, *rows = ([cell.strip() for cell in split_cells(line, delimiter)] for line in used)
     column = next(
-        (k for k, cell in enumerate(rows[0] if rows else ()) if TOUCHSTONE_NAME.search(cell)), None
+        (k for k, cell in enumerate(rows[0] if rows else ()) if _TOUCHSTONE_NAME.search(cell)), None
     )
     wanted = list(params) or [name for k, name in enumerate(names) if k != column]
     if (

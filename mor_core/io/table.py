@@ -15,7 +15,7 @@ from mor_core.errors import InputError
 from mor_core.io.cells import Block, numeric_block
 from mor_core.io.columns import Column, classify
 from mor_core.io.format import MAX_TEXT_BYTES
-from mor_core.io.parametric import TOUCHSTONE_NAME, read_sweep
+from mor_core.io.parametric import is_sweep, read_sweep
 from mor_core.io.response import ResponseFormat
 from mor_core.io.text import read_lines
 from mor_core.options import option, parse
@@ -49,9 +49,11 @@ class Table(ResponseFormat):
 
     def read(self, path: Path) -> System:
         lines = read_lines(path)
-        if sum(bool(TOUCHSTONE_NAME.search(line)) for line in lines[:20]) > 1:
+        if is_sweep(lines):
             return read_sweep(path, lines, self.params)
         block = numeric_block(lines, self.decimal, self.step)
+        if block.text_columns:
+            notify(f"Column(s) {str(block.text_columns)[1:-1]} hold text, and are not used.")
         columns = self._columns(block)
         (frequency,) = (k for k, column in enumerate(columns) if column.role == "frequency")
         unit = self._unit(columns[frequency], self.unit, "unit", "unit=Hz or unit=rad/s")
@@ -120,7 +122,8 @@ class Table(ResponseFormat):
         return columns
 
     def _channels(self, columns: list[Column], block: Block) -> list[tuple[Column, Array]]:
-        channels = []
+        channels: list[tuple[Column, Array]] = []
+        unused = {k for k, c in enumerate(columns) if c.role not in (None, "frequency")}
         for role, partner in _PARTNERS.items():
             firsts, seconds = (
                 [k for k, c in enumerate(columns) if c.role == r] for r in (role, partner)
@@ -144,12 +147,16 @@ class Table(ResponseFormat):
                     else self._polar(columns[a], columns[b], x, y, block)
                 )
                 channels.append((columns[a], value))
+                unused -= {a, b}
         if not channels:
             raise InputError(
                 f"Its columns, {[c.name for c in columns]}, do not pair up as real and imaginary parts "
                 "or as magnitudes and phases. Name them with the option columns, as in "
                 "--read columns=frequency,magnitude,phase."
             )
+        if unused:
+            names = ", ".join(repr(columns[k].name) for k in sorted(unused))
+            notify(f"The column(s) {names} are not used.")
         return channels
 
     def _polar(self, size: Column, angle: Column, x: Array, y: Array, block: Block) -> Array:
@@ -208,9 +215,8 @@ def _arranged(channels: list[tuple[Column, Array]]) -> tuple[Array, Ports | None
 
 def _metadata(preamble: list[str], stated: Ports | None) -> tuple[float | None, Ports | None]:
     """What `write` records above the header."""
-    found = dict(
-        m.groups() for line in preamble if (m := re.match(r'\W*# (\w+): ([^\s,;"]+)', line))
-    )
+    matches = (re.match(r'\W*# (\w+): ([^\s,;"]+)', line) for line in preamble)
+    found = {match[1]: match[2] for match in matches if match}
     if "morkit_format" not in found:
         return None, stated
     if parse("morkit_format", found["morkit_format"], int) > FORMAT_VERSION:

@@ -54,6 +54,8 @@ class Touchstone(ResponseFormat):
                     "Sort the rows by frequency."
                 )
             notify("The noise parameters in the file are not used.")
+        if parsed.version == "1.0":
+            _check_rows(lines, len(parsed.f) + (0 if parsed.noise is None else len(parsed.noise)))
         data = scattering_samples(parsed.f, parsed.s, parsed.z0, parsed.s_def)
         assert data.ports is not None
         ports, values = Ports(kind, data.ports.reference), data.values
@@ -97,6 +99,16 @@ def current_driven(kind: str, count: int) -> list[bool]:
             f"{kind} parameters are defined for two ports, not {count}. Check the type."
         )
     return {"Z": [True] * count, "H": [True, False], "G": [False, True]}.get(kind, [False] * count)
+
+
+def _check_rows(lines: list[str], count: int) -> None:
+    """Values come in pairs, so exactly the lines with an odd count of numbers start a frequency."""
+    rows = (line.partition("!")[0].split() for line in lines)
+    if (starts := sum(len(row) % 2 for row in rows if row and row[0][0] not in "#[")) != count:
+        raise InputError(
+            f"It has {starts} rows with a frequency, but numbers for {count}. Check that the "
+            "name, as in .s2p, gives the right number of ports."
+        )
 
 
 def _normalised(lines: list[str], path: Path) -> tuple[list[str], str]:

@@ -47,6 +47,8 @@ def to_variables(system: System) -> dict[str, Any]:
 
 def from_variables(variables: Mapping[str, Any], suffix: str | None = None) -> System:
     """The system that a set of variables describes. `suffix` picks among A1, A2, and the like."""
+    for name, value in variables.items():
+        _check_indices(name, value)
     if (version := _number(variables, VERSION_NAME) or 0) > FORMAT_VERSION:
         raise InputError(
             f"It has format version {version:g}, and this release reads up to {FORMAT_VERSION}. "
@@ -57,12 +59,20 @@ def from_variables(variables: Mapping[str, Any], suffix: str | None = None) -> S
             raise delay_error(name)
     dt, ports = stored_sample_time(variables), _ports(variables)
     has = variables.keys()
+    if "Ts" not in has and (lookalikes := sorted({"dt", "ts", "TS"} & has)):
+        notify(
+            f"The variable {lookalikes[0]} is not used. If the model is discrete, name its sample "
+            "time Ts, or give the setting dt."
+        )
     if "parametric_form" in has or (suffix is None and {"A0", "A1", "B"} <= has and "A" not in has):
         if not ("parametric_form" in has or "C" in has or "C0" in has):
             variables = {**variables, "C": output_matrix(variables)}
         return parametric_from_variables(variables, dt, ports)
     if (matrices := _state_space_names(variables, suffix)) is not None:
-        if {"M", "K"} <= has and np.shape(matrices.get("D")) == np.shape(variables["M"]) != (1, 1):
+        if {"M", "K"} <= has and np.shape(matrices.get("D", ())) == np.shape(variables["M"]) != (
+            1,
+            1,
+        ):
             notify("The file has both A and M, D, K. The first-order model is read; D is damping.")
             del matrices["D"]
         return _state_space(matrices, dt, ports)
@@ -81,6 +91,14 @@ def from_variables(variables: Mapping[str, Any], suffix: str | None = None) -> S
         f"No model was found: {missing}, and the variables are {', '.join(has) or 'none'}. Save "
         "A, B, C (with D, E and Ts if needed); M, D, K, B; num and den; or H with W in rad/s."
     )
+
+
+def _check_indices(name: str, value: Any) -> None:
+    """SciPy's compiled code follows a sparse matrix's indices without checking them."""
+    if is_sparse(value) and hasattr(value, "indptr"):
+        if np.any(value.indptr[1:] < value.indptr[:-1]):
+            raise InputError(f"The sparse matrix {name} is damaged. Export the file again.")
+        value.check_format(full_check=True)
 
 
 def delay_error(name: str) -> InputError:
@@ -138,7 +156,16 @@ def _state_space_names(variables: Mapping[str, Any], suffix: str | None) -> dict
             f"It holds several models ({', '.join('A' + e for e in complete)}). "
             f"Choose one with the option suffix, as in --read suffix={complete[0]}."
         )
-    return with_suffix(complete[0] if suffix is None else suffix) if complete else None
+    if not complete:
+        return None
+    ending = complete[0] if suffix is None else suffix
+    matrices = with_suffix(ending)
+    for letter in "DE":
+        if letter not in matrices and (name := letter.lower() + ending) in variables:
+            notify(
+                f"The variable {name} is not used. If it is part of the model, name it {letter}{ending}."
+            )
+    return matrices
 
 
 def output_matrix(variables: Mapping[str, Any]) -> Any:

@@ -50,7 +50,7 @@ def _basics(system: System) -> dict[str, Any]:
         *("stable", "unstable_states", "hinf_norm", "h2_norm", "norm_kind", "passivity", "passive"),
         *("hankel_singular_values", "suggested_orders", "samples", "frequency_range", "peak_gain"),
     ]
-    return dict.fromkeys(unknown) | {
+    return {
         "states": getattr(system, "states", None),
         "inputs": system.inputs,
         "outputs": system.outputs,
@@ -58,7 +58,7 @@ def _basics(system: System) -> dict[str, Any]:
         "parameter_type": system.ports and system.ports.kind,
         "reference_impedances": system.ports and system.ports.reference,
         "parameters": getattr(system, "parameters", None),
-    }
+    } | dict.fromkeys(unknown)
 
 
 def _passivity(system: System) -> dict[str, Any]:

@@ -30,10 +30,16 @@ _PLOTS = (
     plots.plot_step,
     plots.plot_passivity,
 )
-_KINDS = {"exact": "measured exactly", "estimated": "estimated by sampling", "samples": "on the samples"}
+_KINDS = {
+    "exact": "measured exactly",
+    "estimated": "estimated by sampling",
+    "samples": "on the samples",
+}
 
 
-def write_report(outcome: Result | Comparison, path: str | os.PathLike[str], title: str = "Reduced model") -> None:
+def write_report(
+    outcome: Result | Comparison, path: str | os.PathLike[str], title: str = "Reduced model"
+) -> None:
     """Write one page, which needs no other file, for a result or a comparison."""
     comparison = outcome if isinstance(outcome, Comparison) else None
     result = outcome.results[0] if isinstance(outcome, Comparison) else outcome
@@ -69,11 +75,18 @@ def notebook_view(result: Result) -> str:
 
 def verdict(result: Result) -> str:
     """The outcome in a sentence or two."""
+    states = f"{result.order} state{'s' * (result.order != 1)}"
     if result.error_kind is None or result.relative_error is None:
-        return f"A model of {result.order} states from {result.method}. It was not verified."
-    nature = "An unstable" if not result.stable else "A stable, passive" if result.passive else "A stable"
+        return f"A model of {states} from {result.method}. It was not verified."
+    nature = (
+        "An unstable"
+        if not result.stable
+        else "A stable, passive"
+        if result.passive
+        else "A stable"
+    )
     text = (
-        f"{nature} model of {result.order} states from {result.method}, with an error of "
+        f"{nature} model of {states} from {result.method}, with an error of "
         f"{100 * result.relative_error:.3g}% of the peak gain, {_KINDS[result.error_kind]}."
     )
     if result.lower_bound and result.error and result.stable:
@@ -95,7 +108,10 @@ def _figures(result: Result, draws: Any) -> Iterator[tuple[str, str]]:
         except NotApplicableError:
             continue
         figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
-        yield ax.get_title(), "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+        yield (
+            ax.get_title(),
+            "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode(),
+        )
 
 
 def _settings(result: Result) -> list[tuple[str, str]]:
@@ -110,7 +126,9 @@ def _settings(result: Result) -> list[tuple[str, str]]:
 
 
 def _versions() -> list[tuple[str, str]]:
-    libraries = [(name, metadata.version(name)) for name in ("numpy", "scipy", "cvxopt", "scs", "picos")]
+    libraries = [
+        (name, metadata.version(name)) for name in ("numpy", "scipy", "cvxopt", "scs", "picos")
+    ]
     return [("morkit", __version__), ("Python", platform.python_version()), *libraries]
 
 

@@ -32,7 +32,8 @@ def plot_response(result: Result, ax: Axes | None = None) -> Axes:
     title = "Magnitude" if subject.model.shape == (1, 1) else "Singular values"
     ax = _axes(ax, title, yscale="log")
     full, reduced = (
-        np.linalg.svd(np.nan_to_num(G), compute_uv=False)[:, :MOST_CURVES] for G in (subject.full, subject.reduced)
+        np.linalg.svd(np.nan_to_num(G), compute_uv=False)[:, :MOST_CURVES]
+        for G in (subject.full, subject.reduced)
     )
     return _both(ax, subject, _frequency_axis(ax, subject), full, reduced)
 
@@ -42,7 +43,9 @@ def plot_phase(result: Result, ax: Axes | None = None) -> Axes:
     subject = subject_of(result)
     i, j = _strongest_channel(subject)
     ax = _axes(ax, "Phase" + _channel_name(subject, i, j), ylabel="degrees")
-    full, reduced = (np.degrees(np.unwrap(np.angle(G[:, i, j]))) for G in (subject.full, subject.reduced))
+    full, reduced = (
+        np.degrees(np.unwrap(np.angle(G[:, i, j]))) for G in (subject.full, subject.reduced)
+    )
     reduced -= 360 * np.round(np.median(reduced - full) / 360)
     return _both(ax, subject, _frequency_axis(ax, subject), full, reduced)
 
@@ -52,11 +55,19 @@ def plot_error(result: Result, ax: Axes | None = None, *, label: str | None = No
     subject = subject_of(result)
     ax = _axes(ax, "Weighted error" if subject.objective.weights else "Error", yscale="log")
     first = not ax.lines
-    ax.plot(_frequency_axis(ax, subject), subject.errors, color=None if label else REDUCED, lw=1.2, label=label or "error")
+    ax.plot(
+        _frequency_axis(ax, subject),
+        subject.errors,
+        color=None if label else REDUCED,
+        lw=1.2,
+        label=label or "error",
+    )
     if result.lower_bound and first:
         ax.axhline(result.lower_bound, color=BOUND, ls="--", lw=1, label="proved lower bound")
     if first and (top := float(np.nanmax(subject.errors))) and np.isfinite(top):
-        ax.set_ylim(max(float(np.nanmin(subject.errors)), top / 1e3) / 1.5, top * (8 if label else 2))
+        ax.set_ylim(
+            max(float(np.nanmin(subject.errors)), top / 1e3) / 1.5, top * (8 if label else 2)
+        )
     ax.legend(fontsize="small")
     return ax
 
@@ -66,7 +77,9 @@ def plot_hankel_values(result: Result, ax: Axes | None = None) -> Axes:
     subject = subject_of(result)
     values = subject.hankel_values[subject.hankel_values > 0]
     if not len(values):
-        raise NotApplicableError("Hankel singular values need a model's Gramians, and these are not known.")
+        raise NotApplicableError(
+            "Hankel singular values need a model's Gramians, and these are not known."
+        )
     ax = _axes(ax, "Hankel singular values", yscale="log", xlabel="index")
     with collect_notices():
         kept = decompose(subject.model).stable.states
@@ -81,14 +94,18 @@ def plot_hankel_values(result: Result, ax: Axes | None = None) -> Axes:
 def plot_poles(result: Result, ax: Axes | None = None) -> Axes:
     """The poles as frequency against damping ratio, which shows many decades at once."""
     subject = subject_of(result)
-    ax = _axes(ax, "Poles", xscale="log", xlabel="natural frequency (rad/s)", ylabel="damping ratio")
+    ax = _axes(
+        ax, "Poles", xscale="log", xlabel="natural frequency (rad/s)", ylabel="damping ratio"
+    )
     models = [(state_space(subject.source), "o", FULL, "full")] if subject.known_in_full else []
     least = 1.0
     for model, marker, color, label in [*models, (subject.model, "x", REDUCED, "reduced")]:
         poles = model.poles[(model.poles != 0) & (model.poles.imag >= 0)]
         poles = np.log(poles) / model.dt if model.dt else poles
         damping = -poles[poles != 0].real / np.abs(poles[poles != 0])
-        ax.plot(np.abs(poles[poles != 0]), damping, marker, ms=5, mfc="none", color=color, label=label)
+        ax.plot(
+            np.abs(poles[poles != 0]), damping, marker, ms=5, mfc="none", color=color, label=label
+        )
         least = min(least, damping.min(initial=1.0))
     if least > 0:
         ax.set_yscale("log")
@@ -111,10 +128,14 @@ def plot_step(result: Result, ax: Axes | None = None) -> Axes:
         # Long enough to settle, but not so long that the strongest resonance blurs.
         strongest = subject.frequencies[np.argmax(np.nan_to_num(np.abs(subject.full[:, i, j])))]
         growing = stability_margins(subject.model.poles, None).min(initial=0) < 0
-        times = np.linspace(0, times[-1] if growing else min(times[-1], 200 / strongest), STEP_POINTS)
+        times = np.linspace(
+            0, times[-1] if growing else min(times[-1], 200 / strongest), STEP_POINTS
+        )
     for system in full:
         ax.plot(times, step_response(system, times)[1][:, 0, 0], color=FULL, lw=2.5, label="full")
-    ax.plot(times, step_response(reduced, times)[1][:, 0, 0], color=REDUCED, lw=1.1, label="reduced")
+    ax.plot(
+        times, step_response(reduced, times)[1][:, 0, 0], color=REDUCED, lw=1.1, label="reduced"
+    )
     ax.legend(fontsize="small")
     return ax
 
@@ -124,7 +145,9 @@ def plot_passivity(result: Result, ax: Axes | None = None) -> Axes:
     subject = subject_of(result)
     model, kind = subject.model, result.request.passivity or natural_passivity(subject.model)
     if kind == "positive-real" and model.inputs != model.outputs:
-        raise NotApplicableError("Passivity has no meaning with unequal numbers of inputs and outputs.")
+        raise NotApplicableError(
+            "Passivity has no meaning with unequal numbers of inputs and outputs."
+        )
     bounded = kind == "bounded-real"
     ax = _axes(ax, "Passivity: largest gain" if bounded else "Passivity: least real part")
     frame = Frame(model.dt)
@@ -175,7 +198,9 @@ def _source_name(subject: Subject) -> str:
 
 
 def _strongest_channel(subject: Subject) -> tuple[int, int]:
-    i, j = np.unravel_index(np.argmax(np.nan_to_num(np.abs(subject.full)).max(axis=0)), subject.model.shape)
+    i, j = np.unravel_index(
+        np.argmax(np.nan_to_num(np.abs(subject.full)).max(axis=0)), subject.model.shape
+    )
     return int(i), int(j)
 
 

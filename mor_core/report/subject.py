@@ -59,13 +59,30 @@ def _subject(result: Result) -> Subject:
         if isinstance(source, ParametricSamples):
             distances = np.abs(source.points - point) / (np.ptp(source.points, axis=0) + 1e-300)
             point = source.points[np.argmin(distances.sum(axis=1))]
-        where, objective = dict(zip(source.parameters, point.tolist())), objective_at(objective, source, point)
+        where, objective = (
+            dict(zip(source.parameters, point.tolist())),
+            objective_at(objective, source, point),
+        )
         source, model = source.instance(point), state_space(model.instance(point))
         samples = instance_samples(source, objective.band)
     else:
         gauge = make_gauge(request)
-        poles = np.array([gauge.frame.point(pole) for pole in decompose(model).stable.poles], complex)
+        poles = np.array(
+            [gauge.frame.point(pole) for pole in decompose(model).stable.poles], complex
+        )
         peak = gauge.frame.frequency([result.error_frequency or 0.0])
-        samples, values = Samples(*gauge.trace(poles[np.isfinite(poles)], peak), source.dt), gauge.hankel_values()
+        samples, values = (
+            Samples(*gauge.trace(poles[np.isfinite(poles)], peak), source.dt),
+            gauge.hankel_values(),
+        )
     shown = samples.subset((samples.frequencies > 0) & np.isfinite(samples.frequencies))
-    return Subject(source, model, objective, shown.frequencies, shown.values, model.response(shown.frequencies), values, where)
+    return Subject(
+        source,
+        model,
+        objective,
+        shown.frequencies,
+        shown.values,
+        model.response(shown.frequencies),
+        values,
+        where,
+    )
