@@ -18,6 +18,9 @@ from mor_core.systems import Ports, StateSpace
 from mor_core.systems.base import axis_points
 
 RIDGE = 1e-7
+NODES_PER_STATE = 16
+POLYGON = 32
+"""The sides of the polygon that stands in for the unit circle."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -73,8 +76,13 @@ class Coefficients:
     denominator: Array
     frequencies: Array | None = None
 
-    def model(self, point: Array, dominant: DominantPart | None = None) -> StateSpace:
-        """`dominant` is what the instance will be multiplied by, so it weights the nearness."""
+    def model(
+        self, point: Array, dominant: DominantPart | None = None, passivity: Passivity | None = None
+    ) -> StateSpace:
+        """`dominant` is what the instance will be multiplied by, so it weights the nearness.
+
+        With `passivity`, the numerator is the nearest that keeps each entry passive on a grid.
+        """
         weights = self.terms(point[None])[0]
         N, D = (
             np.tensordot(weights, X, 1) if len(X) > 1 else X[0] * 1.0
@@ -93,7 +101,32 @@ class Coefficients:
         # A trace of damping makes the numerator unique, and so continuous in the parameters.
         damping = RIDGE * np.linalg.norm(V) * np.eye(basis.size)
         right = np.vstack([G.real, G.imag, np.zeros((basis.size, len(N)))])
-        return basis.model(np.linalg.lstsq(np.vstack([V.real, V.imag, damping]), right)[0].T)
+        Q, R = np.linalg.qr(np.vstack([V.real, V.imag, damping]))
+        Y, inverse = right.T @ Q, np.linalg.inv(R)
+        if passivity:
+            # The grid is the same at all points, so the projection is continuous too.
+            w = np.r_[w, self.basis.nodes(NODES_PER_STATE * (self.basis.states + 1))]
+            factor = dominant.response(point[None], w)[:, None, None] if dominant else 1.0
+            entries = (factor * basis(w)).swapaxes(1, 2) @ inverse
+            Y = np.array([_passive_row(y, entries, k, passivity) for k, y in enumerate(Y)])
+        return basis.model(Y @ inverse.T)
+
+
+def _passive_row(y: Array, entries: Array, row: int, kind: Passivity) -> Array:
+    """The x nearest to y for which `entries` x, of shape (frequencies, inputs), can be passive."""
+    from scipy.optimize import nnls
+
+    if kind == "positive-real":
+        M, floor = entries[:, row].real, 0.0
+    else:
+        turns = np.exp(2j * np.pi * np.arange(POLYGON) / POLYGON)
+        M, floor = np.multiply.outer(turns, entries).real.reshape(-1, len(y)), -1.0
+    lengths, size = np.linalg.norm(M, axis=1).clip(min=1e-300), np.linalg.norm(y) or 1.0
+    # Lawson and Hanson's least-distance program for M (y + step) >= floor.
+    E = np.vstack([M.T, (floor - M @ y) / size]) / lengths
+    target = np.eye(len(E))[-1]
+    residual = E @ nnls(E, target, maxiter=30 * len(M))[0] - target
+    return np.asarray(y - size * residual[:-1] / residual[-1])
 
 
 class RationalModel(ParametricSystem):
@@ -118,7 +151,7 @@ class RationalModel(ParametricSystem):
 
     def _instance(self, point: Array) -> StateSpace:
         try:
-            model = self.coefficients.model(point, self.dominant)
+            model = self.coefficients.model(point, self.dominant, self.passivity)
         except np.linalg.LinAlgError:
             raise InputError(
                 f"The model's denominator breaks down at {point.tolist()}. Stay nearer to its box."

@@ -286,7 +286,8 @@ class ParametricQco(_WithDominantPart):
 
     Algorithms 5.1 and 6.1 of Sootla's thesis. An instance takes the stable zeros of a as its poles,
     and the least-squares numerator for b / a, which keeps it continuous in the parameters. If
-    passivity is asked for, b / a is made passive, and each instance is shifted or scaled to be so.
+    passivity is asked for, b / a is made passive and the numerator is constrained on a grid. What
+    violation remains in an instance is removed by a shift or a scaling.
     """
 
     name: ClassVar[str] = "param-qco"

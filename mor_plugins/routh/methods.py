@@ -46,9 +46,9 @@ class _RouthMethod(Reducer):
         model = self.approximate(task, system, poles, min(task.order // system.inputs, len(poles)))
         if model.states and (margin := _margin(model.poles)) < LEAST_MARGIN:
             raise NotApplicableError(
-                f"The Routh denominator is stable by only {margin:.1g} of its largest pole, which is "
-                "lost in rounding. This happens with many lightly damped modes. Try another order, "
-                "or use irka for a small L2 error."
+                f"The Routh denominator is stable by only {margin:.1g} of its largest pole, "
+                "which is lost in rounding. This happens with lightly damped modes. Try another "
+                "order, or use irka for a small L2 error."
             )
         return Reduction(model.T if wide else model)
 

@@ -351,3 +351,16 @@ def test_krylov_needs_one_number_of_states():
     system = mor.ParametricFamily(lambda a: ports(a) if a < 1.9 else lags(a), {"a": (1, 2)})
     with pytest.raises(mor.NotApplicableError, match="number of states changes"):
         mor.reduce(system, 2, method="param-krylov")
+
+
+@pytest.mark.parametrize("kind", ["positive-real", "bounded-real"])
+def test_passive_with_several_channels(kind):
+    def build(a):
+        B = np.array([[0.5, 0.2 * a]])
+        return mor.StateSpace([[-a]], B, B.T, 0.1 * np.eye(2))
+
+    options = {"method": "param-qco", "degree": 2, "scale": "linear", "smoothing": 0}
+    result = mor.reduce(sampled(build, 4, W[::4]), 2, passivity=kind, **options)
+    assert mor.check_passivity(result.model.at(a=1.3), kind)
+    assert result.passive
+    assert result.relative_error < 0.02
