@@ -28,7 +28,7 @@ _LABELS = {
 @input_flags
 @json_flag
 def info(source: str, read: dict[str, str], **flags: Any) -> None:
-    """Size, stability, norms, Hankel values, passivity and suggested orders."""
+    """Size, stability, norms, passivity and suggested orders."""
     with job(**flags) as work:
         import mor_core as mor
 
@@ -46,7 +46,7 @@ def info(source: str, read: dict[str, str], **flags: Any) -> None:
 @click.argument("name", required=False)
 @json_flag
 def plugins(name: str | None, as_json: bool) -> None:
-    """List the methods, constraints, solvers and formats, or describe one."""
+    """List the methods, solvers and formats, or describe one."""
     with job(as_json) as work:
         from mor_core.context import current
         from mor_core.options import unknown

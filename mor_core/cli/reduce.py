@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ class _WithMethodHelp(click.Command):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         words = [word for argument in args for word in argument.split("=", 1)]
-        ctx.meta["method"] = dict(zip(words, words[1:])).get("--method")
+        ctx.meta["method"] = dict(itertools.pairwise(words)).get("--method")
         return super().parse_args(ctx, args)
 
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

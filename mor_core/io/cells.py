@@ -21,6 +21,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[.,]\d{3})+")
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ '\u2019]\d{3})+(?:[.,]\d+)?")
 # A spreadsheet's #N/A or #DIV/0! is a damaged cell, not a comment.
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]\s*[+-]?\d)|[!%*]|//)")
+_LTSPICE = re.compile(r'[\s"]*Freq\.[ "]*\t', re.I)
 _STEP = "step information"
 
 
@@ -36,7 +37,7 @@ class Block:
 
 
 def numeric_block(lines: list[str], decimal: str | None, step: int | None) -> Block:
-    if any(re.match(r'\s*"?Freq\.\t', line) for line in lines[:PROBED_LINES]):
+    if any(_LTSPICE.match(line) for line in lines[:PROBED_LINES]):
         lines = _from_ltspice(lines, step)
     lines = [line if line.isascii() else _ascii_numbers(line) for line in lines]
     probe = lines[:PROBED_LINES] + lines[PROBED_LINES:][-20:]
@@ -126,8 +127,9 @@ def _decimal_mark(cells: list[tuple[int, str]]) -> str:
         return ","
     line, cell = used[","][0]
     raise InputError(
-        f"Line {line + 1} has {cell!r}, and the file does not settle whether that comma is a decimal "
-        "mark or separates thousands. Give the option decimal, as in --read decimal=, or decimal=."
+        f"Line {line + 1} has {cell!r}, and the file does not settle whether that comma is a "
+        "decimal mark or separates thousands. Give the option decimal, as in --read decimal=, "
+        "or --read decimal=."
     )
 
 
@@ -183,7 +185,7 @@ def _from_ltspice(lines: list[str], step: int | None) -> list[str]:
     polar, result = any(re.search(r"\ddB", line) for line in lines), []
     for k, line in enumerate(lines):
         cells = _split(line, "\t")
-        if cells[:1] == ["Freq."]:
+        if _LTSPICE.match(line):
             parts = ("(dB)", "phase (deg)") if polar else ("real", "imag")
             names = (f"trace{j} {part}" for j in range(len(cells) - 1) for part in parts)
             result.append("\t".join(["Frequency (Hz)", *names]))

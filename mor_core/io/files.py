@@ -68,8 +68,8 @@ def _read(
         raise InputError(f"{file}: {error.strerror}. Check who may read it.") from error
     except Exception as error:  # Parsers raise all manner of things on a damaged file.
         raise InputError(
-            f"{file}: It cannot be read ({type(error).__name__}: {error}). It is damaged, cut short "
-            "or of another format; export it again."
+            f"{file}: It cannot be read ({type(error).__name__}: {error}). It is damaged, "
+            "cut short or of another format; export it again."
         ) from error
 
 

@@ -36,7 +36,7 @@ class Npz(FileFormat):
         return from_variables(variables, self.suffix)
 
     def write(self, system: System, path: Path) -> None:
-        arrays = {}
+        arrays: dict[str, Any] = {}
         for name, value in to_variables(system).items():
             if is_sparse(value):
                 arrays |= {f"{name}.{part}": getattr(value.tocsc(), part) for part in _SPARSE_PARTS}

@@ -150,8 +150,8 @@ def read_sweep(path: Path, lines: list[str], params: Sequence[str]) -> Parametri
         or not set(wanted) <= set(names)
     ):
         raise InputError(
-            f"Its columns are {names}, and a sweep needs a header, one column of file names and one "
-            f"for each of {wanted}, in every row."
+            f"Its columns are {names}, and a sweep needs a header, one column of file names "
+            f"and one for each of {wanted}, in every row."
         )
     points = [
         [parse(f"{name} of {row[column]}", row[names.index(name)], float) for name in wanted]

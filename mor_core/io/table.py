@@ -116,8 +116,9 @@ class Table(ResponseFormat):
             ]
         if len(columns) != width or sum(column.role == "frequency" for column in columns) != 1:
             raise InputError(
-                f"Its {width} columns are named {names or 'nothing'}, which does not single out the "
-                "frequency. Name them with the option columns, as in --read columns=frequency,real,imag."
+                f"Its {width} columns are named {names or 'nothing'}, which does not single "
+                "out the frequency. Name them with the option columns, as in "
+                "--read columns=frequency,real,imag."
             )
         return columns
 
@@ -150,9 +151,9 @@ class Table(ResponseFormat):
                 unused -= {a, b}
         if not channels:
             raise InputError(
-                f"Its columns, {[c.name for c in columns]}, do not pair up as real and imaginary parts "
-                "or as magnitudes and phases. Name them with the option columns, as in "
-                "--read columns=frequency,magnitude,phase."
+                f"Its columns, {[c.name for c in columns]}, do not pair up as real and "
+                "imaginary parts or as magnitudes and phases. Name them with the option "
+                "columns, as in --read columns=frequency,magnitude,phase."
             )
         if unused:
             names = ", ".join(repr(columns[k].name) for k in sorted(unused))

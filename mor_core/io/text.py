@@ -34,6 +34,6 @@ def read_lines(path: Path) -> list[str]:
 
 
 def plain_name(name: str, fallback: str = "model") -> str:
-    """Letters, digits and underscores, starting with a letter: safe in a netlist and in a CSV cell."""
+    """Letters, digits and underscores, starting with a letter: safe in a netlist."""
     word = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:60]
     return word if word[:1].isalpha() else f"{fallback}_{word}".rstrip("_")

@@ -103,8 +103,8 @@ def _check_indices(name: str, value: Any) -> None:
 
 def delay_error(name: str) -> InputError:
     return InputError(
-        f"The model has a delay ({name}), which a state-space model cannot hold. Remove it, replace "
-        "it by a Pade approximation, or fit samples of the response with the delay in them."
+        f"The model has a delay ({name}), which a state-space model cannot hold. Remove it, "
+        "replace it by a Pade approximation, or fit samples of the response with the delay in them."
     )
 
 
@@ -163,7 +163,8 @@ def _state_space_names(variables: Mapping[str, Any], suffix: str | None) -> dict
     for letter in "DE":
         if letter not in matrices and (name := letter.lower() + ending) in variables:
             notify(
-                f"The variable {name} is not used. If it is part of the model, name it {letter}{ending}."
+                f"The variable {name} is not used. If it is part of the model, "
+                f"name it {letter}{ending}."
             )
     return matrices
 

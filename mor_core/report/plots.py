@@ -51,7 +51,7 @@ def plot_phase(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def plot_error(result: Result, ax: Axes | None = None, *, label: str | None = None) -> Axes:
-    """The error over frequency, against the lower bound. With a `label`, one curve among several."""
+    """The error over frequency, against the lower bound. A `label` makes it one of several."""
     subject = subject_of(result)
     ax = _axes(ax, "Weighted error" if subject.objective.weights else "Error", yscale="log")
     first = not ax.lines
@@ -141,7 +141,7 @@ def plot_step(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def plot_passivity(result: Result, ax: Axes | None = None) -> Axes:
-    """The largest gain of a scattering model, or else the least eigenvalue of the Hermitian part."""
+    """The largest gain of a scattering model, else the least eigenvalue of the Hermitian part."""
     subject = subject_of(result)
     model, kind = subject.model, result.request.passivity or natural_passivity(subject.model)
     if kind == "positive-real" and model.inputs != model.outputs:
@@ -178,7 +178,7 @@ def _axes(ax: Axes | None, title: str, **properties: str) -> Axes:
 
 
 def _frequency_axis(ax: Axes, subject: Subject) -> Array:
-    """Hertz for networks, rad/s for the rest; logarithmic unless the band is narrow or evenly sampled."""
+    """Hertz for networks, else rad/s; logarithmic unless the band is narrow or evenly sampled."""
     w = subject.frequencies
     even = isinstance(subject.source, Samples) and np.median(w) > 0.3 * w[-1]
     ax.set_xscale("linear" if even or w[-1] < 10 * w[0] else "log")

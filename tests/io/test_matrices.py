@@ -173,6 +173,19 @@ def test_declared_size_in_matlab(folder, variables):
         mor.load(path)
 
 
+def test_matrix_market_numbers_are_read_whole(folder):
+    def load(number):
+        for name in "ABC":
+            text = f"%%MatrixMarket matrix array real general\n% a comment\n1 1\n{number}"
+            (folder / f"{name}.mtx").write_text(text)
+        return mor.load(folder)
+
+    assert load("-1.5D+02").A.item() == -150
+    for number in "1,5", "1.5e", "1\0":
+        with pytest.raises(mor.InputError, match=r"Line 4 of A\.mtx"):
+            load(number)
+
+
 def test_hdf5_sizes_and_links_are_checked(folder):
     matio.save_to_mat("m.mat", ABCD, version="v7.3")
     with h5py.File("m.mat", "a") as file:

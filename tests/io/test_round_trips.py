@@ -79,6 +79,20 @@ def test_fitted_families(order, channel):
         )
 
 
+@pytest.mark.parametrize(
+    ("settings", "stored"),
+    [({"method": "param-qco"}, "frequencies"), ({"dominant": 1}, "dominant")],
+)
+def test_other_forms_of_a_fitted_family(folder, settings, stored):
+    w, dampings = np.geomspace(0.1, 10, 40), np.linspace(0.05, 0.1, 5)
+    responses = [mor.Samples(w, (2 + 1j * w - w * w) / (1 + 2j * z * w - w * w)) for z in dampings]
+    model = mor.reduce(mor.ParametricSamples(["z"], dampings, responses), 2, **settings).model
+    for name in BINARY:
+        mor.save(model, name)
+        assert_allclose(mor.load(name).at(z=0.07)(1j * w), model.at(z=0.07)(1j * w), rtol=1e-9)
+    assert stored in np.load("m.npz")
+
+
 @pytest.mark.parametrize("name", ["model-1.mat", "model-1.npz", "response-1.csv"])
 def test_stored_version_1(name):
     system = mor.load(FIXTURES / name)

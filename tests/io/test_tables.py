@@ -35,6 +35,7 @@ DIALECTS = {
     "kilohertz, unsorted": "imag,real,freq [kHz]\n0,-.1,20\n0,10,1D-2\n-1,0,1.2505\n",
     "radians": f"f/Hz,|G|,arg (rad)\n10,10,0\n1250.5,1,{-np.pi / 2}\n2e4,.1,{np.pi}\n",
     "ltspice polar": "Freq.\tV(out)\n" + LTSPICE,
+    "ltspice, saved again": '"FREQ." \t"V(out)"\n' + LTSPICE,
     "ltspice cartesian": "Freq.\tV(out)\n10\t10,0\n1250.5\t0,-1\n2e4\t-0.1,0\n",
 }
 
