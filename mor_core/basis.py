@@ -68,7 +68,8 @@ class RationalBasis:
         return RationalBasis(self.A, np.pad(self.B, ((0, 0), (0, inputs))), self.poles)
 
     def model(self, coefficients: Array) -> StateSpace:
-        return StateSpace(self.A, self.B, *np.hsplit(coefficients, [self.states]))
+        C, D = np.hsplit(coefficients, [self.states])
+        return StateSpace(self.A, self.B, C, D)
 
     def fraction(self, numerator: Array, denominator: Array) -> StateSpace:
         """The model N D^-1, which has as many states as the basis."""

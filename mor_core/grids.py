@@ -66,7 +66,8 @@ class UniformGrid(FrequencyGrid):
         frame = request.frame
         default = 1 / frame.scale if frame.dt else 1.0
         middle = default if self.prewarp is None else float(frame.frequency(self.prewarp))
-        half = np.linspace(*np.arctan(np.array(request.band) / middle), self.points)
+        first, last = np.arctan(np.array(request.band) / middle)
+        half = np.linspace(first, last, self.points)
         return np.where(half < np.pi / 2, middle * np.tan(half), np.inf)
 
 

@@ -111,7 +111,8 @@ class Objective:
 def _widen(weight: StateSpace, size: int) -> StateSpace:
     if weight.shape != (1, 1):
         return weight
-    return StateSpace(*(np.kron(np.eye(size), M) for M in (weight.A, weight.B, weight.C, weight.D)))
+    A, B, C, D = (np.kron(np.eye(size), M) for M in (weight.A, weight.B, weight.C, weight.D))
+    return StateSpace(A, B, C, D)
 
 
 def _weight_in_frame(weight: System, frame: Frame) -> System:

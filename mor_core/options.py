@@ -11,7 +11,7 @@ import numbers
 import os
 import types
 import typing
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, Literal, Self, TypeVar, dataclass_transform
 
 from mor_core.errors import InputError, MorError
@@ -178,4 +178,4 @@ def _check_limits(label: str, value: Any, limits: Mapping[str, Any]) -> None:
                 raise InputError(f"{label} is {value!r}, but must be above {above}.")
 
 
-_hints = functools.lru_cache(maxsize=None)(typing.get_type_hints)
+_hints: Callable[[type], dict[str, Any]] = functools.cache(typing.get_type_hints)

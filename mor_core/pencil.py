@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import threading
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,7 +69,9 @@ class Pencil:
 
     def at(self, shift: complex) -> Matrix:
         """shift E - A, real for a real shift; E itself for an infinite one."""
-        identity = scipy.sparse.eye_array if is_sparse(self.A) else np.eye
+        identity = (
+            functools.partial(scipy.sparse.eye_array, format="csc") if is_sparse(self.A) else np.eye
+        )
         E = identity(self.size) if self.E is None else self.E
         return E if np.isinf(shift) else (shift if shift.imag else shift.real) * E - self.A
 
@@ -102,37 +104,37 @@ class Pencil:
         """Free the kept factorisations."""
         self._kept.clear()
 
-    @cached_property
+    @functools.cached_property
     def capacity(self) -> int:
         """How many real factorisations may be kept at once."""
         return int(np.clip(CACHE_SHARE * memory_budget() // self.factor_bytes, 1, MAX_KEPT))
 
-    @cached_property
+    @functools.cached_property
     def concurrency(self) -> int:
         """How many complex factorisations, with their workspace, may be under way at once."""
         fit = (1 - CACHE_SHARE) * memory_budget() // (4 * self.factor_bytes)
         return int(np.clip(fit, 1, current().threads))
 
-    @cached_property
+    @functools.cached_property
     def factor_bytes(self) -> float:
         if not (self.large and is_sparse(self.A)):
             return 16.0 * self.size**2 + 1
         return BYTES_PER_ENTRY * self.ordering.entries
 
-    @cached_property
+    @functools.cached_property
     def ordering(self) -> Ordering:
         return self._solver.order(self._pattern())
 
-    @cached_property
+    @functools.cached_property
     def symmetric(self) -> bool:
         return _is_symmetric(self.A) and (self.E is None or _is_symmetric(self.E))
 
-    @cached_property
+    @functools.cached_property
     def definite_mass(self) -> bool:
         """Whether E is symmetric positive definite."""
         return self.E is None or self.is_positive_definite(self.E)
 
-    @cached_property
+    @functools.cached_property
     def dissipative(self) -> bool:
         """Whether E > 0 and A + A' < 0, which proves that the pencil is stable."""
         return self.definite_mass and self.is_positive_definite(-(self.A + self.A.T))
@@ -158,7 +160,7 @@ class Pencil:
             return self._solver.is_positive_definite(M, self.ordering)
         return bool(scipy.linalg.lapack.dpotrf(M)[1] == 0)
 
-    @cached_property
+    @functools.cached_property
     def fastest(self) -> float:
         """The rough size of the largest finite eigenvalue, from the rows' sums."""
         rows, masses = (
@@ -184,12 +186,12 @@ class Pencil:
             growth.append(np.linalg.norm(x))
         return min(float(np.prod(growth[-2:]) or high**-2) ** -0.5, high), high
 
-    @cached_property
+    @functools.cached_property
     def triangular(self) -> bool:
         """Whether the pencil is a matrix in real Schur form."""
         return self.E is None and not is_sparse(self.A) and is_schur_form(self.A)
 
-    @cached_property
+    @functools.cached_property
     def schur(self) -> SchurForm:
         if self.triangular:
             identity = np.eye(self.size)
@@ -215,12 +217,12 @@ class Pencil:
         if self.size > DENSE_LIMIT:
             require_memory(160.0 * self.size**2, purpose, "Pass A as a sparse matrix")
 
-    @cached_property
+    @functools.cached_property
     def _solver(self) -> SparseSolver:
         solver: SparseSolver = current().plugin("sparse_solvers", "sparse")
         return solver
 
-    @cached_property
+    @functools.cached_property
     def _complex_schur(self) -> tuple[Array, Any]:
         U, _, Q = complex_schur(self.A, np.zeros((self.size, 0)), np.eye(self.size))
         return np.asfortranarray(U), scipy.sparse.csr_array(Q)

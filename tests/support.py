@@ -62,7 +62,11 @@ def solved_response(system, frequencies):
     """One sparse solve for each frequency."""
     model = state_space(system)
     A, E = scipy.sparse.csc_array(model.A), scipy.sparse.csc_array(model.pencil.at(np.inf))
-    points = np.exp(1j * np.asarray(frequencies) * model.dt) if model.dt else 1j * np.asarray(frequencies)
+    points = (
+        np.exp(1j * np.asarray(frequencies) * model.dt)
+        if model.dt
+        else 1j * np.asarray(frequencies)
+    )
     states = (scipy.sparse.linalg.splu(s * E - A).solve(model.B + 0j) for s in points)
     return np.array([model.C @ X + model.D for X in states])
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy.linalg
 
@@ -62,8 +60,11 @@ def decompose_large(model: StateSpace) -> Parts:
     levels = np.array(
         [noise, CONVERGED * norm(np.abs(W).T @ np.abs(proper.B)), CONVERGED * norm(proper.C)]
     )
-    unstable = StateSpace(*minimal_matrices(A, B, C, levels), dt=model.dt)
-    return Parts(stable, unstable, polynomial, len(A) - unstable.states, noise, proved=False)
+    A, B, C = minimal_matrices(A, B, C, levels)
+    # Scaling would blow up a rounding error in a Jordan block until the response cancels.
+    negligible = norm(A) * (EPS + CONVERGED * np.eye(len(A)))
+    unstable = StateSpace(np.where(np.abs(A) > negligible, A, 0), B, C, dt=model.dt)
+    return Parts(stable, unstable, polynomial, V.shape[1] - unstable.states, noise, proved=False)
 
 
 def _unstable_subspaces(model: StateSpace) -> tuple[Array, Array]:
@@ -82,7 +83,7 @@ def _unstable_subspaces(model: StateSpace) -> tuple[Array, Array]:
         for pole in _suspects(pencil, rest, shifts, dt)[:SUSPECTS]:
             report_progress("Searching for unstable poles")
             offset = 1e-2 * max(
-                abs(stability_margins(np.array(pole), dt)),
+                abs(float(stability_margins(np.array(pole), dt))),
                 1e-3 * abs(pole),
                 10 * low * (abs(pole) < low),
             )
@@ -149,10 +150,9 @@ def _cluster(
     for sweep in range(SWEEPS):
         Q = np.linalg.qr(image)[0]
         image = factors.solve(pencil.mass(Q, transposed), transposed)
-        H = (adjoint(Q) @ image).astype(complex)
-        T, U, k = scipy.linalg.schur(
-            H, "complex", sort=_chooser(np.linalg.eigvals(H), shift, high, dt)
-        )
+        T, U = scipy.linalg.schur(adjoint(Q) @ image, "complex")
+        chosen = _unstable_among(np.diag(T), shift, high, dt)
+        T, U, _, k, *_ = scipy.linalg.lapack.ztrsen(chosen.astype(np.int32), T, U, job="N")
         if sweep > 2 and norm(image @ U[:, :k] - Q @ U[:, :k] @ T[:k, :k]) <= CONVERGED * norm(
             T[:k, :k]
         ):
@@ -160,13 +160,10 @@ def _cluster(
     return np.zeros((pencil.size, 0))
 
 
-def _chooser(
-    values: Array, shift: complex, high: float, dt: float | None
-) -> Callable[[complex], bool]:
+def _unstable_among(values: Array, shift: complex, high: float, dt: float | None) -> Array:
+    """Marks the eigenvalues of (shift E - A)^-1 E that belong to unstable poles near the shift."""
     near = np.abs(values) > np.abs(values).max() / 4
-    poles = shift - 1 / values[near]
-    margins = stability_margins(poles, dt)
+    margins = stability_margins(shift - 1 / np.where(near, values, 1), dt)
     # A double pole on the axis splits under rounding, and its stable half belongs with the other.
-    scatter = np.abs(margins[(margins < 0) & (margins > -1e-7 * high)]).max(initial=0)
-    chosen = values[near][margins < max(1.2 * scatter, 10 * EPS * high)]
-    return lambda value: bool(np.isclose(value, chosen, 1e-9, 0).any())
+    scatter = np.abs(margins[near & (margins < 0) & (margins > -1e-7 * high)]).max(initial=0)
+    return np.asarray(near & (margins < max(1.2 * scatter, 10 * EPS * high)))

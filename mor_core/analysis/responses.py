@@ -53,7 +53,7 @@ def dc_gain(system: System) -> Array:
     step = 1e3 * max(parts.noise, np.sqrt(parts.noise * np.abs(parts.unstable.A).max())) or 1e-12
     near, far = (parts.unstable.solve_at(point + k * step).real for k in (1, 4))
     grows = (np.abs(near) > 2 * np.abs(far)) & (np.abs(near) > 1e-9 * np.abs(near).max())
-    return np.where(grows, np.copysign(np.inf, near), rest + near)
+    return np.asarray(np.where(grows, np.copysign(np.inf, near), rest + near))
 
 
 def step_response(system: System, times: ArrayLike | None = None) -> tuple[Array, Array]:

@@ -20,7 +20,7 @@ class Term(NamedTuple):
     """
 
     left: Array
-    index: Array
+    index: Array  # type: ignore[assignment]
     right: Array
 
     def selection(self, unknowns: int) -> Any:

@@ -147,7 +147,9 @@ def _coordinates(kind: ConeKind, size: int, M: Array, is_complex: bool) -> Array
         return np.concatenate(parts, axis=1)
     if size == 2:  # [a b*; b c] >= 0 means that a + c is at least the length of (a - c, 2b).
         a, c, b = M.real[:, 0, 0], M.real[:, 1, 1], M[:, 1, 0] + M[:, 0, 1].conj()
-        return np.stack([a + c, a - c, b.real, *[b.imag] * is_complex], axis=1) / ROOT_TWO
+        return np.asarray(
+            np.stack([a + c, a - c, b.real, *[b.imag] * is_complex], axis=1) / ROOT_TWO
+        )
     flat = M.reshape(len(M), -1, M.shape[-1])
     if size == 1 or not is_complex:
         return flat.real

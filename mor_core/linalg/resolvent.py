@@ -86,4 +86,4 @@ def _substitute(T: Array, B: Array, C: Array, gaps: Array) -> Array:
             row = X[k]
             row += T[k, k + 1 : stop] @ X[k + 1 : stop]
             row.reshape(m, count)[:] *= gaps[k]
-    return np.moveaxis((C @ X).reshape(len(C), m, count), 2, 0)
+    return np.asarray(np.moveaxis((C @ X).reshape(len(C), m, count), 2, 0))

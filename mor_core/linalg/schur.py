@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 import scipy.linalg
+import scipy.sparse
 from scipy.linalg import lapack
+from scipy.sparse.csgraph import connected_components
 
 from mor_core.arrays import Array
 from mor_core.errors import UnmetError
@@ -36,7 +40,7 @@ def real_schur(A: Array) -> tuple[Array, Array]:
 def diagonal_blocks(T: Array) -> list[slice]:
     """The 1x1 and 2x2 diagonal blocks of a quasi-triangular matrix."""
     edges = [0, *(np.flatnonzero(np.diag(T, -1) == 0) + 1).tolist(), len(T)]
-    return [slice(a, b) for a, b in zip(edges, edges[1:]) if b > a]
+    return [slice(a, b) for a, b in itertools.pairwise(edges) if b > a]
 
 
 def schur_eigenvalues(T: Array) -> Array:
@@ -85,14 +89,24 @@ def state_scaling(A: Array, B: Array | None = None, C: Array | None = None) -> A
     if not len(A):
         return np.ones(0)
     scaled, _, _, d, _ = lapack.dgebal(A, scale=1, permute=0)
-    if B is None or C is None:
+    if B is None or C is None or A.all() or not A.any():
         return np.asarray(d)
-    # A alone says nothing about the relative scale of parts that it does not couple.
-    b, c = np.abs(B).max(axis=1) / d, np.abs(C).max(axis=0) * d
+    # A alone says nothing about the relative scale of parts that do not drive one another. Each
+    # such part is scaled as a whole: within it, B and C would only spoil the balance of A.
+    count, labels = connected_components(scipy.sparse.csr_array(A), connection="strong")
+    order = np.argsort(labels, kind="stable")
+    starts = np.searchsorted(labels[order], np.arange(count))
+
+    def largest(M: Array) -> Array:
+        return np.asarray(np.maximum.reduceat(np.abs(M)[order], starts))
+
+    b, c = largest(np.abs(B).max(axis=1) / d), largest(np.abs(C).max(axis=0) * d)
     strongest = (np.sqrt(b) * np.sqrt(c)).max()
-    if strongest == 0 or not A.any():
+    if strongest == 0:
         return np.asarray(d)
-    weight = norm(scaled) / len(A) / strongest
-    bordered = np.block([[scaled, weight * b[:, None]], [weight * c, 0.0]])
+    parts, weight = largest(largest(scaled).T).T, norm(scaled) / len(A) / strongest
+    bordered = np.block([[parts, weight * b[:, None]], [weight * c, 0.0]])
     extra = lapack.dgebal(bordered, scale=1, permute=0)[3]
-    return np.asarray(d * extra[:-1] / extra[-1])
+    extra = extra[:-1] / extra[-1]
+    harmless = norm(parts * extra / extra[:, None]) <= 4 * norm(parts)
+    return np.asarray(d * extra[labels] if harmless else d)

@@ -121,11 +121,15 @@ class EstimateGauge(Gauge):
             )
         values = np.empty((len(w), *self.shape), complex)
         values[:], finite = parts.stable.D, np.isfinite(w)
-        w = w[finite]
+        near = np.zeros(len(w), bool)
         for pole in parts.axis_frequencies:  # The stable part is smooth there; the solves are not.
             step = 1e-4 * (pole or 1e-6 * self._fastest)
+            near |= np.abs(w - pole) < (1e2 if pole else 1e6) * step
             w = np.where(np.abs(w - pole) < step, pole + step, w)
-        values[finite] = self._system.response(w) - parts.kept.response(w)
+        if near.any():  # Subtracting the kept part would cancel every digit.
+            values[near] = parts.stable.response(w[near])
+        if (far := finite & ~near).any():
+            values[far] = self._system.response(w[far]) - parts.kept.response(w[far])
         return values
 
     def trace(self, poles: Array, peaks: Array) -> tuple[Array, Array]:
@@ -133,7 +137,10 @@ class EstimateGauge(Gauge):
             w, values = self._surrogate.trace(poles, peaks)
         else:
             grid = self._sampler.grid(poles)
-            w, values = self.frame.source_frequency(grid[grid > 0]), self._sampler.response(grid[grid > 0])
+            w, values = (
+                self.frame.source_frequency(grid[grid > 0]),
+                self._sampler.response(grid[grid > 0]),
+            )
         return w, values + (np.nan_to_num(self.parts.kept.response(w)) if self.parts else 0)
 
     def hankel_values(self) -> Array:

@@ -111,15 +111,24 @@ def prepare(
     return Prepared(task, parts.kept if parts else None, split=True)
 
 
-def minimal_model(prepared: Prepared) -> StateSpace | None:
-    """The task's own minimal realisation, if it has no more states than were asked for."""
-    task = prepared.task
-    if not (prepared.split and isinstance(task.system, StateSpace)) or task.system.large:
+def minimal_model(request: Request, prepared: Prepared) -> StateSpace | None:
+    """The minimal realisation of what is to be reduced, if it has no more states than asked for."""
+    task, system = prepared.task, prepared.task.system
+    if not prepared.split:
         return None
-    balancing = balance(task.system)
+    if isinstance(system, Samples) and isinstance(gauge := make_gauge(request), ExactGauge):
+        system = gauge.stable
+    if not isinstance(system, StateSpace) or system.large:
+        return None
+    balancing = balance(system)
     if task.order < balancing.rank:
         return None
-    return task.system if balancing.rank == task.system.states else balancing.realisation()
+    if task.order > balancing.rank or balancing.rank < system.states:
+        notify(
+            f"The system's minimal order is {balancing.rank + task.kept}, so no more states "
+            "are returned."
+        )
+    return system if balancing.rank == system.states else balancing.realisation()
 
 
 def _whole(

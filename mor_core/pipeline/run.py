@@ -209,16 +209,9 @@ def _reduce_once(request: Request, reducer: Reducer, order: int, tolerance: floa
             )
         prepared = prepare(request, capabilities, order, tolerance)
         task, reduction = prepared.task, None
-        if (minimal := minimal_model(prepared)) is not None:
+        if (minimal := minimal_model(request, prepared)) is not None:
             if _satisfies(minimal, task):
                 reduction = Reduction(minimal)
-                if task.order > minimal.states or minimal.states < getattr(
-                    task.system, "states", 0
-                ):
-                    notify(
-                        f"The system's minimal order is {minimal.states + task.kept}, so its "
-                        "minimal realisation is returned."
-                    )
             else:
                 task = task.replace(
                     order=minimal.states + -minimal.states % reducer.order_step(minimal)

@@ -44,7 +44,8 @@ class PositiveFunction:
     def at(self, frequencies: Array) -> Affine:
         """The matrices whose Hermitian parts are the values. Not for parametric functions."""
         V = self.basis(frequencies)
-        return adjoint(V) @ self.form @ V
+        values: Affine = adjoint(V) @ self.form @ V
+        return values
 
 
 class Cuts(Protocol):

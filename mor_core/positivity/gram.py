@@ -122,7 +122,8 @@ def _matching(
 
 def _parameter_nodes(degrees: tuple[int, ...]) -> tuple[Array, Array]:
     """Chebyshev products, and waves exp(j (k - degree / 2) angle), on enough angles to fix them."""
-    chebyshev, waves = np.ones((1, 1)), np.ones((1, 1), complex)
+    chebyshev: Array = np.ones((1, 1))
+    waves: Array = np.ones((1, 1), complex)
     for degree in degrees:
         angles, k = 2 * np.pi * np.arange(2 * degree + 1) / (2 * degree + 1), np.arange(degree + 1)
         chebyshev = np.kron(chebyshev, np.cos(np.outer(angles, k)))

@@ -178,7 +178,9 @@ class StateSpace(System):
         values, growth = self._resolvent(points), self.deflated().polynomial[1:]
         if growth.any():
             finite = np.isfinite(points)
-            values[finite] += np.tensordot(points[finite, None] ** np.arange(1, len(growth) + 1), growth, 1)
+            values[finite] += np.tensordot(
+                points[finite, None] ** np.arange(1, len(growth) + 1), growth, 1
+            )
             values[~finite] = np.where(growth.any(axis=0), np.inf, values[~finite])
         return values
 

@@ -16,8 +16,8 @@ from mor_core.testing.strategies import KINDS, random_system, systems
 
 __all__ = [
     "CONIC_CHECKS",
-    "ConformanceError",
     "KINDS",
+    "ConformanceError",
     "check_conic_solver",
     "check_equation_solver",
     "check_positivity",

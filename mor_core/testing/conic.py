@@ -20,25 +20,51 @@ def check_conic_solver(solver: ConicSolver) -> None:
 
 def check_optimum(solver: ConicSolver) -> None:
     for name, problem, optimum in _programs():
-        solution, tolerance = solver.solve(problem), solver.capabilities.accuracy * max(abs(optimum), 1)
-        require(solution.status is Status.OPTIMAL and solution.x is not None, solver, f"ends {solution.status.value} on {name}")
+        solution, tolerance = (
+            solver.solve(problem),
+            solver.capabilities.accuracy * max(abs(optimum), 1),
+        )
+        require(
+            solution.status is Status.OPTIMAL and solution.x is not None,
+            solver,
+            f"ends {solution.status.value} on {name}",
+        )
         assert solution.x is not None
         value = problem.cost @ solution.x
-        require(abs(value - optimum) <= tolerance, solver, f"gives {value} on {name}, whose optimum is {optimum}")
+        require(
+            abs(value - optimum) <= tolerance,
+            solver,
+            f"gives {value} on {name}, whose optimum is {optimum}",
+        )
         worst = max(_outside(cone, cone.slack(solution.x)) for cone in problem.cones)
         require(worst <= tolerance, solver, f"breaks a cone of {name} by {worst}")
 
 
 def check_duals(solver: ConicSolver) -> None:
     for name, problem, optimum in _programs():
-        duals, tolerance = solver.solve(problem).duals, 20 * solver.capabilities.accuracy * max(abs(optimum), 1)
+        duals, tolerance = (
+            solver.solve(problem).duals,
+            20 * solver.capabilities.accuracy * max(abs(optimum), 1),
+        )
         require(duals is not None, solver, f"gives no duals on {name}")
         assert duals is not None
         (h, F), z = problem.stacked(), np.concatenate([dual.ravel() for dual in duals])
-        outside = [_outside(c, dual) for c, dual in zip(problem.cones, duals) if c.kind is not ConeKind.ZERO]
+        outside = [
+            _outside(c, dual)
+            for c, dual in zip(problem.cones, duals)
+            if c.kind is not ConeKind.ZERO
+        ]
         require(max(outside) <= tolerance, solver, f"gives duals outside their cones on {name}")
-        require(norm(z @ F - problem.cost) <= tolerance, solver, f"gives duals that miss the cost on {name}")
-        require(abs(-h @ z - optimum) <= tolerance, solver, f"has the dual value {-h @ z} on {name}, not {optimum}")
+        require(
+            norm(z @ F - problem.cost) <= tolerance,
+            solver,
+            f"gives duals that miss the cost on {name}",
+        )
+        require(
+            abs(-h @ z - optimum) <= tolerance,
+            solver,
+            f"has the dual value {-h @ z} on {name}, not {optimum}",
+        )
 
 
 def check_infeasible(solver: ConicSolver) -> None:

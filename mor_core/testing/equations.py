@@ -27,23 +27,37 @@ def check_equation_solver(solver: EquationSolver, seed: int = 0) -> None:
     for system in _systems(seed):
         A, E = dense(system.A), dense(system.pencil.at(np.inf))
         for transposed in (False, True):
-            F, M, B, C = (A.T, E.T, system.C.T, system.B.T) if transposed else (A, E, system.B, system.C)
+            F, M, B, C = (
+                (A.T, E.T, system.C.T, system.B.T) if transposed else (A, E, system.B, system.C)
+            )
             if "lyapunov" in solver.solves:
                 with using(lyapunov=solver):
                     Z = Lyapunov(system.pencil, B, transposed).solve()
                 _small(solver, _left_side(F, M, Z) + B @ B.T, B @ B.T, "Lyapunov")
             for sign in (1, -1) if "riccati" in solver.solves else ():
                 # The plus sign has a solution only while the gain is below 1.
-                gain = np.linalg.norm(system.response(np.abs(system.poles)) - system.D, 2, axis=(1, 2)).max()
+                gain = np.linalg.norm(
+                    system.response(np.abs(system.poles)) - system.D, 2, axis=(1, 2)
+                ).max()
                 small = C / (1 if sign > 0 else 2 * gain)
                 with using(riccati=solver):
                     Z = Riccati(system.pencil, B, small, sign, transposed).solve()
                 K = M @ Z @ (small @ Z).T
-                _small(solver, _left_side(F, M, Z) - sign * K @ K.T + B @ B.T, B @ B.T + K @ K.T, "Riccati")
+                _small(
+                    solver,
+                    _left_side(F, M, Z) - sign * K @ K.T + B @ B.T,
+                    B @ B.T + K @ K.T,
+                    "Riccati",
+                )
                 loop = np.linalg.eigvals(np.linalg.solve(M, F - sign * K @ small))
-                require(loop.real.max() < 0, solver, "gives a Riccati solution that does not stabilise")
+                require(
+                    loop.real.max() < 0, solver, "gives a Riccati solution that does not stabilise"
+                )
         if "sylvester" in solver.solves:
-            other, right = random_system("stable", 5, seed=seed + 1).A, np.random.default_rng(seed).standard_normal((len(A), 5))
+            other, right = (
+                random_system("stable", 5, seed=seed + 1).A,
+                np.random.default_rng(seed).standard_normal((len(A), 5)),
+            )
             with using(sylvester=solver):
                 X = Sylvester(A, other, right).solve()
             _small(solver, A @ X + X @ other + right, right, "Sylvester")
@@ -65,9 +79,17 @@ def check_sparse_solver(solver: SparseSolver) -> None:
         factors = solver.factor(scipy.sparse.csc_array(M), ordering)
         for side in (right, right * (1 + 2j)):
             for matrix, transposed in ((M, False), (M.T, True)):
-                require(norm(matrix @ factors.solve(side, transposed) - side) < RESIDUAL, solver, "solves wrongly")
+                require(
+                    norm(matrix @ factors.solve(side, transposed) - side) < RESIDUAL,
+                    solver,
+                    "solves wrongly",
+                )
     require(solver.is_positive_definite(-symmetric, ordering), solver, "misses a definite matrix")
-    require(not solver.is_positive_definite(-symmetric - 900 * unit, ordering), solver, "takes an indefinite matrix for definite")
+    require(
+        not solver.is_positive_definite(-symmetric - 900 * unit, ordering),
+        solver,
+        "takes an indefinite matrix for definite",
+    )
     try:
         solver.factor(scipy.sparse.csc_array(np.diag(np.arange(144.0))), ordering)
     except np.linalg.LinAlgError:

@@ -19,7 +19,10 @@ MOST_ROUNDS = 40
 
 
 def check_positivity(
-    constraint: PositivityConstraint, seed: int = 0, states: int = 4, solver: ConicSolver | None = None
+    constraint: PositivityConstraint,
+    seed: int = 0,
+    states: int = 4,
+    solver: ConicSolver | None = None,
 ) -> None:
     """Maximise t with F - t I positive, for scalar, symmetric, general and parametric functions F.
 
@@ -31,9 +34,27 @@ def check_positivity(
     blocks = rng.standard_normal((scalar.size, 2, 2))
     cases = [
         ("a scalar", scalar, rng.standard_normal((1, 1, scalar.size)), (), True),
-        ("symmetric coefficients", scalar.repeated(2), np.hstack(list(blocks + blocks.swapaxes(1, 2)))[None], (), True),
-        ("a general matrix", general, rng.standard_normal((1, 2, general.size)), (), constraint.complex_values),
-        ("a parameter", scalar, rng.standard_normal((2, 1, scalar.size)), (1,), constraint.parametric),
+        (
+            "symmetric coefficients",
+            scalar.repeated(2),
+            np.hstack(list(blocks + blocks.swapaxes(1, 2)))[None],
+            (),
+            True,
+        ),
+        (
+            "a general matrix",
+            general,
+            rng.standard_normal((1, 2, general.size)),
+            (),
+            constraint.complex_values,
+        ),
+        (
+            "a parameter",
+            scalar,
+            rng.standard_normal((2, 1, scalar.size)),
+            (1,),
+            constraint.parametric,
+        ),
     ]
     for name, basis, X, degrees, able in cases:
         program = Program()
@@ -41,7 +62,12 @@ def check_positivity(
         shift = t.times_identity(basis.inputs) @ basis.identity * np.eye(len(X), 1)
         program.minimise(-t)
         try:
-            cuts = constraint.impose(program, PositiveFunction.real_part(basis, Affine.of(X) - shift, degrees=degrees, margin=1e-6))
+            cuts = constraint.impose(
+                program,
+                PositiveFunction.real_part(
+                    basis, Affine.of(X) - shift, degrees=degrees, margin=1e-6
+                ),
+            )
         except NotApplicableError:
             require(not able, constraint, f"refuses a function with {name}")
             continue
@@ -49,11 +75,18 @@ def check_positivity(
         for _ in range(MOST_ROUNDS):
             x = (solver or current().plugin("solvers", "solver")).solve(program.problem()).x
             require(x is not None, constraint, f"gives a program with no solution for {name}")
+            assert x is not None
             if not (cuts and cuts.tighten(x)):
                 break
-        terms = Chebyshev(np.array([[-1.0, 1.0]]), degrees or (0,), (False,))(np.array([[-1.0], [1.0]]))
+        terms = Chebyshev(np.array([[-1.0, 1.0]]), degrees or (0,), (False,))(
+            np.array([[-1.0], [1.0]])
+        )
         w = np.r_[basis.nodes(4000), np.geomspace(1e-3, 1e3, 4000)]
         values = np.tensordot(terms, X, 1)[:, None] @ basis(w)
         least = np.linalg.eigvalsh(values + adjoint(values)).min() / 2
-        found = float(t.value(x).item())
-        require(abs(found - least) <= ACCURACY * np.abs(values).max(), constraint, f"gives {found} for {name}, whose least value is {least}")
+        found = float(t.value(np.asarray(x)).item())
+        require(
+            abs(found - least) <= ACCURACY * np.abs(values).max(),
+            constraint,
+            f"gives {found} for {name}, whose least value is {least}",
+        )

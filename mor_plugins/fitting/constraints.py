@@ -168,7 +168,7 @@ class Constraints:
         chosen[curve.maxima()] = True
         low, high = self.target.span
         unseen = (grid < low) | (grid > high) | bool(self.task.objective.weights)
-        return np.r_[self._tight, grid[chosen & (unseen | (curve.values > -2 * error))]]
+        return np.asarray(np.r_[self._tight, grid[chosen & (unseen | (curve.values > -2 * error))]])
 
     def _guard(self, program: Program, fraction: Fraction) -> None:
         basis, (low, high) = fraction.basis, self.target.span

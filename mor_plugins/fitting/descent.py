@@ -71,6 +71,7 @@ class Descent:
         """The relative gain that the last program promised."""
         self._remembered: Array = np.zeros(0)
         self._misses = 0
+        self._repair_scale = 0.0
 
     @property
     def model(self) -> StateSpace:
@@ -119,7 +120,7 @@ class Descent:
         before, target = self.error, self.fit.target
         refit = self._repaired or not self.feasible
         self._repaired = False
-        gamma = max(self.best.error, target.noise * 1e3, 1e-300)
+        gamma = max(self.best.error, target.noise * 1e3, self._repair_scale, 1e-300)
         program = Program()
         fraction = self._fraction(program, gamma, self.move_poles and not refit)
         rows = target.active(fraction.basis, self.best.curve, self._remembered)
@@ -141,6 +142,11 @@ class Descent:
                     break
             if not self._constraints.tighten(x):
                 break
+        if not self.feasible and trial is None and gamma < target.size:
+            # Meeting the constraints costs far more than the start's error, which set the scale.
+            self._repair_scale = min(max(1e3 * gamma, 1e-4 * target.size), target.size)
+            return
+        self._repair_scale = 0.0
         if x is None:
             self.done = True
             return

@@ -36,7 +36,14 @@ MARGIN = 0.02
 nothing, and it keeps each spectral factor safely stable."""
 REACH = 20.0
 """The size of A beside its last real part. Nothing else bounds Im A, which would drift away."""
+TIE_BREAK = 0.03
+"""The price of that size. Many A come within a percent of the optimal level; of those, the ones
+with a small imaginary part give better poles, and keep the iteration from wandering."""
 CUT_ROUNDS = 12
+SETBACK = 1.3
+"""A point this far above the level does not become the next basis."""
+PATIENCE = 2
+"""Steps in a row that may fail to lower the level before the trial level is loosened."""
 
 
 class Point(NamedTuple):
@@ -73,10 +80,16 @@ class Fractional:
     def solve(self, steps: int) -> None:
         """Go on until the level is within the tolerance of the optimum on the active frequencies."""
         settled = self.level <= 1e3 * self.target.noise and not self._constrained
+        misses = 0
         while self.steps < steps and not (self.failed or settled):
             report_progress(f"Level {self.level:.4g}")
             gamma = min(self.level, (1 + TOLERANCE / 2) * max(self.estimate, self.task.floor))
+            before = self.level
+            if misses > PATIENCE and before < np.inf:
+                # At the optimum Re A can vanish between the frequencies. A looser level has room.
+                gamma += (before - gamma) * min(0.1 * (misses - PATIENCE), 0.6)
             self.advance(max(gamma, 1e3 * self.target.noise), TOLERANCE / 30)
+            misses = max(misses - 1, 0) if self.level < before else misses + 1
             near = self.level <= (1 + TOLERANCE) * self.estimate
             steady = self.estimate > (1 - 10 * TOLERANCE) * gamma
             settled = (near and steady) or self.level <= 1e3 * self.target.noise
@@ -114,8 +127,12 @@ class Fractional:
             used = index >= 0
             typical = np.broadcast_to(np.sqrt(np.mean(np.abs(U) ** 2, axis=0)), index.shape)[used]
             steps = np.diag(share * typical / size) @ Affine.unknown(index[used][:, None])
-            program.add(Cone.norm_at_most(steps, REACH))
-        program.minimise(t)
+            reach = program.scalars()
+            program.add(Cone.norm_at_most(steps, reach))
+            program.add(Cone.positive(-1 * reach + REACH))
+            program.minimise(t + TIE_BREAK * reach)
+        else:
+            program.minimise(t)
         present = centre.A[:, : k + 1].reshape(size, -1) - MARGIN * np.kron(weighting, np.eye(size))
         lowest = float((basis(basis.nodes(4 * k + 3))[:, :, 0] @ weighting).real.min())
         positive = [
@@ -159,17 +176,20 @@ class Fractional:
         return self.target.active(self._basis, self._curve, self.remembered, NODES_PER_STATE)
 
     def _accept(self, point: Point) -> None:
+        rebased = self._basis
         try:
             if self.form.two_sided:
                 point.basis.stable_zeros(point.A)  # Only a point that can be factorised is of use.
-                self._basis = _rebased(point)
+                rebased = _rebased(point)
         except (np.linalg.LinAlgError, UnmetError):
             self.failed = True
             return
-        self._last, self._curve = point, self._levels(point, self._basis)
+        self._last, self._curve = point, self._levels(point, rebased)
         level = self._curve.peak.value
         share = min(self.estimate / level, 1.0) if level else 1.0
-        self.remembered = np.r_[self.remembered, self.target.peaks(self._curve, self._basis, share)]
+        self.remembered = np.r_[self.remembered, self.target.peaks(self._curve, rebased, share)]
+        if level < SETBACK * self.level:
+            self._basis = rebased
         if level < self.level:
             self.point, self.level = point, level
 

@@ -36,7 +36,9 @@ def oversized_model(target: Target, order: int) -> StateSpace:
     if size > max(known, default=0):
         rows = target.dense.take(np.isfinite(target.dense.frequencies))
         report_progress("Loewner pencil")
-        poles, directions = _modes(Loewner(Samples(rows.frequencies, rows.values), size).interpolant(size // 2), rows)
+        poles, directions = _modes(
+            Loewner(Samples(rows.frequencies, rows.values), size).interpolant(size // 2), rows
+        )
         for _ in range(ROUNDS):
             report_progress(f"Fitting {len(poles)} resonances")
             model, residual = _fitted(poles, directions, rows)
@@ -65,7 +67,9 @@ def _patches(rows: Rows, residual: Array) -> Iterator[tuple[Array, Array]]:
             taken.append(k)
             near = slice(max(k - PATCH_REACH, 0), k + PATCH_REACH)
             loewner = Loewner(Samples(w[near], residual[near]))
-            yield _modes(loewner.interpolant(loewner.rank(PATCH_SHARE / 2 * loewner.values[0])), rows)
+            yield _modes(
+                loewner.interpolant(loewner.rank(PATCH_SHARE / 2 * loewner.values[0])), rows
+            )
 
 
 def _fitted(poles: Array, b: Array, rows: Rows) -> tuple[StateSpace, Array]:
@@ -93,4 +97,6 @@ def _fitted(poles: Array, b: Array, rows: Rows) -> tuple[StateSpace, Array]:
     order = np.argsort(np.r_[np.arange(len(poles)), np.flatnonzero(pair)], kind="stable")
     blocks = [[[p.real, -p.imag], [p.imag, p.real]] if p.imag else [[p.real]] for p in poles]
     B = np.vstack([b.real, b.imag[pair]])[order]
-    return StateSpace(scipy.linalg.block_diag(*blocks), B, X[order].T, X[-inputs:].T), rows.values - values
+    return StateSpace(
+        scipy.linalg.block_diag(*blocks), B, X[order].T, X[-inputs:].T
+    ), rows.values - values

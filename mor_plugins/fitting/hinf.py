@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from typing import ClassVar
 
+import numpy as np
+
 from mor_core import Reduction, System, Task, UnmetError, notify, option
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.bound import LowerBound
+from mor_plugins.fitting.constraints import safely_stable
 from mor_plugins.fitting.descent import Descent
 from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.method import FittingMethod
@@ -52,19 +55,11 @@ class HInfinity(FittingMethod):
         field = [Descent(fit, model) for model in dict.fromkeys(models)]
         if not task.objective.plain or fit.target.sampled:
             field.sort(key=lambda descent: descent.best.error)
-        hopeless = (
-            fit.large
-            and task.tolerance
-            and min(d.best.error for d in field) > OUT_OF_REACH * task.tolerance
-        )
-        if hopeless and field[0].feasible and not task.passivity:
-            return self.conclude(fit, field[0], bound=LowerBound())
-        if fit.oversized and field[0].feasible and not task.passivity:
-            notify(
-                f"A cone program would have {fit.unknowns} unknowns, past the option max_unknowns, "
-                "so the best start is returned without further steps."
-            )
-            return self.conclude(fit, min(field, key=lambda descent: descent.error))
+        if not task.passivity and not task.interpolation:
+            closest = min(field, key=lambda descent: (descent.error, descent.best.error))
+            hopeless = fit.large and closest.best.error > OUT_OF_REACH * (task.tolerance or np.inf)
+            if fit.oversized or (hopeless and closest.feasible):
+                return self._as_it_is(fit, closest, hopeless)
         initial = min(field, key=lambda descent: descent.error)
         fallback = Descent(fit, initial.model)
         leader, bound = self._race(fit, field, later)
@@ -73,6 +68,17 @@ class HInfinity(FittingMethod):
         if fit.exact and fallback.error < 1.02 * leader.error:
             leader = min(leader, fallback, key=lambda d: fit.exact_errors(d.model).peak.value)
         return self.conclude(fit, leader, bound=bound)
+
+    def _as_it_is(self, fit: Fit, start: Descent, hopeless: bool) -> Reduction:
+        if fit.oversized:
+            notify(
+                f"A cone program would have {fit.unknowns} unknowns, past the option max_unknowns, "
+                "so the best start is returned without further steps."
+            )
+        if not start.feasible and safely_stable(start.model):
+            notify("The gain of this start exceeds gain_limit where no error is measured.")
+            start.feasible = True
+        return self.conclude(fit, start, bound=LowerBound() if hopeless else None)
 
     def _race(
         self, fit: Fit, field: list[Descent], later: list[starts.Start]

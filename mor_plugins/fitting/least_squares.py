@@ -14,7 +14,6 @@ from mor_core.analysis import schur_form
 from mor_core.arrays import Array
 from mor_core.basis import RationalBasis
 from mor_core.linalg import gains, schur_eigenvalues
-from mor_core.systems.base import axis_points
 from mor_plugins.fitting.target import Rows
 
 RCOND = 1e-13

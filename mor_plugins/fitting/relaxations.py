@@ -55,12 +55,12 @@ class _PolynomialMethod(FittingMethod):
         p, m = system.shape
         named = {"lower": np.tri(p, m), "upper": np.tri(m, p).T, "diagonal": np.eye(p, m)}
         if isinstance(self.pattern, str):
-            return named[self.pattern] != 0
+            return np.asarray(named[self.pattern] != 0)
         if [len(row) for row in self.pattern] != [m] * p:
             raise InputError(
                 f"The pattern is {self.pattern}, but must have {p} rows of {m} entries."
             )
-        return np.array(self.pattern) != 0
+        return np.array(self.pattern, bool)
 
     def solved(self, fit: Fit, form: Form, poles: Array) -> Fractional:
         program = Fractional(fit.task, fit.target, form, RationalBasis.from_poles(poles))
@@ -121,7 +121,7 @@ class _Relaxation(_PolynomialMethod):
             model = balance(fit.original.model).stable_truncation(degree)
             poles = np.r_[model.poles, spread_poles(low, high, degree - model.states, 0.7)]
             if fit.task.objective.plain:
-                return poles
+                return np.asarray(poles)
         return rational_fit(
             RationalBasis.from_poles(poles), rows.column(), starts.RELOCATIONS
         ).poles
@@ -210,7 +210,9 @@ def central_poles(frequencies: Array, values: Array, count: int) -> Array:
     pairs = count // 2
     sizes = np.exp(np.interp((np.arange(pairs) + 0.5) / max(pairs, 1) * path[-1], path, np.log(w)))
     upper = sizes * complex(-CENTRAL_DAMPING, np.sqrt(1 - CENTRAL_DAMPING**2))
-    return np.r_[upper, upper.conj(), np.full(count % 2, -np.interp(path[-1] / 2, path, w))]
+    return np.asarray(
+        np.r_[upper, upper.conj(), np.full(count % 2, -np.interp(path[-1] / 2, path, w))]
+    )
 
 
 def _denominator(

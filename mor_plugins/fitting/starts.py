@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from mor_core import Kind, MorError, NotApplicableError, Samples, StateSpace, System
-from mor_core.analysis import balance, schur_form
+from mor_core.analysis import balance
 from mor_core.basis import RationalBasis
 from mor_core.context import collect_notices, current
 from mor_core.grids import dynamic_range

@@ -102,7 +102,9 @@ def _step(system: StateSpace, model: StateSpace) -> tuple[Array, float, StateSpa
         return real_columns(v), real_columns(w), (2 if poles[k].imag else 1) * inner.real
 
     threads = system.pencil.concurrency if system.large else 1
-    rights, lefts, inner = zip(*in_threads(solve, np.flatnonzero(poles.imag >= 0), threads))
+    rights, lefts, inner = zip(
+        *in_threads(solve, np.flatnonzero(poles.imag >= 0).tolist(), threads)
+    )
     V, W = (np.linalg.qr(np.hstack(columns))[0] for columns in (rights, lefts))
     E = W.T @ system.pencil.mass(V)
     A, B = np.linalg.solve(E, W.T @ system.pencil.apply(V)), np.linalg.solve(E, W.T @ system.B)

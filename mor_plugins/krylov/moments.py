@@ -155,13 +155,16 @@ class Prima(Reducer):
                 "The model is not of the form E = E' >= 0, A + A' <= 0, C = B', so prima promises "
                 "neither passivity nor stability."
             )
-        V = arnoldi(
-            system.pencil, system.B, [expansion_point(task, self.point)] * task.order, task.order
-        )
-        if not V.size:
-            return Reduction(StateSpace.gain(system.D, system.dt))
-        model = system.project(V)
-        return Reduction(_in_energy_coordinates(model) if circuit else model)
+        schedule = [expansion_point(task, self.point)] * task.order
+        if circuit:
+            V = arnoldi(system.pencil, system.B, schedule, task.order)
+            empty = StateSpace.gain(system.D)
+            model = _in_energy_coordinates(system.project(V)) if V.size else empty
+        else:
+            model = interpolate(system, schedule, task.order, two_sided=False)
+        if model.states < task.order:
+            notify(f"The Krylov space ends at {model.states} state(s): the model is not minimal.")
+        return Reduction(model)
 
 
 def _in_energy_coordinates(model: StateSpace) -> StateSpace:

@@ -139,7 +139,7 @@ class _Search:
         x, y = extend_basis(self.X, right), extend_basis(self.Y, left)
         count = min(x.shape[1], y.shape[1])
         self.X, self.Y = np.hstack([self.X, x[:, :count]]), np.hstack([self.Y, y[:, :count]])
-        return count > 0
+        return bool(count > 0)
 
     def _without(self, triple: Triple, right: Array, left: Array) -> tuple[Array, Array]:
         x, y, copies = triple.right, triple.left, 2 if triple.pole.imag else 1

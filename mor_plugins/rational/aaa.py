@@ -32,12 +32,10 @@ class Aaa(CommonPoles):
         data = Samples(rows.frequencies, rows.values).distinct()
         w, G = data.frequencies, data.values[:, :, 0]
         emphasis = np.interp(w, rows.frequencies, rows.emphasis)
-        errors, support, poles = (
-            np.linalg.norm(G - G.real.mean(axis=0), axis=1),
-            [],
-            np.zeros(0, complex),
-        )
-        pairs = min((count + 1) // 2, np.count_nonzero(w) - 1)
+        errors = np.linalg.norm(G - G.real.mean(axis=0), axis=1)
+        support: list[int] = []
+        poles: Array = np.zeros(0, complex)
+        pairs = min((count + 1) // 2, int(np.count_nonzero(w)) - 1)
         while len(support) < pairs and (errors * emphasis).max() > EXACT * fit.target.size:
             support.append(
                 int(
@@ -54,7 +52,9 @@ class Aaa(CommonPoles):
             )
             poles = _zeros(w[support], weights)
         poles = mirrored(with_poles(poles)).poles
-        return np.r_[poles, spread_poles(*starts.frequency_range(fit), count - len(poles), 0.7)]
+        return np.asarray(
+            np.r_[poles, spread_poles(*starts.frequency_range(fit), count - len(poles), 0.7)]
+        )
 
 
 def _barycentric(

@@ -128,7 +128,7 @@ class _Oracle:
 
     def _worst(self, k: int, slack: Array) -> tuple[float, slice, Array]:
         cone, span = self._spans[k]
-        s = slack[span].reshape(cone.offset.shape)
+        s: Array = slack[span].reshape(cone.offset.shape)
         if cone.kind is ConeKind.SEMIDEFINITE:
             values, vectors = np.linalg.eigh(unpack(s, cone.size))
             member = int(values[:, 0].argmin())

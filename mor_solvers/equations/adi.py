@@ -87,7 +87,7 @@ class Adi(EquationSolver):
     solves: ClassVar[tuple[EquationKind, ...]] = ("lyapunov",)
     low_rank: ClassVar[bool] = True
     tolerance: float = option(1e-10, "The relative residual at which to stop.", above=0)
-    max_iterations: int = option(2000, "Most steps.", minimum=1)
+    max_iterations: int = option(4000, "Most steps.", minimum=1)
     max_columns: int = option(4000, "Most columns of a factor of a large model.", minimum=1)
 
     def lyapunov(self, equation: Lyapunov) -> Array:

@@ -131,6 +131,7 @@ def _step_length(scaled: _Scaled, X: Array, N: Array) -> float:
     R, V = R / size, scaled.sign * K @ K.T / size
     a, b, c = np.sum(R * R), np.sum(R * V), np.sum(V * V)
     quartic = np.polynomial.Polynomial([a, -2 * a, a - 2 * b, 2 * b, c])
-    lengths = [t.real for t in quartic.deriv().roots() if 1e-4 < t.real < 2] if c > EPS**2 else []
+    roots: Array = quartic.deriv().roots() if c > EPS**2 else np.zeros(0)
+    lengths = [t for t in roots.real if 1e-4 < t < 2]
     # A tiny best step means stagnation, which a full Newton step breaks.
     return float(min(lengths, key=quartic)) if lengths else 1.0

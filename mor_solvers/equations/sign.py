@@ -60,7 +60,7 @@ class Sign(EquationSolver):
 
 
 def _distance(A: Array) -> float:
-    return norm(A + np.eye(len(A))) / np.sqrt(len(A))
+    return float(norm(A + np.eye(len(A))) / np.sqrt(len(A)))
 
 
 def _inverse(A: Array) -> Array | None:

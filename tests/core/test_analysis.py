@@ -89,7 +89,9 @@ def test_integrators_are_found_in_any_coordinates(multiplicity, seed):
 
 
 def test_slow_and_defective_poles_are_not_taken_for_integrators():
-    assert mor.is_stable(mor.StateSpace([[-1e-5, 1, 0], [0, -1e-5, 0], [0, 0, -1e4]], np.ones(3), np.ones(3)))
+    assert mor.is_stable(
+        mor.StateSpace([[-1e-5, 1, 0], [0, -1e-5, 0], [0, 0, -1e4]], np.ones(3), np.ones(3))
+    )
 
 
 def test_a_singular_pencil_is_refused_by_that_name():
@@ -139,7 +141,11 @@ def test_controllability_observability_and_minimal_realisations():
     assert not mor.is_controllable(G)
     assert not mor.is_observable(G)
     minimal = mor.minimal_realisation(G)
-    assert (minimal.states, mor.is_controllable(minimal), mor.is_observable(minimal)) == (5, True, True)
+    assert (minimal.states, mor.is_controllable(minimal), mor.is_observable(minimal)) == (
+        5,
+        True,
+        True,
+    )
     Lp, Lq = mor.gramian_factors(mor.balanced_realisation(G))
     for L in Lp, Lq:
         assert_allclose(L @ L.T, np.diag(mor.hankel_singular_values(G)[:5]), atol=1e-10)
@@ -165,3 +171,12 @@ def test_time_responses_agree_with_python_control(kind):
     assert_allclose(mor.step_response(G, times)[1], np.moveaxis(step, 2, 0), atol=1e-9)
     assert_allclose(mor.impulse_response(G, times)[1], np.moveaxis(impulse, 2, 0), atol=1e-9)
     assert_allclose(mor.step_response(G)[1][-1], mor.dc_gain(G), atol=0.05 * mor.hinf_norm(G))
+
+
+def test_unevenly_driven_modes_keep_their_accuracy():
+    speeds = np.geomspace(2, 4e4, 30)
+    A = np.diag(-0.01 * np.r_[speeds, speeds]) + np.diag(speeds, 30) - np.diag(speeds, -30)
+    G = mor.StateSpace(A, np.repeat([1e3, 1e-18], 30), np.repeat([1e-18, 1e3], 30))
+    s = 1j * speeds[:, None]
+    exact = np.sum(-1e6 * speeds / ((s + 0.01 * speeds) ** 2 + speeds**2), axis=1)
+    np.testing.assert_allclose(G.response(speeds).ravel(), exact, rtol=1e-10)

@@ -7,7 +7,7 @@ from mor_core.grids import GRIDS, GridRequest, UniformGrid
 from mor_core.testing import random_system
 
 G = random_system("stable", 8, seed=5)
-RESONANT = mor.TransferFunction([1], [1, 0.02, 1])
+RESONANT = mor.TransferFunction([1], [1, 0.002, 1])
 REQUEST = GridRequest(RESONANT.poles, lambda w: np.abs(RESONANT.response(w).ravel()))
 
 
@@ -18,11 +18,13 @@ def test_the_uniform_grid_is_even_on_the_circle_about_its_prewarp_frequency():
 
 @pytest.mark.parametrize("name", ["pole-aware", "randomised", "adaptive"])
 def test_these_grids_gather_at_a_peak(name):
-    w, even = (GRIDS[n]().frequencies(REQUEST) for n in (name, "logarithmic"))
-    assert np.mean(np.abs(w - 1) < 0.05) > 3 * np.mean(np.abs(even - 1) < 0.05)
+    w = GRIDS[name]().frequencies(REQUEST)
+    assert np.sum(np.abs(w - 1) < 0.02) > 3 * max(np.sum(np.abs(w / 5 - 1) < 0.02), 1)
 
 
-@pytest.mark.parametrize("grid", [*GRIDS, "uniform:300:2", ",".join(map(str, np.geomspace(0.01, 500, 200)))])
+@pytest.mark.parametrize(
+    "grid", [*GRIDS, "uniform:300:2", ",".join(map(str, np.geomspace(0.01, 500, 200)))]
+)
 def test_a_fit_on_each_grid_is_near_the_best(grid):
     assert mor.reduce(G, 3, grid=grid).error < 1.1 * mor.reduce(G, 3).error
 

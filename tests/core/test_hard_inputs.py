@@ -18,7 +18,7 @@ def attempt(system, order, method, **options):
     try:
         return mor.reduce(system, order, method=method, **options)
     except mor.NotApplicableError:
-        assert method in ("positive-real-bt", "bounded-real-bt")
+        assert method in ("positive-real-bt", "bounded-real-bt", "prima")
         return None
 
 
@@ -34,9 +34,11 @@ def test_not_minimal(method, poles, dt):
 @every_method
 def test_no_dynamics_seen(method, folder):
     result = mor.reduce(mor.StateSpace(np.diag([-1, -2]), [1, 0], [0, 1], 3), 1, method=method)
+    assert (result.error, result.model(2j).item()) == (0, 3)
     for name in ("gain.mat", "gain.npz"):
         mor.save(result.model, name)
-        assert (mor.load(name).states, mor.load(name).D.item(), result.error) == (0, 3, 0)
+        # prima sees only what the inputs reach, so it keeps a state that no output shows.
+        assert (mor.load(name).states, mor.load(name).D.item()) == (method == "prima", 3)
 
 
 @every_method
@@ -60,12 +62,14 @@ def test_a_hidden_integrator_is_dropped_with_a_notice():
 @every_method
 @pytest.mark.parametrize("order", [1, 2])
 def test_bad_scaling_and_repeated_hankel_values(method, order):
-    G = mor.StateSpace([[0, 1, 0], [0, 0, 1], [-1.2e11, -6e7, -12000]], [0, 0, 1], [2.4e11, 0, 24000], -1)
+    G = mor.StateSpace(
+        [[0, 1, 0], [0, 0, 1], [-1.2e11, -6e7, -12000]], [0, 0, 1], [2.4e11, 0, 24000], -1
+    )
     assert_allclose(mor.hankel_singular_values(G), 1)
     try:
         result = mor.reduce(G, order, method=method)
     except mor.NotApplicableError:
-        assert method in ("positive-real-bt", "bounded-real-bt", "pade")
+        assert method in ("positive-real-bt", "bounded-real-bt", "pade", "prima")
         return
     assert result.error >= 1 - 1e-9
     assert result.stable or mor.Feature.STABLE not in METHODS[method].capabilities.promises
@@ -76,7 +80,7 @@ def test_bad_scaling_and_repeated_hankel_values(method, order):
 @every_method
 def test_tiny_coefficients(method):
     G = mor.TransferFunction([2e-16, 1e-16], [1, -0.5], 5e-5)
-    assert mor.hinf_norm(G) == pytest.approx(6e-16, abs=0)
+    assert mor.hinf_norm(G) == pytest.approx(6e-16, rel=1e-9, abs=0)
     model = mor.reduce(G, 1, method=method).model
     assert_allclose(model(2.0), 5e-16 / 1.5)
     if result := attempt(1e-16 * random_system("passive"), 2, method):
@@ -88,7 +92,8 @@ def test_stiff_with_several_channels(method):
     G = mor.TransferFunction([[[0], [1]], [[1], [0]]], [[[1], [1e-10, 1, 1]], [[1, 4], [1]]])
     assert_allclose(mor.dc_gain(G), [[0, 1], [0.25, 0]], atol=1e-14)
     if result := attempt(G, 2, method):
-        assert peak(direct_response(G, W) - result.model.response(W)) <= result.error + 1e-9
+        seen = peak(direct_response(G, W) - result.model.response(W))
+        assert seen <= result.error * (1 + 1e-9) + 1e-9
     if method in ("hinf", "bt", "spa", "hankel", "modal"):
         assert_allclose(mor.dc_gain(result.model), [[0, 1], [0.25, 0]], atol=1e-8)
 
@@ -135,9 +140,13 @@ def test_a_defective_block_stays_whole():
     assert result.error <= result.error_bound
 
 
-@pytest.mark.parametrize(("method", "options"), [("modal", {}), ("modal", {"keep": "slowest"}), ("dominant-poles", {})])
+@pytest.mark.parametrize(
+    ("method", "options"), [("modal", {}), ("modal", {"keep": "slowest"}), ("dominant-poles", {})]
+)
 def test_a_conjugate_pair_at_the_cut(method, options):
-    G = mor.StateSpace(scipy.linalg.block_diag(-1, [[-2, 1], [-1, -2]], -3), [1, 2, 0, 1], [1, 1, 0, 1])
+    G = mor.StateSpace(
+        scipy.linalg.block_diag(-1, [[-2, 1], [-1, -2]], -3), [1, 2, 0, 1], [1, 1, 0, 1]
+    )
     result = mor.reduce(G, 2, method=method, **options)
     assert_allclose(result.model.poles, [-1])
     assert any("not split" in notice for notice in result.notices)

@@ -16,7 +16,21 @@ def heat():
     return mor.load("example:convection-diffusion", side=40)
 
 
-@pytest.mark.parametrize("method", ["hinf", "bt", "spa", "hankel", "lqg-bt", "irka", "pade", "rational-krylov", "dominant-poles", "vector-fit"])
+@pytest.mark.parametrize(
+    "method",
+    [
+        "hinf",
+        "bt",
+        "spa",
+        "hankel",
+        "lqg-bt",
+        "irka",
+        "pade",
+        "rational-krylov",
+        "dominant-poles",
+        "vector-fit",
+    ],
+)
 def test_the_estimate_is_within_a_percent_of_direct_solves(heat, method):
     result = mor.reduce(heat, 4, method=method)
     assert result.error_kind == "estimated"
@@ -48,7 +62,9 @@ def test_a_discrete_large_model(heat):
     G = mor.StateSpace(scipy.sparse.eye_array(heat.states), 0.01 * heat.B, heat.C, E=E, dt=0.01)
     for method in ("bt", "hinf"):
         result = mor.reduce(G, 3, method=method)
-        assert result.error == pytest.approx(solved_error(G, result.model, np.linspace(0, 314, 150)), rel=0.01)
+        assert result.error == pytest.approx(
+            solved_error(G, result.model, np.linspace(0, 314, 150)), rel=0.01
+        )
 
 
 @pytest.mark.parametrize("extra", [[[2.0]], [[0.5, 30], [-30, 0.5]], [[0.0, 1], [0, 0]]])
@@ -63,7 +79,9 @@ def test_a_few_unstable_poles_are_found_and_kept(heat, extra):
     assert "assumed stable" in result.notices[0]
 
 
-@pytest.mark.parametrize("polynomial", [[3.0], [2e-3, 3.0], [1e-6, 2e-3, 3.0]], ids=["index 1", "index 2", "index 3"])
+@pytest.mark.parametrize(
+    "polynomial", [[3.0], [2e-3, 3.0], [1e-6, 2e-3, 3.0]], ids=["index 1", "index 2", "index 3"]
+)
 @pytest.mark.parametrize("method", ["bt", "hinf"])
 def test_the_polynomial_part_of_a_large_model(heat, polynomial, method):
     algebraic = mor.StateSpace([[-1]], [1], [polynomial[-1]], E=[[0]])
@@ -89,9 +107,12 @@ def test_a_second_order_model_is_sampled_at_its_own_size():
     chain = mor.load("example:chain", masses=800).select(0, 0)
     result = mor.reduce(chain, 6, sparse=Watching())
     assert sizes == {800}
-    assert result.error == pytest.approx(solved_error(chain, result.model, np.geomspace(0.1, 1e8, 900)), rel=0.01)
+    assert result.error == pytest.approx(
+        solved_error(chain, result.model, np.geomspace(0.1, 1e8, 900)), rel=0.01
+    )
 
 
+@pytest.mark.slow
 def test_lightly_damped_large_models_converge():
     speeds = np.linspace(1, 800, 800) ** 1.5
     A = scipy.sparse.block_diag([[[-0.01 * w, w], [-w, -0.01 * w]] for w in speeds])
@@ -107,7 +128,9 @@ def test_a_function_with_a_delay_is_sampled_adaptively():
 
     result = mor.reduce(delayed, tol=1e-3, band=(0, 4))
     w = np.linspace(0, 4, 20001)
-    assert result.error == pytest.approx(np.abs(result.model.response(w).ravel() - delayed(1j * w)).max(), rel=0.01)
+    assert result.error == pytest.approx(
+        np.abs(result.model.response(w).ravel() - delayed(1j * w)).max(), rel=0.01
+    )
     assert (result.error_kind, result.stable) == ("estimated", True)
     assert 0 < result.lower_bound <= result.error
     with pytest.raises(mor.InputError, match="Give the band"):
@@ -124,17 +147,27 @@ def test_rail_has_its_published_hankel_values():
     assert_allclose(mor.hankel_singular_values(G)[[0, 20]], [0.187965, 6.0675e-4], rtol=5e-5)
     result = mor.reduce(G, 20)
     assert result.error < 1.1 * 6.0675e-4
-    assert solved_error(G, result.model, [0, 1e-3, result.error_frequency]) == pytest.approx(result.error)
+    assert solved_error(G, result.model, [0, 1e-3, result.error_frequency]) == pytest.approx(
+        result.error
+    )
 
 
 @pytest.mark.parametrize(
     ("name", "band", "w"),
     [
         ("second-order/LF10", None, np.geomspace(0.1, 1e6, 2000)),
-        pytest.param("second-order/g600", None, np.geomspace(1e-4, 100, 400), marks=pytest.mark.slow),
-        pytest.param("descriptor/MNA_1", (0, 1e10), np.geomspace(100, 1e10, 300), marks=pytest.mark.slow),
-        pytest.param("descriptor/bips98_606", None, np.geomspace(1e-4, 1e4, 800), marks=pytest.mark.slow),
-        pytest.param("descriptor/MNA_5", (0, 100), np.linspace(0, 100, 1501), marks=pytest.mark.slow),
+        pytest.param(
+            "second-order/g600", None, np.geomspace(1e-4, 100, 400), marks=pytest.mark.slow
+        ),
+        pytest.param(
+            "descriptor/MNA_1", (0, 1e10), np.geomspace(100, 1e10, 300), marks=pytest.mark.slow
+        ),
+        pytest.param(
+            "descriptor/bips98_606", None, np.geomspace(1e-4, 1e4, 800), marks=pytest.mark.slow
+        ),
+        pytest.param(
+            "descriptor/MNA_5", (0, 100), np.linspace(0, 100, 1501), marks=pytest.mark.slow
+        ),
     ],
 )
 def test_the_descriptor_benchmarks_meet_a_percent(name, band, w):
@@ -148,7 +181,9 @@ def test_the_descriptor_benchmarks_meet_a_percent(name, band, w):
 
 @pytest.mark.parametrize("name", ["MNA_1", "MNA_5"])
 def test_prima_keeps_the_circuits_passive(name):
-    model = mor.reduce(mor.load(data(f"descriptor/{name}.mat")), 36, method="prima", verify=False).model
+    model = mor.reduce(
+        mor.load(data(f"descriptor/{name}.mat")), 36, method="prima", verify=False
+    ).model
     values = model.response(np.geomspace(1e-3, 1e13, 3000))
     assert np.linalg.eigvalsh(values + values.conj().mT).min() >= -1e-9 * peak(values)
     assert mor.check_passivity(model).passive

@@ -47,7 +47,13 @@ def test_a_system_does_not_change_with_its_arguments():
 def test_arithmetic_connects_systems():
     G, H = random_system(outputs=2, inputs=2), random_system(outputs=2, inputs=2, seed=1)
     g, h = direct_response(G, W), direct_response(H, W)
-    for system, values in (G + H, g + h), (G - H, g - h), (G * H, g @ h), (2 * G, 2 * g), (G.T, g.mT):
+    for system, values in (
+        (G + H, g + h),
+        (G - H, g - h),
+        (G * H, g @ h),
+        (2 * G, 2 * g),
+        (G.T, g.mT),
+    ):
         assert_allclose(system.response(W), values, atol=1e-12)
     with pytest.raises(mor.InputError, match="Cannot connect"):
         G + random_system()
@@ -69,7 +75,9 @@ def test_transfer_functions_with_several_channels_and_a_polynomial_part():
         system.standard()
 
 
-@pytest.mark.parametrize(("num", "den"), [([1], [0]), ([], [1]), (None, [1]), ([[[1], [1]]], [[[1]], [[1]]])])
+@pytest.mark.parametrize(
+    ("num", "den"), [([1], [0]), ([], [1]), (None, [1]), ([[[1], [1]]], [[[1]], [[1]]])]
+)
 def test_bad_coefficients_are_refused(num, den):
     with pytest.raises(mor.InputError):
         mor.TransferFunction(num, den)
@@ -100,7 +108,9 @@ def test_the_bilinear_map_keeps_the_response(with_mass):
         E = np.diag(np.arange(1.0, 7))
         G = G.replace(A=E @ G.A, B=E @ G.B, E=E)
     frame = Frame(G.dt, 4.0)
-    assert_allclose(frame.forward(G).response(frame.frequency(W)), direct_response(G, W), atol=1e-10)
+    assert_allclose(
+        frame.forward(G).response(frame.frequency(W)), direct_response(G, W), atol=1e-10
+    )
     assert_allclose(frame.backward(frame.forward(G)).response(W), direct_response(G, W), atol=1e-10)
 
 
@@ -121,7 +131,9 @@ def test_round_trip_through_other_libraries(kind, convert):
         scipy.signal.lti([2], [1, 3, 2]),
         scipy.signal.lti([], [-1, -2], 2),
         SecondOrderModel.from_matrices(*(np.array([[x]]) for x in (1.0, 3.0, 2.0, 2.0, 1.0))),
-        LTIModel.from_matrices(np.diag([-1.0, -2]), np.ones((2, 1)), np.array([[2.0, -2]])).transfer_function,
+        LTIModel.from_matrices(
+            np.diag([-1.0, -2]), np.ones((2, 1)), np.array([[2.0, -2]])
+        ).transfer_function,
         ([2], [1, 3, 2]),
         lambda s: 2 / (s + 1) / (s + 2),
     ],
@@ -135,7 +147,9 @@ def test_scikit_rf_networks_keep_their_meaning():
     network = mor.to_skrf(ladder, w)
     assert_allclose(network.z, ladder.response(w), rtol=1e-9)
     assert mor.as_system(network).ports == mor.Ports("S", (50, 50))
-    varying = skrf.Network(frequency=network.frequency, s=network.s, z0=np.outer(np.arange(41, 50), [1, 1]))
+    varying = skrf.Network(
+        frequency=network.frequency, s=network.s, z0=np.outer(np.arange(41, 50), [1, 1])
+    )
     assert_allclose(mor.to_skrf(mor.as_system(varying)).z, varying.z, rtol=1e-6)
 
 

@@ -28,7 +28,10 @@ def test_methods_keep_what_they_declare(name, system, order):
 
 @pytest.mark.parametrize("name", sorted(set(METHODS) - set(PLAIN_METHODS)))
 @settings(max_examples=max(settings().max_examples // 10, 2))
-@given(system=testing.systems("stable", "discrete", "passive", max_states=5, max_channels=1), order=st.integers(1, 2))
+@given(
+    system=testing.systems("stable", "discrete", "passive", max_states=5, max_channels=1),
+    order=st.integers(1, 2),
+)
 def test_parametric_instances_are_stable_and_continuous(name, system, order):
     assert testing.check_reducer(METHODS[name](), system, order) is not None
 
@@ -63,7 +66,8 @@ class MissesDc(METHODS["bt"]):
 
 
 @pytest.mark.parametrize(
-    ("cheat", "complaint"), [(FalseBound, "claims the bound"), (Unstable, "promises stability"), (MissesDc, "DC gain")]
+    ("cheat", "complaint"),
+    [(FalseBound, "claims the bound"), (Unstable, "promises stability"), (MissesDc, "DC gain")],
 )
 def test_the_kit_catches_a_reducer_that_cheats(cheat, complaint):
     with pytest.raises(testing.ConformanceError, match=complaint):

@@ -26,18 +26,29 @@ def usable(system, order):
 
 @pytest.mark.parametrize(("method", "accuracy"), [("bt", 1e-6), ("hankel", 1e-4), ("hinf", 0.02)])
 @given(scalar, orders, st.floats(-9, 9), st.integers(0, 99))
-def test_the_error_does_not_depend_on_coordinates_or_time_unit(method, accuracy, system, order, decades, seed):
+def test_the_error_does_not_depend_on_coordinates_or_time_unit(
+    method, accuracy, system, order, decades, seed
+):
     assume(usable(system, order))
     rng, speed = np.random.default_rng(seed), 10**decades
-    T = np.linalg.qr(rng.standard_normal(system.A.shape))[0] * 10 ** rng.uniform(-4, 4, system.states)
+    T = np.linalg.qr(rng.standard_normal(system.A.shape))[0] * 10 ** rng.uniform(
+        -4, 4, system.states
+    )
     other = mor.StateSpace(speed * system.A @ T, speed * system.B, system.C @ T, system.D, E=T)
-    for changed in (other, mor.StateSpace(np.linalg.solve(T, other.A), np.linalg.solve(T, other.B), other.C, other.D)):
-        assert mor.reduce(changed, order, method=method).error == pytest.approx(mor.reduce(system, order, method=method).error, rel=accuracy)
+    for changed in (
+        other,
+        mor.StateSpace(np.linalg.solve(T, other.A), np.linalg.solve(T, other.B), other.C, other.D),
+    ):
+        assert mor.reduce(changed, order, method=method).error == pytest.approx(
+            mor.reduce(system, order, method=method).error, rel=accuracy
+        )
 
 
 @given(systems(min_states=4), orders)
 def test_hinf_is_never_worse_than_its_starts(system, order):
-    errors = [mor.reduce(system, order, method=method).error for method in ("hinf", "bt", "spa", "hankel")]
+    errors = [
+        mor.reduce(system, order, method=method).error for method in ("hinf", "bt", "spa", "hankel")
+    ]
     assert errors[0] <= min(errors) * (1 + 1e-3) + 1e-9 * mor.hinf_norm(system)
 
 
@@ -53,7 +64,9 @@ def test_no_method_beats_the_lower_bound(system, order, weighted):
 def test_the_hankel_norm_of_the_error_is_the_least_possible(system, order):
     assume(usable(system, order))
     error = system - mor.reduce(system, order, method="hankel").model
-    assert mor.hankel_singular_values(error)[0] == pytest.approx(mor.hankel_singular_values(system)[order], rel=1e-6)
+    assert mor.hankel_singular_values(error)[0] == pytest.approx(
+        mor.hankel_singular_values(system)[order], rel=1e-6
+    )
 
 
 @given(scalar, orders)
@@ -61,14 +74,18 @@ def test_so_is_the_weighted_one(system, order):
     weight = mor.TransferFunction([1, -3], [1, -0.5])
     result = mor.reduce(system, order, method="weighted-hankel", weight_in=weight)
     weighted = mor.hankel_singular_values((system - result.model) * weight)[0]
-    assert weighted == pytest.approx(mor.hankel_singular_values(system * weight)[order], rel=1e-5, abs=1e-10)
+    assert weighted == pytest.approx(
+        mor.hankel_singular_values(system * weight)[order], rel=1e-5, abs=1e-10
+    )
     assert weighted <= result.error_bound
 
 
 def coprime_factors(system, beta):
     A, B, C = system.A, system.B, beta * system.C
     F = -B.T @ scipy.linalg.solve_continuous_are(A, B, C.T @ C, np.eye(system.inputs))
-    return direct_response(mor.StateSpace(A + B @ F, B, np.vstack([C, F]), np.eye(len(C) + len(F), len(F), -len(C))), W)
+    return direct_response(
+        mor.StateSpace(A + B @ F, B, np.vstack([C, F]), np.eye(len(C) + len(F), len(F), -len(C))), W
+    )
 
 
 @pytest.mark.parametrize("method", ["lqg-bt", "hinf-bt"])
@@ -77,7 +94,10 @@ def test_the_coprime_factor_bound(method, system, order, shift):
     system = system.replace(A=system.A + shift * np.eye(system.states))
     result = mor.reduce(system, order, method=method)
     beta = np.sqrt(1 - result.level**-2) if method == "hinf-bt" else 1.0
-    assert peak(coprime_factors(system, beta) - coprime_factors(result.model, beta)) <= result.error_bound * (1 + 1e-5) + 1e-7
+    assert (
+        peak(coprime_factors(system, beta) - coprime_factors(result.model, beta))
+        <= result.error_bound * (1 + 1e-5) + 1e-7
+    )
 
 
 @given(systems("passive", min_states=5), orders)
@@ -100,19 +120,31 @@ def test_the_positive_real_bound(system, order):
 @given(general, orders)
 def test_the_stable_variants_are_stable_and_bounded(system, order):
     weight = mor.TransferFunction([1, 0.2, 4], [1, 0.2, 1])
-    for options in ({"method": "weighted-bt", "weight_in": weight, "weight_out": weight}, {"method": "band-bt", "band": (0.5, 2)}):
+    for options in (
+        {"method": "weighted-bt", "weight_in": weight, "weight_out": weight},
+        {"method": "band-bt", "band": (0.5, 2)},
+    ):
         result = mor.reduce(system, order, variant="stable", **options)
         assert result.stable
         assert result.error_bound is None or result.error <= result.error_bound * (1 + 1e-6)
 
 
 @pytest.mark.parametrize("process", ["arnoldi", "lanczos"])
-@given(systems("stable", "discrete", min_states=7), st.integers(1, 2), st.sampled_from([1.5, 3.0, np.inf]))
+@given(
+    systems("stable", "discrete", min_states=7),
+    st.integers(1, 2),
+    st.sampled_from([1.5, 3.0, np.inf]),
+)
 def test_pade_matches_its_moments(process, system, blocks, point):
     order = blocks * max(system.shape)
-    model = mor.reduce(system, order, method="pade", point=point, process=process, verify=False).model
+    model = mor.reduce(
+        system, order, method="pade", point=point, process=process, verify=False
+    ).model
     count = order // system.inputs + order // system.outputs
-    full, reduced = (mor.moments(G, count, point) if point < np.inf else mor.markov_parameters(G, count + 1) for G in (system, model))
+    full, reduced = (
+        mor.moments(G, count, point) if point < np.inf else mor.markov_parameters(G, count + 1)
+        for G in (system, model)
+    )
     for a, b in zip(full, reduced):
         assert_allclose(b, a, atol=1e-6 * np.abs(a).max() + 1e-12)
 
@@ -122,14 +154,18 @@ def test_rational_krylov_matches_each_point_to_its_multiplicity(system, two_side
     options = {"points": [0.5, 2j], "multiplicities": [2, 1], "two_sided": two_sided}
     model = mor.reduce(system, method="rational-krylov", verify=False, **options).model
     for point, count in (0.5, 2), (2j, 1), (-2j, 1):
-        assert_allclose(*(mor.moments(G, count * (1 + two_sided), point) for G in (model, system)), rtol=1e-6)
+        assert_allclose(
+            *(mor.moments(G, count * (1 + two_sided), point) for G in (model, system)), rtol=1e-6
+        )
 
 
 @given(systems("passive", min_states=6), st.integers(1, 2))
 def test_prima_is_passive_and_matches_block_moments(system, blocks):
     result = mor.reduce(system, blocks * system.inputs, method="prima")
     assert result.passive
-    assert_allclose(mor.moments(result.model, blocks), mor.moments(system, blocks), rtol=1e-6, atol=1e-9)
+    assert_allclose(
+        mor.moments(result.model, blocks), mor.moments(system, blocks), rtol=1e-6, atol=1e-9
+    )
 
 
 @given(systems("stable", "discrete", "lightly-damped", min_states=6), st.sampled_from([2, 4]))
@@ -139,16 +175,24 @@ def test_irka_interpolates_tangentially_at_its_mirrored_poles(system, order):
     model, size = result.model, mor.hinf_norm(system)
     poles, X = np.linalg.eig(model.A)
     for pole, c, b in zip(poles, (model.C @ X).T, np.linalg.solve(X, model.B)):
-        mirror, c, b = 1 / pole if system.dt else -pole, c / np.linalg.norm(c), b / np.linalg.norm(b)
+        mirror, c, b = (
+            1 / pole if system.dt else -pole,
+            c / np.linalg.norm(c),
+            b / np.linalg.norm(b),
+        )
         value, slope = mor.moments(system - model, 2, mirror)
-        assert np.abs([*(value @ b), *(c @ value), c @ slope @ b * abs(pole.real)]).max() < 1e-5 * size
+        assert (
+            np.abs([*(value @ b), *(c @ value), c @ slope @ b * abs(pole.real)]).max() < 1e-5 * size
+        )
 
 
 @pytest.mark.parametrize("method", ["routh", "routh-l2"])
 @given(scalar, orders)
 def test_routh_denominators_keep_the_kernel_energies(method, system, order):
     full, reduced = (np.poly(G.A) for G in (system, mor.reduce(system, order, method=method).model))
-    assert_allclose(kernel_energies(reduced / reduced[-1]), kernel_energies(full / full[-1])[:order], rtol=1e-7)
+    assert_allclose(
+        kernel_energies(reduced / reduced[-1]), kernel_energies(full / full[-1])[:order], rtol=1e-7
+    )
 
 
 @given(scalar, orders)
@@ -169,7 +213,10 @@ def test_modal_methods_keep_poles_of_the_system(system, order):
 def test_every_method_takes_e_and_d_and_discrete_time(method):
     G = random_system("passive", 6) * 0.01
     E = np.diag(np.arange(1.0, 7))
-    for system in (G.replace(A=E @ G.A @ E, B=E @ G.B, C=G.C @ E, E=E @ E), mor.frame.Frame(0.5).backward(G)):
+    for system in (
+        G.replace(A=E @ G.A @ E, B=E @ G.B, C=G.C @ E, E=E @ E),
+        mor.frame.Frame(0.5).backward(G),
+    ):
         result = mor.reduce(system, 2, method=method)
         assert (result.model.E, result.model.dt, result.order <= 2) == (None, system.dt, True)
         assert result.stable or mor.Feature.STABLE not in METHODS[method].capabilities.promises

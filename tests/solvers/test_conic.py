@@ -21,7 +21,9 @@ def test_conformance(name, check):
 @pytest.mark.parametrize("name", REGISTRY.names("positivity"))
 @pytest.mark.parametrize(("states", "solver"), [(1, "ipm"), (4, "ipm"), (7, "ipm"), (3, "cvxopt")])
 def test_positivity_finds_the_least_eigenvalue(name, states, solver):
-    testing.check_positivity(REGISTRY.get("positivity", name), states, states, REGISTRY.get("solvers", solver))
+    testing.check_positivity(
+        REGISTRY.get("positivity", name), states, states, REGISTRY.get("solvers", solver)
+    )
 
 
 @pytest.mark.parametrize("columns", [1, 3])
@@ -33,7 +35,11 @@ def test_factored_normal_equations_give_the_same_optimum_as_expanded_ones(column
 
     program = Program()
     X, S, t = program.matrix(6, 20), program.symmetric(3), program.scalars()
-    E = draw(80, 6, 6) @ X @ draw(80, 20, columns) + draw(80, 6, 3) @ S @ draw(80, 3, columns) - draw(80, 6, columns)
+    E = (
+        draw(80, 6, 6) @ X @ draw(80, 20, columns)
+        + draw(80, 6, 3) @ S @ draw(80, 3, columns)
+        - draw(80, 6, columns)
+    )
     lmi = block([[t.times_identity(columns), None], [2 * E, t.times_identity(6)]])
     program.add(Cone.norm_at_most(E, t) if columns == 1 else Cone.positive(lmi))
     program.add(Cone.zero(S.trace() - 1.0))
@@ -50,7 +56,11 @@ def test_factored_normal_equations_give_the_same_optimum_as_expanded_ones(column
 
 @pytest.mark.parametrize(
     ("values", "bound", "status"),
-    [((1.0,), 0.0, Status.OPTIMAL), ((1.0,), 2.0, Status.INFEASIBLE), ((1.0, 2.0), 0.0, Status.INFEASIBLE)],
+    [
+        ((1.0,), 0.0, Status.OPTIMAL),
+        ((1.0,), 2.0, Status.INFEASIBLE),
+        ((1.0, 2.0), 0.0, Status.INFEASIBLE),
+    ],
 )
 def test_programs_that_their_equalities_settle(values, bound, status):
     program = Program()

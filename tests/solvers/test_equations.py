@@ -16,7 +16,9 @@ def test_conformance(name, seed):
     testing.check_equation_solver(SOLVERS[name](), seed)
 
 
-@pytest.mark.parametrize(("name", "options"), [("superlu", {}), ("direct", {}), ("direct", {"cholesky_fill": 0})])
+@pytest.mark.parametrize(
+    ("name", "options"), [("superlu", {}), ("direct", {}), ("direct", {"cholesky_fill": 0})]
+)
 def test_sparse_conformance(name, options):
     testing.check_sparse_solver(REGISTRY.get("sparse_solvers", name, **options))
 
@@ -34,13 +36,24 @@ def test_low_rank_solvers_give_thin_factors_of_large_equations(name):
 
 @pytest.mark.parametrize(
     ("name", "limit"),
-    [("adi", "max_iterations"), ("sign", "max_iterations"), ("krylov", "max_columns"), ("newton", "max_iterations"), ("newton-adi", "max_iterations")],
+    [
+        ("adi", "max_iterations"),
+        ("sign", "max_iterations"),
+        ("krylov", "max_columns"),
+        ("newton", "max_iterations"),
+        ("newton-adi", "max_iterations"),
+    ],
 )
 def test_a_solver_that_falls_short_raises_with_its_residual(name, limit):
     G, solver = testing.random_system("lightly-damped", 12), SOLVERS[name](**{limit: 1})
     kind = solver.solves[0]
-    equation = mor.Lyapunov(G.pencil, G.B) if kind == "lyapunov" else mor.Riccati(G.pencil, G.B, G.C)
-    with mor.using(**{kind: solver}), pytest.raises(mor.ConvergenceError, match="residual") as caught:
+    equation = (
+        mor.Lyapunov(G.pencil, G.B) if kind == "lyapunov" else mor.Riccati(G.pencil, G.B, G.C)
+    )
+    with (
+        mor.using(**{kind: solver}),
+        pytest.raises(mor.ConvergenceError, match="residual") as caught,
+    ):
         equation.solve()
     assert caught.value.residual > 1e-6
 
@@ -64,4 +77,6 @@ def test_a_singular_sylvester_equation_is_refused(name):
 @pytest.mark.parametrize("name", [name for name, s in SOLVERS.items() if "lyapunov" in s.solves])
 def test_any_lyapunov_solver_serves_balanced_truncation(name):
     G = testing.random_system("discrete", 8, 2, 2)
-    assert mor.reduce(G, 3, method="bt", lyapunov=name).error == pytest.approx(mor.reduce(G, 3, method="bt").error)
+    assert mor.reduce(G, 3, method="bt", lyapunov=name).error == pytest.approx(
+        mor.reduce(G, 3, method="bt").error
+    )

@@ -1,0 +1,36 @@
+"""Clocks and memory gauges."""
+
+import logging
+import multiprocessing
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+
+def timed(function, *arguments, **options):
+    started = time.perf_counter()
+    value = function(*arguments, **options)
+    return value, time.perf_counter() - started
+
+
+def fastest(function, repeats=3):
+    return min(timed(function)[1] for _ in range(repeats))
+
+
+def fresh(system):
+    """A copy that has none of the cached Schur forms, Gramians or samples."""
+    return system.replace(A=system.A.copy())
+
+
+def alone(function, *arguments):
+    """The value of a call in a new process, and that process's peak memory in GB."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_with_peak, function, *arguments).result()
+
+
+def _with_peak(function, *arguments):
+    logging.disable(logging.WARNING)
+    value, status = function(*arguments), Path("/proc/self/status")
+    if not status.exists():
+        return value, float("nan")
+    return value, int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9

@@ -1,0 +1,113 @@
+"""The classical methods against SLICOT, pyMOR and closed forms."""
+
+import numpy as np
+import pytest
+import scipy.sparse
+import slycot
+from numpy.testing import assert_allclose
+from pymor.core.logger import set_log_levels
+from pymor.reductors.bt import BRBTReductor, LQGBTReductor, PRBTReductor
+
+import mor_core as mor
+from mor_core.testing import random_system
+from tests.support import data, peak, plain_matrices, time_unit
+
+set_log_levels({"pymor": "ERROR"})
+W = np.r_[0, np.geomspace(1e-2, 1e3, 200)]
+G = random_system("stable", 10, 2, 2, seed=3)
+MODELS = ["CDplayer", "beam", "build", "heat-cont", "heat-disc", "iss", "rlc_serkan200", "tline"]
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_bt_and_spa_equal_slicot(name):
+    G = mor.load(data(f"models/{name}.mat")).replace(dt=1 if name == "heat-disc" else None)
+    unit, (p, m) = time_unit(G), G.shape
+    A, B, C, D = plain_matrices(G, unit)
+    domain, order = "D" if G.dt else "C", 8
+    truncated = (
+        *slycot.ab09ad(domain, "B", "S", len(A), m, p, A.copy(), B.copy(), C.copy(), nr=order)[1:4],
+        D,
+    )
+    perturbed = slycot.ab09nd(domain, "B", "S", len(A), m, p, A, B, C, D.copy(), nr=order)[1:5]
+    w = np.linspace(0, np.pi / G.dt, 300) if G.dt else np.geomspace(1e-4, 1e3, 300)
+    for method, matrices in ("bt", truncated), ("spa", perturbed):
+        ours = mor.reduce(G, order, method=method, verify=False).model.response(unit * w)
+        assert peak(ours - mor.StateSpace(*matrices, dt=G.dt).response(w)) <= 1e-6 * mor.hinf_norm(
+            G
+        )
+
+
+@pytest.mark.parametrize(
+    ("method", "reductor", "system"),
+    [
+        ("lqg-bt", LQGBTReductor, G.replace(A=G.A + 0.3 * np.eye(10), D=None)),
+        ("positive-real-bt", PRBTReductor, random_system("passive", 10, 2, 2).replace(D=np.eye(2))),
+        (
+            "bounded-real-bt",
+            BRBTReductor,
+            0.8 / mor.hinf_norm(G.replace(D=None)) * G.replace(D=None),
+        ),
+    ],
+)
+def test_riccati_balancing_equals_pymor(method, reductor, system):
+    theirs = mor.as_system(reductor(mor.to_pymor(system)).reduce(4)).response(W)
+    assert peak(mor.reduce(system, 4, method=method).model.response(W) - theirs) < 1e-6 * peak(
+        theirs
+    )
+
+
+@pytest.mark.parametrize(
+    "system", [random_system("stable", 8, seed=2), G + G.T], ids=["scalar", "symmetric"]
+)
+def test_the_cross_gramian_gives_balanced_truncation_where_it_should(system):
+    first, second = (
+        mor.reduce(system, 3, method=m).model.response(W) for m in ("bt", "cross-gramian")
+    )
+    assert peak(first - second) < 1e-7 * peak(first)
+
+
+def test_band_bt_balances_the_integrals_over_the_band():
+    nodes, weights = np.polynomial.legendre.leggauss(400)
+    inverses = np.linalg.inv(1j * (1.25 + 0.75 * nodes)[:, None, None] * np.eye(10) - G.A)
+    P, Q = (
+        np.tensordot(weights, X @ X.conj().mT, 1).real
+        for X in (inverses @ G.B, inverses.mT @ G.C.T)
+    )
+    values, V = np.linalg.eig(P @ Q)
+    kept = np.argsort(-values.real)[:4]
+    V, Wt = V[:, kept].real, np.linalg.inv(V)[kept].real
+    expected = mor.StateSpace(Wt @ G.A @ V, Wt @ G.B, G.C @ V, G.D).response(W)
+    assert_allclose(
+        mor.reduce(G, 4, method="band-bt", band=(0.5, 2)).model.response(W), expected, atol=1e-6
+    )
+
+
+def test_modal_keeps_the_modes_that_are_asked_for():
+    G = mor.StateSpace(np.diag([-1, -2, -30]), [1, 1, 1], [0.1, 0.01, 300])
+    dominant, slowest = (
+        mor.reduce(G, 1, method="modal", keep=keep) for keep in ("dominant", "slowest")
+    )
+    assert_allclose([dominant.model.poles[0], slowest.model.poles[0]], [-30, -1])
+    assert_allclose([dominant.error, dominant.error_bound], 0.105, rtol=1e-5)
+
+
+@pytest.mark.slow
+def test_dominant_poles_finds_the_resonances_of_a_large_model():
+    speeds = np.arange(1.0, 701)
+    A = scipy.sparse.block_diag([[[-0.01, w], [-w, -0.01]] for w in speeds])
+    B = np.repeat(np.where(np.isin(speeds, [7, 90, 333]), 1, 1e-4), 2)
+    model = mor.reduce(mor.StateSpace(A, B, B), 6, method="dominant-poles", verify=False).model
+    assert_allclose(np.sort(model.poles.imag)[3:], [7, 90, 333], rtol=1e-8)
+
+
+def test_pade_of_a_closed_form():
+    """1/(s+1) + 1/(s+3) = 4/3 - 10 s/9 + ..., whose first approximant is (8/5)/(s + 6/5)."""
+    model = mor.reduce(mor.StateSpace(np.diag([-1, -3]), [1, 1], [1, 1]), 1, method="pade").model
+    assert model(2j).item() == pytest.approx(1.6 / (2j + 1.2))
+
+
+def test_an_unstable_pade_approximant_is_reported():
+    result = mor.reduce(mor.TransferFunction([3, 1], [1, 2, 1]), 1, method="pade")
+    assert_allclose(result.model.poles, [1])
+    assert result.stable is False
+    assert any("unstable" in notice for notice in result.notices)
