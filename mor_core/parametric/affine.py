@@ -5,21 +5,25 @@ from __future__ import annotations
 import functools
 import itertools
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 import scipy.sparse
 
 from mor_core.arrays import Array, Matrix, dense, finite_array, is_sparse, square_matrix
 from mor_core.context import notify
 from mor_core.errors import InputError
+from mor_core.linalg import norm
 from mor_core.options import unknown
 from mor_core.parametric.systems import ParametricSystem, Ranges
 from mor_core.parametric.terms import Monomials, Terms
 from mor_core.systems import Ports, StateSpace
 
 MOST_VERTICES = 4096
+WORST_MASS, PROOF_MARGIN = 1e4, 1e-11
+"""The condition of E up to which the rounding in E^-1 A stays within the proof's margin."""
 
 
 class AffineSystem(ParametricSystem):
@@ -89,12 +93,37 @@ class AffineSystem(ParametricSystem):
         return model.standard() if needless else model
 
     def is_provably_stable(self) -> bool:
-        """Whether E > 0 and A + A' < 0 at each vertex, and so, by convexity, in the whole box."""
+        """Whether one quadratic Lyapunov function serves all vertices, and so the whole box.
+
+        The candidates are x'Ex and, where E is constant, that of its symmetric part and the
+        solution of the Lyapunov equation at mid-box.
+        """
         linear = isinstance(self.terms, Monomials) and np.isin(self.terms.exponents, (0, 1)).all()
-        if self.dt or not linear or 2 ** len(self.parameters) > MOST_VERTICES:
+        if not linear or 2 ** len(self.parameters) > MOST_VERTICES:
             return False
-        return all(
-            self.pencil_form(np.array(v)).pencil.dissipative for v in itertools.product(*self.box)
+
+        def vertices() -> Iterator[StateSpace]:
+            return (self.pencil_form(np.array(v)) for v in itertools.product(*self.box))
+
+        if not self.dt and all(vertex.pencil.dissipative for vertex in vertices()):
+            return True
+        middle = self.pencil_form(self.box.mean(axis=1))
+        if middle.large or len(self.matrices.get("E", ())) > 1 or not self.states:
+            return False
+        E = dense(middle.pencil.at(np.inf))
+        if not np.linalg.cond(E) < WORST_MASS:
+            return False
+        A, unit = np.linalg.solve(E, dense(middle.A)), np.eye(self.states)
+        poles = np.linalg.eigvals(A)
+        if (np.abs(poles).max() - 1 if self.dt else poles.real.max()) >= 0:
+            return False
+        if self.dt:
+            central = scipy.linalg.solve_discrete_lyapunov(A.T, unit)
+        else:
+            central = scipy.linalg.solve_continuous_lyapunov(A.T, -unit)
+        return any(
+            all(_decreases(P + P.T, np.linalg.solve(E, dense(v.A)), self.dt) for v in vertices())
+            for P in (E, central)
         )
 
     def restricted(
@@ -166,3 +195,11 @@ class AffineSystem(ParametricSystem):
             for name, parts in matrices.items()
         }
         return AffineSystem(**values, parameters=parameters, terms=terms, dt=self.dt, ports=ports)
+
+
+def _decreases(P: Array, A: Array, dt: float | None) -> bool:
+    """Whether x'Px is positive and falls along the motion, by more than rounding."""
+    sizes = np.linalg.eigvalsh(P)
+    fall = P - A.T @ P @ A if dt else -(P @ A + A.T @ P)
+    noise = PROOF_MARGIN * sizes[-1] * (1.0 + norm(A) ** 2 if dt else norm(A))
+    return bool(sizes[0] > PROOF_MARGIN * sizes[-1] and np.linalg.eigvalsh(fall)[0] > noise)

@@ -129,12 +129,14 @@ def _prepare(
 
 def _sampled(request: Request, source: ParametricSystem, points: Array) -> ParametricSamples:
     band, responses = request.objective.band, []
+
+    def sample(point: Array) -> Samples:
+        key = "response", band, point.tobytes()
+        return source.cached(key, lambda: instance_samples(source.instance(point), band))
+
     for k, point in enumerate(points):
         report_progress("Sampling over the parameters", k / len(points))
-        key = "response", band, point.tobytes()
-        responses.append(
-            source.cached(key, lambda p=point: instance_samples(source.instance(p), band))
-        )  # type: ignore[misc]
+        responses.append(sample(point))
     return ParametricSamples(list(source.parameters), points, responses)
 
 
@@ -203,22 +205,21 @@ def _verified(
     validation = result.validation_error
     if not isinstance(source, ParametricSamples):
         fresh = terms.scattered(FRESH_POINTS + 2 * len(source.parameters), seed=2)
-        validation, peak = _worst(
-            request, model, _sampled(request, source, np.vstack([fresh, source.box.T]))
-        )
+        # The corners are the hardest points, but a training grid has them already.
+        fresh = fresh if trained else np.vstack([fresh, source.box.T])
+        validation, peak = _worst(request, model, _sampled(request, source, fresh))
         error, size = max(error, validation), max(size, peak)
-    spots = [
-        model.instance(point)
-        for point in np.vstack([terms.scattered(SPOT_CHECKS, seed=3), source.box.T])
-    ]
+    spots = np.vstack([terms.scattered(SPOT_CHECKS, seed=3), source.box.T])
     if isinstance(model, RationalModel):
         proved = has_positive_denominator(model.coefficients)
     else:
         proved = isinstance(model, AffineSystem) and model.is_provably_stable()
     with collect_notices():
-        unstable = 0 if proved else sum(bool(decompose(spot).unstable.states) for spot in spots)
+        unstable = (
+            0 if proved else sum(bool(decompose(model.instance(p)).unstable.states) for p in spots)
+        )
         passive = request.passivity and all(
-            is_passive(state_space(s), request.passivity) for s in spots[-20:]
+            is_passive(state_space(model.instance(p)), request.passivity) for p in spots[-20:]
         )
     if not proved:
         notify(

@@ -37,8 +37,8 @@ class ParametricKrylov(Reducer):
 
     At an expansion point the basis takes all mixed derivatives of the state up to `moments`. The
     next point is where the reduced model's residual is largest. Matrices that are not affine in the
-    parameters are first expanded in a Chebyshev series. Stability is proved if E > 0 and A + A' < 0
-    at the corners of the box, and the matrices are affine.
+    parameters are first expanded in a Chebyshev series. Stability is proved for affine matrices if
+    the corners of the box share a Lyapunov function, as when E > 0 and A + A' < 0.
     """
 
     name: ClassVar[str] = "param-krylov"

@@ -129,10 +129,16 @@ class _ParametricFit(Reducer):
         ) -> tuple[RationalModel, Solution]:
             solution = program.solve(shaped(rows), guess)
             coefficients = self.coefficients(program, shaped(rows), solution)
-            details = {"transposed": transposed, "dominant": dominant, "passivity": task.passivity}
-            return RationalModel(
-                samples.parameters, coefficients, task.frame, ports=samples.ports, **details
-            ), solution
+            model = RationalModel(
+                samples.parameters,
+                coefficients,
+                task.frame,
+                transposed=transposed,
+                dominant=dominant,
+                passivity=task.passivity,
+                ports=samples.ports,
+            )
+            return model, solution
 
         if task.validation:
             splits = [(data, Data.of(task, task.validation, transposed))]

@@ -155,6 +155,7 @@ def test_a_function(dt):
     system = mor.ParametricFunction(function, {"a": (1, 2)}, band=None if dt else (0, 4), dt=dt)
     result = mor.reduce(system, 1)
     assert result.error_kind == "estimated"
+    assert result.validation_error != result.training_error
     assert result.model.at(a=1.3).poles.item() == pytest.approx(-0.52, rel=1e-5)
 
 

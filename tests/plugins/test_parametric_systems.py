@@ -120,6 +120,25 @@ def test_affine_stability_proof():
     assert not affine(a=(-2, 1)).is_provably_stable()
 
 
+@pytest.mark.parametrize(
+    ("A", "slope", "extra", "proved"),
+    [
+        ([[0, 1], [-1, -1]], [[0, 0], [0, -0.2]], {}, True),
+        ([[-1, 0], [0, -2]], [[-1, 0], [0, 0]], {"E": [[1, 0.01], [0, 1]]}, True),
+        ([[0.5, 2], [0, 0.5]], [[0.05, 0], [0, 0]], {"dt": 1}, True),
+        ([[0.5, 2], [0, 0.5]], [[0.6, 0], [0, 0]], {"dt": 1}, False),
+        # Both ends are stable, and in the next the middle too, but not all points between.
+        ([[-1, 3], [0, -1]], [[0, -3], [3, 0]], {}, False),
+        ([[-1, 30], [0, -1]], [[-9, -30], [3, -9]], {"E": np.eye(2)}, False),
+        ([[-1, 0], [0, -2]], [[-1, 0], [0, 0]], {"E": [[1, 0], [0, 0]]}, False),
+    ],
+)
+def test_a_shared_lyapunov_function(A, slope, extra, proved):
+    matrices = [np.array(M, float) for M in (A, slope)]
+    system = mor.AffineSystem(matrices, np.eye(2), np.eye(2), parameters={"a": (0, 1)}, **extra)
+    assert system.is_provably_stable() == proved
+
+
 @pytest.mark.parametrize("floor", [1e-4, -1e-4])
 def test_the_proof_sees_a_narrow_dip_between_parameter_values(floor):
     basis = RationalBasis.from_poles(np.array([-1.0 + 0j]))
