@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n auto --dist worksteal
 
-.PHONY: install demo test test-slow test-properties coverage lint format bench docs
+.PHONY: install demo test test-slow test-properties coverage lint format docs snapshot bench
 
 install: $(VENV)/.installed
 
@@ -41,6 +41,12 @@ lint: $(VENV)/.dev
 format: $(VENV)/.dev
 	$(BIN)/ruff check --fix --quiet .
 	$(BIN)/ruff format .
+
+docs: $(VENV)/.dev
+	$(BIN)/python docs/generate.py
+
+snapshot: $(VENV)/.dev
+	$(BIN)/python -m tests.test_public_surface
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m tests.benchmarks $(ARGS)

@@ -33,6 +33,7 @@ from mor_core.errors import (
     ResourceError,
     UnmetError,
 )
+from mor_core.frame import Frame, natural_frame
 from mor_core.grids import FrequencyGrid
 from mor_core.hookspecs import hookimpl
 from mor_core.io import FileFormat, as_system, load, save
@@ -82,6 +83,7 @@ __all__ = [
     "ErrorBound",
     "Feature",
     "FileFormat",
+    "Frame",
     "FrequencyGrid",
     "FunctionSystem",
     "InputError",
@@ -136,6 +138,7 @@ __all__ = [
     "markov_parameters",
     "minimal_realisation",
     "moments",
+    "natural_frame",
     "notify",
     "observable_dimension",
     "option",

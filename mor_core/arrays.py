@@ -72,7 +72,8 @@ def square_matrix(name: str, value: Any) -> Matrix:
         matrix = np.atleast_2d(matrix) if matrix.size else matrix.reshape(0, 0)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(
-            f"{name} has shape {matrix.shape}, but must be square. Check that it is the right matrix."
+            f"{name} has shape {matrix.shape}, but must be square. Check that it is the right "
+            "matrix."
         )
     return matrix
 

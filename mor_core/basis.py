@@ -49,7 +49,7 @@ class RationalBasis:
 
     @staticmethod
     def from_model(model: StateSpace) -> tuple[RationalBasis, Array]:
-        """The basis with a stable model's poles and input directions, and its coefficients there."""
+        """The basis with a stable model's poles and input directions, and its coefficients."""
         form = schur_form(model)
         U, A, B = hammarling(form.A, form.B, complete=True)
         return RationalBasis(A, B, schur_eigenvalues(form.A)), np.hstack([form.C @ U, form.D])

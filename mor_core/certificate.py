@@ -63,7 +63,7 @@ class Certificate:
 
 
 def spectrum(V: Array, G: Array, weights: Array, multipliers: Array, count: int) -> Spectrum:
-    """The `count` smallest singular values for basis values V and responses G, a row a frequency."""
+    """The `count` smallest singular values for basis values V and responses G."""
     root = np.sqrt(multipliers)[:, None]
     D, condition = _orthonormalised(V, root)
     N, other = (

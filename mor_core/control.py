@@ -44,7 +44,8 @@ def reduce_controller(
     """Reduce K under the weight (I + P K)^-1 P, keeping its integrators and unstable poles.
 
     By the small-gain theorem, an `error` below 1 proves that the loop stays stable. It is checked
-    in any case, and `details["closed_loop_stable"]` has the verdict. `options` are those of `reduce`.
+    in any case, and `details["closed_loop_stable"]` has the verdict. `options` are those of
+    `reduce`.
     """
     if not is_closed_loop_stable(plant, controller):
         raise InputError(

@@ -45,7 +45,7 @@ class Loewner:
         left, right = G[sides[0]], G[sides[1]]
 
         def matrix(f: Array, g: Array) -> Array:
-            """The real form of the divided differences of values f on the left and g on the right."""
+            """The real form of the divided differences of left values f and right values g."""
             same, mirrored = (
                 (f[:, None] - h) * (np.outer(a, b) / (mu[:, None] - z))[:, :, None, None]
                 for h, z in ((g, la), (g.conj(), -la))

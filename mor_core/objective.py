@@ -116,10 +116,10 @@ def _widen(weight: StateSpace, size: int) -> StateSpace:
 
 
 def _weight_in_frame(weight: System, frame: Frame) -> System:
-    if isinstance(weight, StateSpace) and weight.dt == frame.dt and not weight.large:
-        if not weight.deflated().polynomial[1:].any():
-            return frame.forward(weight.standard())
-    return _Mapped(weight, frame)
+    if not isinstance(weight, StateSpace) or weight.dt != frame.dt or weight.large:
+        return _Mapped(weight, frame)
+    improper = weight.deflated().polynomial[1:].any()
+    return _Mapped(weight, frame) if improper else frame.forward(weight.standard())
 
 
 class _Mapped(System):

@@ -29,7 +29,7 @@ class Kind(enum.Flag):
     SPARSE = enum.auto()
     """A large sparse `StateSpace`."""
     SAMPLES = enum.auto()
-    """`Samples`. The pipeline samples functions, and models too if the method takes no other form."""
+    """`Samples`. The pipeline samples functions, and models if the method takes nothing else."""
     SURROGATE = enum.auto()
     """An accurate dense model in place of a large sparse one."""
     PARAMETRIC = enum.auto()

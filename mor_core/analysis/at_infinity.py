@@ -37,8 +37,9 @@ def split_polynomial(model: StateSpace) -> tuple[StateSpace, Array]:
     response = min(fits, key=lambda fit: fit.response_change)
     if not response.response_change < USABLE:
         raise UnmetError(
-            "The response does not settle to a polynomial of degree 3 or less at high frequency (it "
-            f"still changes by {response.response_change:.2g}). Reduce it with prima, which takes E as it is."
+            "The response does not settle to a polynomial of degree 3 or less at high frequency "
+            f"(it still changes by {response.response_change:.2g}). Reduce it with prima, which "
+            "takes E as it is."
         )
     # The states lose digits at high frequency sooner than the response does.
     if min(fit.drive_change for fit in fits) > USABLE:

@@ -69,7 +69,7 @@ class Balancing:
         return self.stable_truncation(order)
 
     def stable_truncation(self, order: int) -> StateSpace:
-        """`truncate`, less any trailing states so near the rounding level that they are unstable."""
+        """`truncate`, less any trailing states that rounding has made unstable."""
         order = min(order, self.rank)
         while order and not _strictly_stable(self.truncate(order)):
             order -= 1

@@ -40,14 +40,13 @@ def decompose_large(model: StateSpace) -> Parts:
     none = StateSpace.gain(0 * model.D, model.dt)
     E = pencil.at(np.inf)
     if (Pencil(pencil.A - E, pencil.A + E) if model.dt else pencil).dissipative:
-        notify(
-            f"The full model is stable: {'its bilinear image has' if model.dt else 'it has'} E > 0 and A + A' < 0."
-        )
+        subject = "its bilinear image" if model.dt else "it"
+        notify(f"The full model is stable: {subject} has E > 0 and A + A' < 0.")
         return Parts(proper, none, polynomial)
     V, W = _unstable_subspaces(proper)
     notify(
-        f"A search near the axis found {V.shape[1]} unstable or marginal pole(s) in the full model. "
-        "The others are assumed stable; that is not proved."
+        f"A search near the axis found {V.shape[1]} unstable or marginal pole(s) in the full "
+        "model. The others are assumed stable; that is not proved."
     )
     if not V.size:
         return Parts(proper, none, polynomial, proved=False)
@@ -95,8 +94,9 @@ def _unstable_subspaces(model: StateSpace) -> tuple[Array, Array]:
                 V, W = np.hstack([V, right]), np.hstack([W, left])
         if V.shape[1] > MOST_UNSTABLE:
             raise NotApplicableError(
-                f"The model has more than {MOST_UNSTABLE} unstable or undamped poles, and all would "
-                "have to be kept. Check the sign of A and the sample time, add damping, or use prima."
+                f"The model has more than {MOST_UNSTABLE} unstable or undamped poles, and all "
+                "would have to be kept. Check the sign of A and the sample time, add damping, or "
+                "use prima."
             )
         if V.shape[1] == before:
             pencil.release()
@@ -104,7 +104,7 @@ def _unstable_subspaces(model: StateSpace) -> tuple[Array, Array]:
 
 
 def _suspects(pencil: Pencil, start: Array, shifts: Array, dt: float | None) -> list[complex]:
-    """Ritz values of a rational Krylov space that may be unstable, the most nearly converged first."""
+    """Ritz values of a rational Krylov space that may be unstable, the surest first."""
     Q, per_shift = start[:, :0], max(SEARCH_COLUMNS // len(shifts), 2)
     for shift in shifts:
         vector = pencil.mass(Q[:, -1:]) if Q.size else start

@@ -29,7 +29,7 @@ def hinf_norm(system: System) -> float:
 
 
 def peak_gain(system: System, band: Any = None) -> Peak:
-    """The largest gain on the frequency axis and its frequency in rad/s. Stability is not needed."""
+    """The largest gain on the frequency axis and its frequency in rad/s, stable or not."""
     low, high = WHOLE_AXIS if band is None else parse_band(band)
     parts = decompose(system)
     dt = parts.stable.dt

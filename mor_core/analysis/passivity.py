@@ -31,7 +31,8 @@ class PassivityReport:
     """`bands` are the intervals of violation in rad/s.
 
     `violation` is the largest excess of the gain over 1, or of the Hermitian part below 0; it is
-    negative when there is room to spare, and 0 if the matrices' form settled it. `reason` names a fault that no band describes.
+    negative when there is room to spare, and 0 if the matrices' form settled it. `reason` names
+    a fault that no band describes.
     """
 
     kind: Passivity
@@ -111,7 +112,7 @@ def made_passive(
 
 
 def has_circuit_form(system: StateSpace) -> bool:
-    """Whether E = E' >= 0, A + A' <= 0, C = B' and D + D' >= 0, which proves passivity at any size."""
+    """Whether E = E' >= 0, A + A' <= 0, C = B' and D + D' >= 0, which proves passivity."""
     if system.dt or not system.states or system.shape[0] != system.shape[1]:
         return False
     if (

@@ -56,7 +56,7 @@ class Status(enum.Enum):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class ConicSolution:
-    """`x` and `duals` are the last iterate if the status is not OPTIMAL, or None if there is none."""
+    """`x` and `duals` are the last iterate, or None, if the status is not OPTIMAL."""
 
     status: Status
     x: Array | None = None

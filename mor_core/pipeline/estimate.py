@@ -208,12 +208,11 @@ class EstimateGauge(Gauge):
             curve = Curve(grid, gain(grid)).refined(gain, tolerance=1e-6)
             w = curve.frequencies[curve.maxima(1 - 2 * GUIDE_ERROR, CHECKED_PEAKS)]
             true = self._true_errors(w, approximation)
-            if true.peak.value >= (1 - AGREEMENT) * curve.peak.value - 1e-12 * guide.peak:
-                if (
-                    np.abs(true.values - gain(w)).max()
-                    <= GUIDE_ERROR * true.peak.value + 1e-12 * guide.peak
-                ):
-                    break
+            noise = 1e-12 * guide.peak
+            reached = true.peak.value >= (1 - AGREEMENT) * curve.peak.value - noise
+            mismatch = np.abs(true.values - gain(w)).max()
+            if reached and mismatch <= GUIDE_ERROR * true.peak.value + noise:
+                break
             guide.add(w, GUIDE_ERROR * true.peak.value)
         self.stale |= len(guide.samples.frequencies) > seen
         beyond = np.array([np.inf] * (objective.band[1] == math.inf and bool(self.parts)))

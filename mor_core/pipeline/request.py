@@ -116,19 +116,17 @@ def chosen_system(source: Any, settings: Settings) -> System:
 def _weight(weight: Any, system: System) -> System:
     if isinstance(weight, float | int | np.ndarray):
         return StateSpace.gain(np.atleast_2d(weight), system.dt)
-    if callable(weight) and not isinstance(weight, System) and not hasattr(weight, "dt"):
-        if not hasattr(weight, "transfer_function"):
-            if isinstance(system, ParametricSystem):
-                taken = inspect.signature(weight).parameters
-                every = any(p.kind is p.VAR_KEYWORD for p in taken.values())
-                ranges = {
-                    n: (a, b)
-                    for n, (a, b) in zip(system.parameters, system.box)
-                    if every or n in taken
-                }
-                if ranges:
-                    return ParametricFunction(weight, ranges, dt=system.dt)
-            return FunctionSystem(weight, dt=system.dt)
+    foreign = hasattr(weight, "dt") or hasattr(weight, "transfer_function")
+    if callable(weight) and not (isinstance(weight, System) or foreign):
+        if isinstance(system, ParametricSystem):
+            taken = inspect.signature(weight).parameters
+            every = any(p.kind is p.VAR_KEYWORD for p in taken.values())
+            ranges = {
+                n: (a, b) for n, (a, b) in zip(system.parameters, system.box) if every or n in taken
+            }
+            if ranges:
+                return ParametricFunction(weight, ranges, dt=system.dt)
+        return FunctionSystem(weight, dt=system.dt)
     model = as_system(weight)
     if isinstance(model, StateSpace) and model.states == 0:
         return model.replace(dt=system.dt)

@@ -35,7 +35,7 @@ class Result:
     error_kind: ErrorKind | None = None
     error_frequency: float | None = None
     lower_bound: float | None = None
-    """Proved: no model of this order that keeps the same part, and is otherwise stable, is better."""
+    """Proved: no model of this order, stable but for the same kept part, is better."""
     lower_bound_proof: Literal["hankel", "certificate"] | None = None
     error_bound: ErrorBound | None = None
     training_error: float | None = None

@@ -226,7 +226,8 @@ def _reduce_once(request: Request, reducer: Reducer, order: int, tolerance: floa
             _check_returned(reducer, reduction, task)
             if reduction.model.states < task.order and len(notices) == told:
                 notify(
-                    f"{reducer.name} needed only {reduction.model.states + task.kept} of the {order} states."
+                    f"{reducer.name} needed only {reduction.model.states + task.kept} of the "
+                    f"{order} states."
                 )
         part, model = prepared.restore(reduction.model)
         result = Result(

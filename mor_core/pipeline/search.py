@@ -20,7 +20,7 @@ WHITE = 0.35
 WORTHWHILE = 0.7
 """In noise, a higher order must cut the error by this factor to count as better."""
 EXHAUSTIVE = 12
-"""Up to this many candidates below the first success are all tried: errors need not fall steadily."""
+"""So many orders below the first success are all tried, as errors need not fall steadily."""
 
 
 class OrderSearch:
@@ -105,8 +105,9 @@ class OrderSearch:
             else f"orders up to {self._orders[-1]} were tried"
         )
         return UnmetError(
-            f"The tolerance {self._tol:g} was not met: {cause}. The closest was a relative error of "
-            f"{self._errors[best]:.3g} at order {result.order}. Ask for that order, or a larger tol.",
+            f"The tolerance {self._tol:g} was not met: {cause}. The closest was a relative error "
+            f"of {self._errors[best]:.3g} at order {result.order}. Ask for that order, or a "
+            "larger tol.",
             result,
         )
 

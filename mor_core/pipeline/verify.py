@@ -35,8 +35,9 @@ def verify(
     gone_unstable = own.unstable.states + own.hidden
     if gone_unstable and (prepared.split or not (gauge.parts and gauge.parts.unstable.states)):
         notify(
-            f"Warning: the reduced model is unstable; {result.method} made {gone_unstable} unstable "
-            "pole(s). Try another order, or a method that keeps stability, such as hinf or bt."
+            f"Warning: the reduced model is unstable; {result.method} made {gone_unstable} "
+            "unstable pole(s). Try another order, or a method that keeps stability, such as hinf "
+            "or bt."
         )
     if peak.value == math.inf:
         notify(

@@ -25,8 +25,8 @@ PARAMETER_TYPES = ("S", "Y", "Z", "H", "G")
 class Ports:
     """What an electrical network's response means: its parameter type and reference impedances.
 
-    `reference` has one value in ohms for each port, real as a rule. It is empty for a part of a network, such as
-    S21 alone.
+    `reference` has one value in ohms for each port, real as a rule. It is empty for a part of a
+    network, such as S21 alone.
     """
 
     kind: str

@@ -22,7 +22,7 @@ ROUNDING = 1e-7
 
 
 def direct_response(system: StateSpace, frequencies: Array) -> Array:
-    """The frequency response by one dense solve for each frequency, sharing no code with the core."""
+    """The response by one dense solve for each frequency, sharing no code with the core."""
     s = np.exp(1j * frequencies * system.dt) if system.dt else 1j * frequencies
     E = np.eye(system.states) if system.E is None else dense(system.E)
     return np.asarray(

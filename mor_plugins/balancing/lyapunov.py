@@ -33,7 +33,8 @@ class BalancedTruncation(Reducer):
 class SingularPerturbation(Reducer):
     """Balanced singular perturbation: the bound of `bt`, and the exact DC gain.
 
-    The weak states are held at their steady state instead of being dropped (Liu and Anderson, 1989).
+    The weak states are held at their steady state instead of being dropped (Liu and Anderson,
+    1989).
     """
 
     name: ClassVar[str] = "spa"

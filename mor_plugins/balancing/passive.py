@@ -99,7 +99,8 @@ class BoundedRealBalancing(Reducer):
         if (peak := hinf_norm(system)) >= 1 - 1e-9:
             raise NotApplicableError(
                 f"The system's gain reaches {peak * self.gain:.6g}, and bounded-real-bt needs it "
-                f"below {self.gain:g}. Raise the option gain, or use hinf with passivity=bounded-real."
+                f"below {self.gain:g}. Raise the option gain, or use hinf with "
+                "passivity=bounded-real."
             )
         D = system.D
         right, left = (inverse_root(np.eye(len(M)) - M) for M in (D.T @ D, D @ D.T))

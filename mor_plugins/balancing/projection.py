@@ -15,7 +15,8 @@ EQUAL = 1e-8
 def clean_cut(balancing: Balancing, order: int) -> int:
     """The largest order up to `order` that does not cut through a repeated singular value.
 
-    Stability and the bounds need a gap. Cutting 1, 1, 1 after the first can leave a pole on the axis.
+    Stability and the bounds need a gap. Cutting 1, 1, 1 after the first can leave a pole on the
+    axis.
     """
     cut = min(order, balancing.rank)
     while 0 < cut < balancing.rank and balancing.value(cut) >= (1 - EQUAL) * balancing.value(
@@ -62,7 +63,8 @@ def riccati_balancing(
 ) -> Balancing:
     """Balance the stabilising solutions of a dual pair of Riccati equations.
 
-    F P + P F' - sign w^2 P C'C P + B B' = 0 and its transpose, where F = A + system.B shift system.C.
+    F P + P F' - sign w^2 P C'C P + B B' = 0 and its transpose,
+    where F = A + system.B shift system.C.
     """
     pencil = system.pencil
     if shift.any():

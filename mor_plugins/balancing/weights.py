@@ -20,7 +20,7 @@ def rational_weights(task: Task, method: str) -> tuple[StateSpace, StateSpace]:
 
 
 def stable_equivalent(weight: StateSpace) -> StateSpace:
-    """A stable W with the same W W~: the weight times an all-pass that mirrors its unstable poles."""
+    """A stable W with the same W W~: the weight times an all-pass that mirrors unstable poles."""
     with collect_notices():
         parts = decompose(weight)
     if not parts.unstable.states:

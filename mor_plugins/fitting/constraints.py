@@ -94,7 +94,7 @@ class Constraints:
         return bool(broken)
 
     def admit(self, model: StateSpace) -> StateSpace | None:
-        """The model if it obeys everything, a repaired one if a scaling or shift does it, or None."""
+        """The model if it obeys everything, one repaired by a scaling or shift, or None."""
         if not safely_stable(model):
             return None
         for point, value in self.task.interpolation:

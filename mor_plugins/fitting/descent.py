@@ -48,7 +48,7 @@ class Candidate(NamedTuple):
 
 
 class Descent:
-    """Improves one model. Until `feasible`, the model breaks a constraint and its error is infinite."""
+    """Improves one model. Until `feasible`, it breaks a constraint and its error is infinite."""
 
     def __init__(
         self,
@@ -137,9 +137,10 @@ class Descent:
                 1 + ratio if fraction.basis.inputs == 1 else np.sqrt(max(ratio, 0))
             )
             trial = self._evaluate(fraction, x)
-            if trial is not None and (not self.fit.task.passivity or trial.error < before):
-                if self.feasible or trial.error < 1.1 * self.level:
-                    break
+            error = np.inf if trial is None else trial.error
+            useful = error < (before if self.fit.task.passivity else np.inf)
+            if useful and (self.feasible or error < 1.1 * self.level):
+                break
             if not self._constraints.tighten(x):
                 break
         if not self.feasible and trial is None and gamma < target.size:

@@ -35,7 +35,7 @@ class Fit:
         self.unknowns = (p + m) * (task.order + min(p, m))
         self.large = self.unknowns > (LARGE_SAMPLED_PROGRAM if target.sampled else LARGE_PROGRAM)
         self.creep = (1, 0.03) if self.large else (3, 0.01) if target.sampled else (4, 0.002)
-        """An iteration is stopped once that many steps together have gained less than that share."""
+        """An iteration stops once that many steps together gain less than that share."""
         self.oversized = False
         """Whether no cone program will follow the starts."""
         self.interpolated: StateSpace | None = None

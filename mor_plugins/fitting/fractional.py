@@ -60,7 +60,7 @@ def functions(basis: RationalBasis, points: Array, two_sided: bool) -> Array:
 
 
 class Fractional:
-    """The iteration. `point` reaches `level` on the dense grid, and the optimum is near `estimate`."""
+    """The iteration. `point` reaches `level` on the dense grid; the optimum is near `estimate`."""
 
     def __init__(self, task: Task, target: Target, form: Form, basis: RationalBasis) -> None:
         self.task, self.target, self.form, self._basis = task, target, form, basis
@@ -78,7 +78,7 @@ class Fractional:
         self.level = np.inf if self._constrained else self.estimate
 
     def solve(self, steps: int) -> None:
-        """Go on until the level is within the tolerance of the optimum on the active frequencies."""
+        """Go on until the level is within the tolerance of the optimum."""
         settled = self.level <= 1e3 * self.target.noise and not self._constrained
         misses = 0
         while self.steps < steps and not (self.failed or settled):

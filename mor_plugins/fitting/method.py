@@ -66,8 +66,8 @@ class FittingMethod(Reducer):
             )
         if fit.exhausted:
             notify(
-                f"The effort limit of {self.effort} steps was reached, and the best model so far is "
-                "returned. Raise the option effort to go on."
+                f"The effort limit of {self.effort} steps was reached, and the best model so far "
+                "is returned. Raise the option effort to go on."
             )
         return Reduction(
             fit.oriented(descent.model),

@@ -68,7 +68,8 @@ class _PolynomialMethod(FittingMethod):
         if not program.converged:
             notify(
                 f"The level of {self.name} stopped at {program.level:.4g}, and its optimum may be "
-                f"as low as {min(program.estimate, program.level):.4g}. Another solver may do better."
+                f"as low as {min(program.estimate, program.level):.4g}. Another solver may do "
+                "better."
             )
         return program
 
@@ -97,7 +98,8 @@ class _Relaxation(_PolynomialMethod):
         if descent.error > (task.order + 1) * max(program.level, 1e6 * fit.target.noise):
             notify(
                 f"The error is far above the level: the part of {self.name}'s solution that is not "
-                "stable did much of the fitting, as it can on a band or under constraints. Try hinf."
+                "stable did much of the fitting, as it can on a band or under constraints. Try "
+                "hinf."
             )
         # Megretski's bound needs the level at all frequencies; the dense grid only estimates that.
         plain = task.objective.plain and not (
@@ -111,7 +113,7 @@ class _Relaxation(_PolynomialMethod):
         return self.conclude(fit, descent, level=program.level, error_bound=bound)
 
     def _first_poles(self, fit: Fit, degree: int) -> Array:
-        """The poles of the first basis, from a cheap fit. They set the rounding, not the optimum."""
+        """The first basis's poles, from a cheap fit. They set the rounding, not the optimum."""
         low, high = starts.frequency_range(fit)
         if degree == 0:
             return spread_poles(low, high, degree, 0.7)
@@ -171,8 +173,9 @@ class PositiveRealDenominator(_PolynomialMethod):
             square = mask.shape[0] == mask.shape[1]
             if not (square and mask.diagonal().all() and np.array_equal(mask @ mask, mask)):
                 raise NotApplicableError(
-                    "prd gives the pattern to both P and Q, so it must be square, hold the diagonal "
-                    "and be closed under products, as a triangular one is. qco takes any pattern."
+                    "prd gives the pattern to both P and Q, so it must be square, hold the "
+                    "diagonal and be closed under products, as a triangular one is. qco takes any "
+                    "pattern."
                 )
             if task.passivity:
                 raise NotApplicableError(

@@ -67,8 +67,8 @@ class Irka(Reducer):
             if move < self.tolerance:
                 return Reduction(model, details={"iterations": iteration + 1})
         notify(
-            f"IRKA did not settle (its poles still moved by {move:.2g}), so the optimality conditions "
-            "do not hold. Raise max_iterations, or try another order or start."
+            f"IRKA did not settle (its poles still moved by {move:.2g}), so the optimality "
+            "conditions do not hold. Raise max_iterations, or try another order or start."
         )
         return Reduction(best or model, details={"iterations": iteration + 1})
 

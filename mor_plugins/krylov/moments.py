@@ -51,7 +51,7 @@ def spread_points(task: Task, count: int) -> list[complex]:
 class Pade(Reducer):
     """The Pade approximant at one point: 2r moments with one channel, by Lanczos or Arnoldi.
 
-        V spans the Krylov space of K^-1 E on K^-1 B, and W that of K^-T E' on K^-T C',  K = s0 E - A
+        V = Krylov(K^-1 E, K^-1 B),    W = Krylov(K^-T E', K^-T C'),    K = s0 E - A
 
     Several channels use the block forms, with deflation. The result may be unstable.
     """
@@ -128,8 +128,8 @@ class RationalKrylov(Reducer):
     def _counts(self) -> dict[complex, int]:
         if self.multiplicities and len(self.multiplicities) != len(self.points):
             raise InputError(
-                f"There are {len(self.points)} points and {len(self.multiplicities)} multiplicities. "
-                "Give one for each point."
+                f"There are {len(self.points)} points and {len(self.multiplicities)} "
+                "multiplicities. Give one for each point."
             )
         return {complex(p.real, abs(p.imag)): k for p, k in zip(self.points, self.multiplicities)}
 

@@ -93,7 +93,7 @@ def interpolate(
 
 
 def lanczos(system: StateSpace, point: complex, order: int) -> StateSpace:
-    """Band Lanczos on K^-1 E, with K^-1 B on the right and C' on the left, fully rebiorthogonalised."""
+    """Band Lanczos on K^-1 E, from K^-1 B and C', fully rebiorthogonalised."""
     solve, product = operator(system.pencil, point, False)
     solve_left, product_left = operator(system.pencil, point, True)
     start = solve(system.B)

@@ -100,7 +100,7 @@ class _Search:
         return sum(2 if triple.pole.imag else 1 for triple in self.found)
 
     def advance(self) -> bool:
-        """Take the most dominant Ritz value as a pole or as the next shift. False if none is left."""
+        """Take the most dominant Ritz value as a pole or the next shift; False if none is left."""
         triples = self._ritz()
         if not triples:
             if self._seeded > len(self.found):

@@ -75,8 +75,8 @@ def whole_modes(sizes: Sequence[int], order: int) -> int:
     states = int(ends[count - 1]) if count else 0
     if states < order and count < len(sizes):
         notify(
-            f"The next mode has {sizes[count]} states (a conjugate pair or a defective block) and is "
-            f"not split, so {order - states} fewer state(s) than asked are returned."
+            f"The next mode has {sizes[count]} states (a conjugate pair or a defective block) and "
+            f"is not split, so {order - states} fewer state(s) than asked are returned."
         )
     return count
 

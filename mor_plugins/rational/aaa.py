@@ -60,7 +60,7 @@ class Aaa(CommonPoles):
 def _barycentric(
     w: Array, G: Array, emphasis: Array, support: list[int], constant: bool
 ) -> tuple[Array, Array]:
-    """Real weights (a, b and the constant) of sum (a + jb) / (s - z) + conjugates, and the errors."""
+    """Real weights (a, b, constant) of sum (a + jb) / (s - z) + conjugates, and the errors."""
     rest = np.delete(np.arange(len(w)), support)
     upper, lower = (1 / (1j * (w[rest, None] - sign * w[support])) for sign in (1, -1))
     D = np.hstack([upper + lower, 1j * (upper - lower), np.ones((len(rest), int(constant)))])

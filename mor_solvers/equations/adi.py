@@ -62,7 +62,7 @@ class Iteration:
 def shift_sequence(
     pencil: Pencil, iterations: Sequence[Iteration], tolerance: float
 ) -> Iterator[complex]:
-    """Optimal real shifts in turn for a symmetric definite pencil, and adaptive ones for any other."""
+    """Optimal real shifts in turn for a symmetric definite pencil, and else adaptive ones."""
     if pencil.symmetric and pencil.dissipative:
         cycle = real_cycle(pencil, sum(it.W.shape[1] for it in iterations), tolerance)
         pencil.prefactor(cycle)

@@ -107,7 +107,7 @@ class ExtendedKrylov(_Galerkin):
 
 
 class RationalKrylov(_Galerkin):
-    """A rational Krylov space whose next pole goes where it is weakest (Druskin and Simoncini, 2011)."""
+    """A rational Krylov space with adaptively chosen poles (Druskin and Simoncini, 2011)."""
 
     name: ClassVar[str] = "rational-galerkin"
 

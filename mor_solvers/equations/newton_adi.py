@@ -16,7 +16,7 @@ from mor_solvers.equations.failure import not_converged
 
 
 class NewtonAdi(EquationSolver):
-    """Newton's method with low-rank ADI for each step (Benner, Li and Penzl, 2008). A must be stable.
+    """Newton's method with low-rank ADI steps (Benner, Li and Penzl, 2008). A must be stable.
 
     The closed loop is A plus a term of low rank, which is never formed.
     """

@@ -50,7 +50,7 @@ class _Scaled:
         return np.asarray((N + N.T) / 2)
 
     def factor(self, X: Array, name: str) -> Array:
-        """The factor from a Lyapunov equation that X satisfies, which keeps its small directions."""
+        """The factor from a Lyapunov equation for X, which keeps its small directions."""
         T, Z = real_schur(self.closed_loop(X))
         if not (self.error(X) <= BACKWARD_ERROR and np.diag(T).max() < 0):
             residual = self.equation.residual(self._back * psd_factor(X))

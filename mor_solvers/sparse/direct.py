@@ -57,10 +57,10 @@ class Direct(SuperLu):
     def factor(self, matrix: Matrix, ordering: Ordering) -> Factorisation:
         diagonal = matrix.diagonal()
         heavy = ordering.entries >= self.cholesky_fill * len(diagonal)
-        if heavy and not np.iscomplexobj(diagonal) and np.all(diagonal * diagonal[:1] > 0):
-            if abs(matrix - matrix.T).max() <= 4 * EPS * abs(diagonal).max():
-                with contextlib.suppress(ArithmeticError):
-                    return _Cholesky(matrix, ordering.permutation, np.sign(diagonal[0]))
+        hopeful = heavy and not np.iscomplexobj(diagonal) and np.all(diagonal * diagonal[:1] > 0)
+        if hopeful and abs(matrix - matrix.T).max() <= 4 * EPS * abs(diagonal).max():
+            with contextlib.suppress(ArithmeticError):
+                return _Cholesky(matrix, ordering.permutation, np.sign(diagonal[0]))
         return super().factor(matrix, ordering)
 
 

@@ -1,1 +1,1 @@
-"""Speed and memory, as ratios to a peer in the same run. `make bench ARGS="name ..."` picks tables."""
+"""Speed and memory, as ratios to a peer in the same run."""

@@ -21,9 +21,9 @@ def heat():
 @pytest.fixture
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
-        with distributed.Client(cluster) as connected:
-            yield connected
+    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options)
+    with cluster, distributed.Client(cluster) as connected:
+        yield connected
 
 
 def test_an_executor_is_sent_the_model_a_few_times_only():

@@ -18,23 +18,29 @@ G = random_system("stable", 10, 2, 2, seed=3)
 MODELS = ["CDplayer", "beam", "build", "heat-cont", "heat-disc", "iss", "rlc_serkan200", "tline"]
 
 
+def slicot_response(method, A, B, C, D, dt, w):
+    n, (p, m), unit = len(A), D.shape, np.eye(len(A))
+    if method == "spa" and dt:
+        # SLICOT's discrete form misses the DC gain of heat-disc by 1e-6 of it. The method commutes
+        # with the bilinear map, so the continuous form is the oracle.
+        F = np.linalg.inv(A + unit)
+        return slicot_response(
+            "spa", F @ (A - unit), 2 * F @ B, C @ F, D - C @ F @ B, None, np.tan(w / 2)
+        )
+    arguments = "D" if dt else "C", "B", "S", n, m, p, A, B, C
+    if method == "spa":
+        return mor.StateSpace(*slycot.ab09nd(*arguments, D, nr=8)[1:5]).response(w)
+    return mor.StateSpace(*slycot.ab09ad(*arguments, nr=8)[1:4], D, dt=dt).response(w)
+
+
 @pytest.mark.parametrize("name", MODELS)
 def test_bt_and_spa_equal_slicot(name):
     G = mor.load(data(f"models/{name}.mat")).replace(dt=1 if name == "heat-disc" else None)
-    unit, (p, m) = time_unit(G), G.shape
-    A, B, C, D = plain_matrices(G, unit)
-    domain, order = "D" if G.dt else "C", 8
-    truncated = (
-        *slycot.ab09ad(domain, "B", "S", len(A), m, p, A.copy(), B.copy(), C.copy(), nr=order)[1:4],
-        D,
-    )
-    perturbed = slycot.ab09nd(domain, "B", "S", len(A), m, p, A, B, C, D.copy(), nr=order)[1:5]
-    w = np.linspace(0, np.pi / G.dt, 300) if G.dt else np.geomspace(1e-4, 1e3, 300)
-    for method, matrices in ("bt", truncated), ("spa", perturbed):
-        ours = mor.reduce(G, order, method=method, verify=False).model.response(unit * w)
-        assert peak(ours - mor.StateSpace(*matrices, dt=G.dt).response(w)) <= 1e-6 * mor.hinf_norm(
-            G
-        )
+    unit, w = time_unit(G), np.linspace(0, 3.14, 300) if G.dt else np.geomspace(1e-4, 1e3, 300)
+    for method in "bt", "spa":
+        ours = mor.reduce(G, 8, method=method, verify=False).model.response(unit * w)
+        theirs = slicot_response(method, *plain_matrices(G, unit), G.dt, w)
+        assert peak(ours - theirs) <= 1e-6 * mor.hinf_norm(G)
 
 
 @pytest.mark.parametrize(

@@ -26,7 +26,7 @@ class Scaling(ABC):
 
     @abstractmethod
     def update(self) -> None:
-        """Compute the scaling at the present s and z; raise LinAlgError if they have left the cone."""
+        """Scale at the present s and z; raise LinAlgError if they have left the cone."""
 
     @abstractmethod
     def scale(self, U: Array) -> Array:

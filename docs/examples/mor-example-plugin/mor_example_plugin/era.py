@@ -1,7 +1,6 @@
 import numpy as np
 
 import mor_core as mor
-from mor_core.frame import Frame, natural_frame
 
 
 class Era(mor.Reducer):
@@ -13,7 +12,11 @@ class Era(mor.Reducer):
 
     def reduce(self, task: mor.Task) -> mor.Reduction:
         # A continuous system is sampled by the bilinear map, about the middle of its dynamics.
-        frame = Frame() if task.model.dt else Frame(1.0, 1 / natural_frame(task.model).scale)
+        frame = (
+            mor.Frame()
+            if task.model.dt
+            else mor.Frame(1.0, 1 / mor.natural_frame(task.model).scale)
+        )
         h, k = mor.markov_parameters(frame.backward(task.model), 2 * self.blocks + 1), self.blocks
         H, shifted = (np.block([list(h[i : i + k]) for i in range(j, j + k)]) for j in (1, 2))
         U, values, Vt = np.linalg.svd(H, full_matrices=False)

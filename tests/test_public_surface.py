@@ -1,0 +1,110 @@
+"""Programs depend on these names, signatures, flags and keys. `make snapshot` records additions."""
+
+import ast
+import dataclasses
+import importlib
+import inspect
+import json
+
+import click
+from click.testing import CliRunner
+
+import mor_core as mor
+from mor_core.cli import main
+from mor_core.config import KEYS
+from tests.support import REGISTRY, ROOT
+
+SNAPSHOT = ROOT / "tests" / "public_surface.txt"
+MODULES = [
+    "mor_core",
+    "mor_core.conic",
+    "mor_core.positivity",
+    "mor_core.report",
+    "mor_core.testing",
+    "mor_plugins.routh",
+]
+KINDS = ["methods", "positivity", "solvers", "equation_solvers", "sparse_solvers", "formats"]
+COMMANDS = [
+    "reduce example:himat --order 3 --method bt",
+    "info example:himat",
+    "compare example:himat --order 3 --methods bt",
+    "plugins",
+]
+
+
+def signature(function):
+    """Names, order, kinds and plain defaults: what a caller can depend on."""
+    words = []
+    for p in inspect.signature(function).parameters.values():
+        mark = {p.VAR_POSITIONAL: "*", p.VAR_KEYWORD: "**", p.KEYWORD_ONLY: ":"}.get(p.kind, "")
+        plain = isinstance(p.default, int | float | str | None)
+        default = "" if p.default is p.empty else f"={p.default!r}" if plain else "=..."
+        words.append(mark + p.name + default)
+    return f"({', '.join(words)})"
+
+
+def python_names():
+    for module in map(importlib.import_module, MODULES):
+        for name in module.__all__:
+            value, label = getattr(module, name), f"{module.__name__}.{name}"
+            yield label + (signature(value) if inspect.isfunction(value) else "")
+            if inspect.isclass(value):
+                fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
+                yield from (f"{label}.{field.name}" for field in fields)
+                for key, member in vars(value).items():
+                    if not key.startswith("_") or (
+                        key == "__init__" and inspect.isfunction(member)
+                    ):
+                        yield f"{label}.{key}" + (
+                            signature(member) if inspect.isfunction(member) else ""
+                        )
+
+
+def plugin_names():
+    for kind in KINDS:
+        for name, plugin in REGISTRY.classes(kind).items():
+            if plugin.__module__.startswith(("mor_core.", "mor_plugins.", "mor_solvers.")):
+                yield f"{kind} {name}"
+                yield from (f"{kind} {name} {option.name}" for option in plugin.options())
+
+
+def command_names():
+    yield from (f"setting {key}" for key in KEYS)
+    context = click.Context(main)
+    for name in main.list_commands(context):
+        for parameter in main.get_command(context, name).params:
+            yield from (f"mor {name} {flag}" for flag in parameter.opts + parameter.secondary_opts)
+    for command in COMMANDS:
+        printed = json.loads(CliRunner().invoke(main, f"{command} --json").stdout)
+        yield from (f"json {command.split()[0]} {key}" for key in printed)
+
+
+def surface():
+    return {*python_names(), *plugin_names(), *command_names()}
+
+
+def test_the_public_surface_is_the_recorded_one():
+    recorded, present = set(SNAPSHOT.read_text().splitlines()), surface()
+    assert recorded - present == set(), "this breaks programs that use a release"
+    assert present - recorded == set(), "run `make snapshot`"
+
+
+def test_built_in_plugins_import_no_private_name_of_the_core():
+    files = [
+        *ROOT.glob("mor_plugins/**/*.py"),
+        *ROOT.glob("mor_solvers/**/*.py"),
+        *ROOT.glob("docs/**/*.py"),
+    ]
+    imported = {
+        f"{node.module}.{alias.name}"
+        for file in files
+        for node in ast.walk(ast.parse(file.read_text()))
+        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith(mor.__name__)
+        for alias in node.names
+    }
+    assert len(imported) > 50
+    assert [name for name in imported if "._" in name] == []
+
+
+if __name__ == "__main__":
+    SNAPSHOT.write_text("".join(f"{line}\n" for line in sorted(surface())))
