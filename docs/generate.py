@@ -68,6 +68,7 @@ def draw_figure():
     plot_response(best, left)
     plot_error(best, right, label="hinf")
     plot_error(balanced.replace(lower_bound=None), right, label="bt")
+    right.set_ylim(best.error / 8, balanced.error * 3)
     figure.savefig(DOCS / "images" / "fom.png", dpi=90)
 
 

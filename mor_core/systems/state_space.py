@@ -21,7 +21,7 @@ from mor_core.arrays import (
 from mor_core.errors import InputError, NotApplicableError
 from mor_core.linalg import Resolvent
 from mor_core.linalg.deflation import Deflated, deflate
-from mor_core.linalg.schur import state_scaling
+from mor_core.linalg.schur import schur_eigenvalues, state_scaling
 from mor_core.pencil import Pencil, SingularShiftError
 from mor_core.systems.base import Ports, System
 
@@ -97,7 +97,7 @@ class StateSpace(System):
     @property
     def poles(self) -> Array:
         """The finite eigenvalues of the pencil, whether or not the ports see them."""
-        return self._resolvent.poles
+        return schur_eigenvalues(self.A) if self.pencil.triangular else self._resolvent.poles
 
     def project(self, V: Array, W: Array | None = None) -> StateSpace:
         """The model (W'AV, W'B, CV, D, W'EV). W defaults to V."""

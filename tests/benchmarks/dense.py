@@ -6,6 +6,7 @@ import numpy as np
 import slycot
 from pymor.models.iosys import LTIModel
 from pymor.reductors.h2 import IRKAReductor
+from threadpoolctl import threadpool_limits
 
 import mor_core as mor
 from tests.benchmarks.measure import alone, fastest, fresh, timed
@@ -19,8 +20,15 @@ def pymor_irka(index):
     """The time-scaled model, pyMOR's default IRKA model of it, and the seconds that took."""
     row, G = accuracy_row(index)
     matrices = plain_matrices(G, time_unit(G))
-    model, seconds = timed(IRKAReductor(LTIModel.from_matrices(*matrices)).reduce, row["order"])
-    return mor.StateSpace(*matrices), mor.as_system(model), seconds
+    model, seconds = timed(_irka_or_none, LTIModel.from_matrices(*matrices), row["order"])
+    return mor.StateSpace(*matrices), model, seconds
+
+
+def _irka_or_none(system, order):
+    try:
+        return mor.as_system(IRKAReductor(system).reduce(order))
+    except ValueError:  # Its shifts can become NaN. The time up to there counts.
+        return None
 
 
 def _reduce_rows():
@@ -67,8 +75,11 @@ def solvers():
     rows = []
     for name, channel, order in ("tline", (1, 1), 13), ("beam", None, 20), ("CDplayer", None, 8):
         calls.clear()
-        mor.reduce(data(f"models/{name}.mat"), order, channel=channel, solver=Recording(), effort=3)
-        ours, theirs = (sum(timed(s.solve, *a, **k)[1] for a, k in calls) for s in (ipm, cvxopt))
+        mor.reduce(data(f"models/{name}.mat"), order, channel=channel, solver=Recording())
+        with threadpool_limits(1):  # As during a fit.
+            ours, theirs = (
+                sum(timed(s.solve, *a, **k)[1] for a, k in calls) for s in (ipm, cvxopt)
+            )
         rows.append(
             {
                 "model": name,
@@ -82,16 +93,22 @@ def solvers():
 
 
 def irka():
-    ours = theirs = no_worse = 0
+    ours = theirs = no_worse = failed = 0
     for index in ROWS:
         G, peer, seconds = pymor_irka(index)
-        result, own = timed(mor.reduce, fresh(G), peer.states, method="irka", verify=False)
-        no_worse += mor.h2_norm(G - result.model) <= 1.001 * mor.h2_norm(G - peer)
+        result, own = timed(
+            mor.reduce, fresh(G), accuracy_row(index)[0]["order"], method="irka", verify=False
+        )
+        failed += peer is None
+        no_worse += peer is not None and mor.h2_norm(G - result.model) <= 1.001 * mor.h2_norm(
+            G - peer
+        )
         ours, theirs = ours + own, theirs + seconds
     return [
         {
             "rows": len(ROWS),
             "H2 error no worse": no_worse,
+            "pyMOR failed": failed,
             "seconds": ours,
             "pyMOR": theirs,
             "times faster": theirs / ours,

@@ -32,7 +32,7 @@ def test_the_reported_error_is_slicots(index):
     assert result.error == pytest.approx(slicot_norm(G - result.model, time_unit(G)), rel=1e-3)
 
 
-@pytest.mark.xfail(strict=True, reason="The certificate proves 1.02 sigma; 1.068 is listed.")
+@pytest.mark.xfail(strict=True, reason="The certificate proves 1.01 sigma; 1.068 is listed.")
 def test_the_lower_bound_of_the_beam_at_order_ten():
     row, G = next(
         pair
