@@ -39,11 +39,12 @@ def oversized_model(target: Target, order: int) -> StateSpace:
         poles, directions = _modes(
             Loewner(Samples(rows.frequencies, rows.values), size).interpolant(size // 2), rows
         )
-        for _ in range(ROUNDS):
+        for rounds_left in reversed(range(ROUNDS)):
             report_progress(f"Fitting {len(poles)} resonances")
             model, residual = _fitted(poles, directions, rows)
-            for more, inputs in _patches(rows, residual):
-                poles, directions = np.r_[poles, more], np.vstack([directions, inputs])
+            if rounds_left:
+                for more, inputs in _patches(rows, residual):
+                    poles, directions = np.r_[poles, more], np.vstack([directions, inputs])
         known[size] = model
     return known[max(known)]
 
