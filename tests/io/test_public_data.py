@@ -9,7 +9,29 @@ from numpy.testing import assert_allclose
 import mor_core as mor
 from tests.support import data
 
-REFUSED = {"Orr-Som.mat": "complex", "ex_1.ts": "no data rows"}
+REFUSED = {"models/Orr-Som.mat": "complex", "touchstone/dialects/ex_1.ts": "no data rows"}
+TOUCHSTONE = {
+    "touchstone/devices": [
+        *("190ghz_tx_measured.S2P", "Agilent_E5071B.s4p", "ind.s2p", "ring slot measured.s1p"),
+        *("ring slot.s2p", "se_2xthru.s2p", "capacitor.s2p", "ferrite.s1p", "low_pass.s2p"),
+        "wire_bonds.s12p",
+    ],
+    "touchstone/dialects": [
+        *("ex_2.ts", "ex_5.ts", "ex_6.ts", "ex_10.ts", "ex_11.s2p", "ex_17.ts"),
+        *("ntwk_noise.s2p", "simple_touchstone.s2p"),
+        *("test_encoding_ISO-8859-1.s2p", "test_encoding_UTF-8-SIG.s2p"),
+    ],
+}
+OTHERS = {
+    "descriptor": ["MNA_5.mat"],
+    "large": ["rail_1357.mat", "rail_20209.mat", "rail_79841.mat", "rail_5177_c60.A"],
+    "matlab": ["ss_object_small.mat"],
+    "models": [
+        f"{name}.mat" for name in ("CDplayer", "beam", "heat-cont", "heat-disc", "iss", "tline")
+    ],
+    "parametric": ["inductor-test.csv", "inductor-train.csv"],
+    "samples": ["dataONERA_FlexibleAircraft.mat"],
+}
 SIZES = {
     "descriptor/MNA_1.mat": (578, 9, 9, None),
     "descriptor/bips98_606.mat": (7135, 4, 4, None),
@@ -26,13 +48,19 @@ SIZES = {
 }
 
 
-def test_every_file_loads_or_is_refused_with_the_cause():
-    for path in filter(lambda p: p.is_file(), data(".").glob("*/**/*")):
-        if path.name in REFUSED:
-            with pytest.raises(mor.InputError, match=REFUSED[path.name]):
-                mor.load(path)
-        else:
-            assert min(mor.load(path).shape) > 0
+def paths(folders):
+    return [f"{folder}/{name}" for folder, names in folders.items() for name in names]
+
+
+@pytest.mark.parametrize("name", paths(OTHERS))
+def test_a_file_loads(name):
+    assert min(mor.load(data(name)).shape) > 0
+
+
+@pytest.mark.parametrize("name", REFUSED)
+def test_a_file_is_refused_with_the_cause(name):
+    with pytest.raises(mor.InputError, match=REFUSED[name]):
+        mor.load(data(name))
 
 
 @pytest.mark.parametrize("name", SIZES)
@@ -47,13 +75,11 @@ def test_a_benchmark_has_its_stored_magnitudes():
     assert_allclose(np.abs(values).ravel(), stored["mag"].ravel(), rtol=1e-8)
 
 
-def test_touchstone_files_agree_with_scikit_rf():
-    for path in data("touchstone").glob("*/*"):
-        if path.name not in REFUSED:
-            samples, network = mor.load(path), skrf.Network(str(path))
-            expected = getattr(network, samples.ports.kind.lower())
-            assert_allclose(samples.values, expected, atol=1e-9, err_msg=path.name)
-            assert_allclose(samples.frequencies, 2 * np.pi * network.f)
+@pytest.mark.parametrize("name", paths(TOUCHSTONE))
+def test_touchstone_files_agree_with_scikit_rf(name):
+    samples, network = mor.load(data(name)), skrf.Network(str(data(name)))
+    assert_allclose(samples.values, getattr(network, samples.ports.kind.lower()), atol=1e-9)
+    assert_allclose(samples.frequencies, 2 * np.pi * network.f)
 
 
 @pytest.mark.parametrize(
