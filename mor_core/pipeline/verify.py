@@ -51,7 +51,8 @@ def verify(
         stable=not (parts.unstable.states or parts.hidden),
     )
     if prepared.split or not (gauge.parts and gauge.parts.kept.states):
-        result = _with_lower_bound(result, gauge, reduction, result.order - prepared.task.kept)
+        order = result.order - prepared.task.kept
+        result = _with_lower_bound(result, gauge, reduction, order, bool(gone_unstable))
     result = _with_checked_bound(result, gauge, request)
     _require_constraints(request, gauge, part, result, prepared.split)
     return result
@@ -69,17 +70,27 @@ def with_passivity(request: Request, result: Result) -> Result:
         return result.replace(passive=is_passive(model, sense))
 
 
-def _with_lower_bound(result: Result, gauge: Gauge, reduction: Reduction, order: int) -> Result:
+def _with_lower_bound(
+    result: Result, gauge: Gauge, reduction: Reduction, order: int, unstable: bool
+) -> Result:
     floor = gauge.floor(order)
     proved = gauge.proves(reduction.certificate, order) if reduction.certificate else 0.0
     bound = max(floor, proved)
     assert result.error is not None
-    if not bound or bound > result.error + ROUNDING * gauge.norm:
-        # An unstable model, or an error that is only an estimate, can fall below the bound.
-        nothing_left = gauge.objective.plain and result.error_kind == "exact" and not bound
-        return result.replace(lower_bound=0.0 if nothing_left else bound or None)
-    proof = "certificate" if proved > floor else "hankel"
-    return result.replace(lower_bound=min(bound, result.error), lower_bound_proof=proof)
+    if not bound:
+        nothing_left = gauge.objective.plain and result.error_kind == "exact"
+        return result.replace(lower_bound=0.0 if nothing_left else None)
+    if bound <= result.error:
+        proof = "certificate" if proved > floor else "hankel"
+        return result.replace(lower_bound=bound, lower_bound_proof=proof)
+    if unstable or result.error_kind == "estimated":  # Either may fall below a true bound.
+        return result.replace(lower_bound=bound)
+    notify(
+        f"Warning: the lower bound came out as {bound:.9g}, above the measured error "
+        f"{result.error:.9g}, so one of them is wrong, and no bound is given. Check the equation "
+        "solver, or the scaling of the model."
+    )
+    return result
 
 
 def _with_checked_bound(result: Result, gauge: Gauge, request: Request) -> Result:
