@@ -2,11 +2,14 @@
 
 import ast
 import dataclasses
+import functools
 import importlib
 import inspect
 import json
+import re
 
 import click
+import pytest
 from click.testing import CliRunner
 
 import mor_core as mor
@@ -83,10 +86,63 @@ def surface():
     return {*python_names(), *plugin_names(), *command_names()}
 
 
+def recorded():
+    return set(SNAPSHOT.read_text().splitlines())
+
+
+def accepts(old, new):
+    """Whether every call that fits the signature `old` means the same under `new`."""
+    old, new = (text[1:-1].split(", ") if text != "()" else [] for text in (old, new))
+    before, after = ([word for word in words if word[0] not in ":*"] for words in (old, new))
+    added = set(new) - set(old)
+    takes_more = any(re.match(r"\*\w", word) for word in old)
+    return (
+        set(old) <= set(new)
+        and (after if takes_more else after[: len(before)]) == before
+        and all("=" in word or word[0] == "*" for word in added)
+    )
+
+
+def still_holds(line):
+    """A member may move to a base class, and a function may gain optional arguments."""
+    path, bracket, arguments = line.partition("(")
+    module = max((m for m in MODULES if path.startswith(f"{m}.")), key=len, default=None)
+    if module is None:
+        return False
+    value, (name, *member) = importlib.import_module(module), path[len(module) + 1 :].split(".")
+    if name not in value.__all__ or (member and not hasattr(getattr(value, name), member[0])):
+        return False
+    value = functools.reduce(getattr, [name, *member], value)
+    return not bracket or (callable(value) and accepts(bracket + arguments, signature(value)))
+
+
 def test_the_public_surface_is_the_recorded_one():
-    recorded, present = set(SNAPSHOT.read_text().splitlines()), surface()
-    assert recorded - present == set(), "this breaks programs that use a release"
-    assert present - recorded == set(), "run `make snapshot`"
+    present = surface()
+    lost = {line for line in recorded() - present if not still_holds(line)}
+    assert lost == set(), "this breaks programs that use a release"
+    assert present - recorded() == set(), "run `make snapshot`"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "verdict"),
+    [
+        ("(a, b=1)", "(a, b=1, c=None)", True),
+        ("(a, **rest)", "(a, :b=None, **rest)", True),
+        ("(a, b=1)", "(a, c=None, b=1)", False),
+        ("(a, b=1)", "(a, b=2)", False),
+        ("(a)", "(a, :b)", False),
+        ("(a, *rest)", "(a, b=1, *rest)", False),
+        ("(a, :b=1)", "(a)", False),
+    ],
+)
+def test_a_signature_may_only_gain_optional_arguments(old, new, verdict):
+    assert accepts(old, new) is verdict
+
+
+def test_a_member_may_be_inherited_but_not_lost():
+    assert still_holds("mor_core.TransferFunction.project(self, V, W=None)")
+    assert not still_holds("mor_core.TransferFunction.project(self, W, V=None)")
+    assert not still_holds("mor_core.StateSpace.missing")
 
 
 def test_built_in_plugins_import_no_private_name_of_the_core():
@@ -107,4 +163,4 @@ def test_built_in_plugins_import_no_private_name_of_the_core():
 
 
 if __name__ == "__main__":
-    SNAPSHOT.write_text("".join(f"{line}\n" for line in sorted(surface())))
+    SNAPSHOT.write_text("".join(f"{line}\n" for line in sorted(recorded() | surface())))
