@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse
 import scipy.sparse.linalg
 
@@ -47,6 +48,27 @@ def plain_matrices(system, time_unit=1.0):
 def time_unit(system):
     sizes = np.abs(np.linalg.eigvals(plain_matrices(system)[0]))
     return 1.0 if system.dt else float(np.exp(np.log(sizes).mean()))
+
+
+def hankel_values(system):
+    """Those of a stable model, from SciPy's Gramians. They resolve about 1e-7 of the first."""
+    A, B, C, _ = plain_matrices(system)
+
+    def root(A, B):
+        if system.dt:
+            gramian = scipy.linalg.solve_discrete_lyapunov(A, B @ B.T)
+        else:
+            gramian = scipy.linalg.solve_continuous_lyapunov(A, -B @ B.T)
+        values, vectors = np.linalg.eigh(gramian + gramian.T)
+        return vectors * np.sqrt(values.clip(0) / 2)
+
+    return scipy.linalg.svdvals(root(A.T, C.T).T @ root(A, B))
+
+
+def reaches_the_hankel_bound(result, system):
+    """Whether the lower bound lies between the next Hankel value and the error."""
+    values = np.r_[hankel_values(system), 0.0]
+    return values[result.order] - 1e-6 * values[0] <= result.lower_bound <= result.error
 
 
 def slicot_norm(system, unit=1.0):

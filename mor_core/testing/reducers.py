@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import numpy as np
@@ -9,16 +11,19 @@ import numpy as np
 from mor_core.analysis import check_passivity, hinf_norm
 from mor_core.arrays import Array, dense
 from mor_core.errors import NotApplicableError, UnmetError
+from mor_core.frame import natural_frame
 from mor_core.linalg import adjoint, gains
 from mor_core.parametric import AffineSystem
 from mor_core.pipeline import Result, reduce
 from mor_core.reducer import ErrorBound, Feature, Kind, Reducer
-from mor_core.systems import StateSpace
+from mor_core.systems import StateSpace, System
 from mor_core.testing.failure import ConformanceError, require
 
 SLACK = 1e-5
 ROUNDING = 1e-7
 """Relative to the system's norm."""
+PARAMETER_STEP, JUMP = 1e-7, 1e-3
+"""Over this step an instance may move by this share of the norm."""
 
 
 def direct_response(system: StateSpace, frequencies: Array) -> Array:
@@ -31,110 +36,130 @@ def direct_response(system: StateSpace, frequencies: Array) -> Array:
 
 
 def check_reducer(
-    reducer: Reducer, system: StateSpace, order: int, **settings: Any
+    reducer: Reducer,
+    system: StateSpace,
+    order: int,
+    *,
+    refusals: Collection[str] | None = None,
+    **settings: Any,
 ) -> Result | None:
     """Reduce a stable, dense system and check the result; then again with each request it accepts.
 
-    Returns the plain result, or None if the method refused, which it may do with a reason.
     A parametric method gets the system with a damping parameter added.
+
+    Args:
+        refusals: regular expressions for the refusals that are allowed. Left out, the method may
+            refuse the plain request for any reason, but not a feature that it declares once it
+            has taken the plain request.
+        settings: those of `reduce`.
+
+    Returns:
+        The plain result, or None if the method refused.
     """
-    if Kind.PARAMETRIC in reducer.capabilities.takes:
-        return _check_parametric(reducer, system, order, settings)
-    result = _checked(reducer, system, order, Feature.NONE, settings)
-    if result is None:
-        return None
-    again = reduce(system.replace(A=system.A), order, method=reducer, **settings).model
-    require(
-        again.A.shape == result.model.A.shape and np.allclose(again.A, result.model.A),
-        reducer,
-        "is not deterministic",
-    )
-    size, accepts = hinf_norm(system), reducer.capabilities.accepts
-    if Feature.MATCH_DC in accepts:
-        _checked(reducer, system, order, Feature.MATCH_DC, settings | {"match_dc": True})
-    if Feature.STRICTLY_PROPER in accepts:
-        _checked(
-            reducer, system, order, Feature.STRICTLY_PROPER, settings | {"strictly_proper": True}
-        )
-    if Feature.BOUNDED_REAL in accepts and size:
-        _checked(
+    parametric = Kind.PARAMETRIC in reducer.capabilities.takes
+
+    def checked(source: StateSpace, asked: Feature, extra: dict[str, Any]) -> Result | None:
+        given: System = _with_damping(source) if parametric else source
+        try:
+            result = reduce(given, order, method=reducer, **settings | extra)
+        except NotApplicableError as error:
+            listed = any(re.search(pattern, str(error)) for pattern in refusals or ())
+            what = " and ".join(asked.words) or "the plain request"
+            require(listed or (refusals is None and not asked), reducer, f"refused {what}: {error}")
+            return None
+        except UnmetError as error:
+            raise ConformanceError(
+                f"{reducer.name} failed where it declares that it works: {error}"
+            ) from error
+        require(
+            result.order <= order and result.model.dt == source.dt,
             reducer,
-            system * (0.95 / size),
-            order,
-            Feature.BOUNDED_REAL,
-            settings | {"passivity": "bounded-real"},
+            "changed the order or the time base",
         )
-    if (
-        Feature.POSITIVE_REAL in accepts
-        and np.array_equal(system.C, system.B.T)
-        and check_passivity(system)
-    ):
-        _checked(
-            reducer, system, order, Feature.POSITIVE_REAL, settings | {"passivity": "positive-real"}
-        )
+        check = _check_instances if parametric else _check_model
+        check(reducer, source, result, asked)
+        return result
+
+    if (result := checked(system, Feature.NONE, {})) is None:
+        return None
+    if not parametric:
+        again = reduce(system.replace(A=system.A), order, method=reducer, **settings).model
+        same = again.A.shape == result.model.A.shape and np.allclose(again.A, result.model.A)
+        require(same, reducer, "is not deterministic")
+    for source, feature, extra in _requests(system):
+        if feature in reducer.capabilities.accepts:
+            checked(source, feature, extra)
     return result
 
 
-def _checked(
-    reducer: Reducer, system: StateSpace, order: int, asked: Feature, settings: dict[str, Any]
-) -> Result | None:
-    try:
-        result = reduce(system, order, method=reducer, **settings)
-    except NotApplicableError:
-        return None
-    except UnmetError as error:
-        raise ConformanceError(
-            f"{reducer.name} failed where it declares that it works: {error}"
-        ) from error
-    model, size, features = result.model, hinf_norm(system), reducer.capabilities.promises | asked
-    assert result.error is not None
-    require(
-        result.order <= order and model.dt == system.dt,
-        reducer,
-        "changed the order or the time base",
-    )
-    poles = model.poles
+def _requests(system: StateSpace) -> Iterator[tuple[StateSpace, Feature, dict[str, Any]]]:
+    """For each feature that suits the system: the system to reduce, and the settings that ask."""
+    yield system, Feature.MATCH_DC, {"match_dc": True}
+    yield system, Feature.STRICTLY_PROPER, {"strictly_proper": True}
+    if size := hinf_norm(system):
+        yield system * (0.95 / size), Feature.BOUNDED_REAL, {"passivity": "bounded-real"}
+    if np.array_equal(system.C, system.B.T) and check_passivity(system):
+        yield system, Feature.POSITIVE_REAL, {"passivity": "positive-real"}
+    frame = natural_frame(system)
+    yield system, Feature.BAND, {"band": (0.0, float(frame.source_frequency(3.0)))}
+    lag = StateSpace([[-1.0]], [[1.0]], [[2.0]], [[1.0]])
+    yield system, Feature.WEIGHTS, {"weight_out": frame.backward(lag)}
+
+
+def _check_model(reducer: Reducer, system: StateSpace, result: Result, asked: Feature) -> None:
+    model, features = result.model, reducer.capabilities.promises | asked
     if Feature.STABLE in features:
-        require(
-            np.all(np.abs(poles) < 1 if model.dt else poles.real < 0),
-            reducer,
-            f"promises stability, but has poles {poles}",
-        )
+        require(_is_stable(model), reducer, f"promises stability, but has poles {model.poles}")
     if not result.stable:
-        return result
-    w, noise = _grid(system, model), ROUNDING * size
-    if result.error <= noise:  # The source itself came back, and is as passive as it was.
-        features = asked
+        return
+    w, noise = _grid(system, model), ROUNDING * hinf_norm(system)
     G, Gr = direct_response(system, w), direct_response(model, w)
-    seen = float(gains(G - Gr).max())
-    require(
-        seen <= result.error * (1 + SLACK) + noise,
-        reducer,
-        f"has error {seen}, but {result.error} was reported",
-    )
-    require(
-        (result.lower_bound or 0) <= result.error, reducer, "has an error below the lower bound"
-    )
-    if (bound := result.error_bound) is not None and (bound.of, bound.kind) == (
-        ErrorBound.ERROR,
-        "proved",
-    ):
-        require(
-            result.error <= bound * (1 + SLACK) + noise,
-            reducer,
-            f"claims the bound {bound}, but has error {result.error}",
-        )
+    _check_figures(reducer, result, w, G - Gr, noise)
+    if gains(G - Gr).max() <= noise:  # The source itself came back, and is as passive as it was.
+        features = asked
     if Feature.MATCH_DC in features:
         require(np.abs(G[0] - Gr[0]).max() <= 10 * noise, reducer, "misses the DC gain")
+    _check_features(reducer, features, model, Gr, noise)
+
+
+def _check_figures(reducer: Reducer, result: Result, w: Array, errors: Array, noise: float) -> None:
+    error, objective, bound = result.error, result.request.objective, result.error_bound
+    assert error is not None
+    inside = (w >= objective.band[0]) & (w <= objective.band[1])
+    seen = float(objective.gains(w[inside], errors[inside]).max(initial=0))
+    require(
+        seen <= error * (1 + SLACK) + noise, reducer, f"has error {seen}, but {error} was reported"
+    )
+    # The core withholds a bound that an exact error contradicts, and the plain objective has one.
+    missing = result.lower_bound is None and objective.plain and result.error_kind == "exact"
+    require(
+        not missing and (result.lower_bound or 0) <= error,
+        reducer,
+        "has an error below the lower bound",
+    )
+    claimed = bound is not None and (bound.of, bound.kind) == (ErrorBound.ERROR, "proved")
+    if claimed and bound is not None and not objective.weights:
+        require(
+            error <= bound * (1 + SLACK) + noise,
+            reducer,
+            f"claims the bound {bound}, but has error {error}",
+        )
+
+
+def _check_features(
+    reducer: Reducer, features: Feature, model: StateSpace, values: Array, noise: float
+) -> None:
     if Feature.STRICTLY_PROPER in features:
         require(np.abs(model.D).max() <= noise, reducer, "has a feedthrough")
     if Feature.BOUNDED_REAL in features:
-        require(gains(Gr).max() <= 1 + noise, reducer, "has a gain above 1")
+        require(gains(values).max() <= 1 + noise, reducer, "has a gain above 1")
     if Feature.POSITIVE_REAL in features:
-        require(
-            np.linalg.eigvalsh(Gr + adjoint(Gr)).min() >= -noise, reducer, "is not positive real"
-        )
-    return result
+        least = np.linalg.eigvalsh(values + adjoint(values)).min()
+        require(least >= -noise, reducer, "is not positive real")
+
+
+def _is_stable(model: StateSpace) -> bool:
+    return bool(np.all(np.abs(model.poles) < 1 if model.dt else model.poles.real < 0))
 
 
 def _grid(*systems: StateSpace) -> Array:
@@ -146,27 +171,24 @@ def _grid(*systems: StateSpace) -> Array:
     return np.asarray(np.minimum(w, np.pi / dt) if dt else w)
 
 
-def _check_parametric(
-    reducer: Reducer, system: StateSpace, order: int, settings: dict[str, Any]
-) -> Result | None:
+def _with_damping(system: StateSpace) -> AffineSystem:
     A = dense(system.A)
     slope = -0.1 * A if system.dt else system.poles.real.max() * np.eye(len(A))
-    family = AffineSystem(
+    return AffineSystem(
         [A, slope], system.B, system.C, system.D, parameters={"p": (0, 1)}, dt=system.dt
     )
-    try:
-        result = reduce(family, order, method=reducer, **settings)
-    except NotApplicableError:
-        return None
+
+
+def _check_instances(reducer: Reducer, system: StateSpace, result: Result, asked: Feature) -> None:
     w, size = _grid(system)[::5], hinf_norm(system)
+    features = reducer.capabilities.promises | asked
     for p in np.random.default_rng(system.states).uniform(0, 0.999, 5):
-        here, near = (result.model.at(p=value) for value in (p, p + 1e-7))
-        require(here.states <= order, reducer, "changed the order")
-        if Feature.STABLE in reducer.capabilities.promises:
-            stable = np.all(np.abs(here.poles) < 1 if system.dt else here.poles.real < 0)
-            require(
-                stable and result.stable, reducer, f"promises stability, but is unstable at p = {p}"
-            )
-            jump = gains(direct_response(here, w) - direct_response(near, w)).max()
-            require(jump <= 1e-3 * size, reducer, f"jumps by {jump} at p = {p}")
-    return result
+        here, near = (result.model.at(p=value) for value in (p, p + PARAMETER_STEP))
+        require(here.states <= result.order, reducer, "changed the order")
+        values = direct_response(here, w)
+        _check_features(reducer, features, here, values, ROUNDING * size)
+        if Feature.STABLE in features:
+            stable = _is_stable(here) and result.stable
+            require(stable, reducer, f"promises stability, but is unstable at p = {p}")
+            jump = gains(values - direct_response(near, w)).max()
+            require(jump <= JUMP * size, reducer, f"jumps by {jump} at p = {p}")

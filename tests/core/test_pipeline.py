@@ -8,7 +8,7 @@ import mor_core as mor
 from mor_core.basis import RationalBasis
 from mor_core.certificate import Certificate
 from mor_core.testing import direct_response, random_system
-from tests.support import peak
+from tests.support import hankel_values, peak
 
 G = random_system("stable", 10, seed=2)
 W = np.geomspace(1e-3, 1e3, 4000)
@@ -75,6 +75,7 @@ def test_without_verification_the_measured_fields_are_none():
 
 def test_the_result_is_plain_json():
     data = json.loads(json.dumps(mor.reduce(G, 3, method="bt").to_dict(), allow_nan=False))
+    assert data["lower_bound"] == pytest.approx(hankel_values(G)[3], rel=1e-6)
     assert data["lower_bound"] <= data["error"] <= data["error_bound"] * (1 + 1e-9)
     assert (data["error_kind"], data["error_bound_of"], data["solver"]) == (
         "exact",

@@ -60,10 +60,12 @@ def test_a_weight_may_be_a_system_samples_or_a_function(G, side):
     weight = mor.TransferFunction([1, 0.1], [1, 5])
     forms = [weight, sampled(weight, W), lambda s: (s + 0.1) / (s + 5)]
     results = [mor.reduce(G, 3, **{side: form}) for form in forms]
+    unweighted = peak(weight.response(W) * (G.response(W) - mor.reduce(G, 3).model.response(W)))
     for result in results:
         error = weight.response(W) * (G.response(W) - result.model.response(W))
         assert result.error == pytest.approx(peak(error), rel=5e-3)
         assert result.error == pytest.approx(results[0].error, rel=0.03)
+        assert result.error < 0.7 * unweighted
 
 
 @both

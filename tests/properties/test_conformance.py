@@ -2,28 +2,42 @@
 
 import numpy as np
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mor_core as mor
 from mor_core import testing
 from mor_core.conic import ConicSolution, Status
 from mor_core.positivity import Exchange
-from tests.support import METHODS, PLAIN_METHODS, REGISTRY
+from tests.support import METHODS, PLAIN_METHODS, REGISTRY, reaches_the_hankel_bound
 
 PLAIN = testing.random_system("passive", 6) * 0.01
 CONIC = [name for name in PLAIN_METHODS if METHODS[name].capabilities.conic]
 
 
+MULTIPLE, SINGULAR = "must be a multiple of", "projected pencil is singular"
+ROUTH = [MULTIPLE, "accurate Routh table", "lost in rounding"]
+REFUSALS = {
+    "positive-real-bt": ["as many inputs as outputs", "is not positive real"],
+    "bounded-real-bt": ["needs it below"],
+    **{name: [MULTIPLE] for name in ("qco", "shmr", "shmr-iterative", "prd", "aaa")},
+    **{name: [SINGULAR] for name in ("pade", "rational-krylov", "irka", "prima")},
+    **{name: ROUTH for name in PLAIN_METHODS if name.startswith("routh")},
+}
+
+
 @pytest.mark.parametrize("name", PLAIN_METHODS)
 @given(system=testing.systems(), order=st.integers(0, 5))
-@example(system=PLAIN, order=2)
 def test_methods_keep_what_they_declare(name, system, order):
-    result = testing.check_reducer(METHODS[name](), system, order)
-    assert result is not None or system is not PLAIN
+    result = testing.check_reducer(METHODS[name](), system, order, refusals=REFUSALS.get(name, ()))
     if result and result.stable:
         values = np.r_[mor.hankel_singular_values(system), np.zeros(6)]
         assert result.error >= values[order] - 1e-7 * values[0]
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_each_declared_feature_gives_a_result(name):
+    assert testing.check_reducer(METHODS[name](), PLAIN, 2, refusals=()) is not None
 
 
 @pytest.mark.parametrize("name", sorted(set(METHODS) - set(PLAIN_METHODS)))
@@ -46,7 +60,7 @@ def test_parametric_instances_are_stable_and_continuous(name, system, order):
 def test_any_method_with_any_constraint_and_any_solver(method, positivity, solver, system, order):
     result = mor.reduce(system, order, method=method, positivity=positivity, solver=solver)
     assert (result.stable, result.solver, result.positivity) == (True, solver, positivity)
-    assert result.lower_bound <= result.error
+    assert reaches_the_hankel_bound(result, system)
 
 
 class FalseBound(METHODS["bt"]):
@@ -65,13 +79,54 @@ class MissesDc(METHODS["bt"]):
     capabilities = mor.Capabilities(accepts=mor.Feature.MATCH_DC)
 
 
+class RefusesDc(MissesDc):
+    def check(self, task):
+        if task.interpolation:
+            raise mor.NotApplicableError("Not today.")
+
+
 @pytest.mark.parametrize(
     ("cheat", "complaint"),
-    [(FalseBound, "claims the bound"), (Unstable, "promises stability"), (MissesDc, "DC gain")],
+    [
+        (FalseBound, "claims the bound"),
+        (Unstable, "promises stability"),
+        (MissesDc, "DC gain"),
+        (RefusesDc, "refused match-dc"),
+    ],
 )
 def test_the_kit_catches_a_reducer_that_cheats(cheat, complaint):
     with pytest.raises(testing.ConformanceError, match=complaint):
         testing.check_reducer(cheat(), PLAIN, 2)
+
+
+def test_the_kit_catches_a_refusal_that_is_not_listed():
+    method, active = METHODS["bounded-real-bt"](), PLAIN * 1e4
+    assert testing.check_reducer(method, active, 2) is None
+    with pytest.raises(testing.ConformanceError, match="refused the plain request"):
+        testing.check_reducer(method, active, 2, refusals=["something else"])
+
+
+@pytest.mark.parametrize("excess", [1e-9, 1.0])
+def test_a_lower_bound_above_the_exact_error_is_neither_clamped_nor_published(excess):
+    """Dropping one state, the Hankel approximant's error is the bound, so any excess shows."""
+
+    class Inflating(type(REGISTRY.get("equation_solvers", "hammarling"))):
+        def lyapunov(self, equation):
+            return super().lyapunov(equation) * np.sqrt(1 + excess)
+
+    class Optimal(mor.Reducer):
+        name = "optimal"
+
+        def reduce(self, task):
+            return mor.Reduction(task.adopt(best))
+
+    system = mor.StateSpace(np.diag([-1.0, -2.0]), [1, 1], [1, 1])
+    best = mor.reduce(system, 1, method="hankel").model
+    result = mor.reduce(system.replace(A=system.A), 1, method=Optimal, lyapunov=Inflating())
+    assert result.lower_bound is None
+    assert "above the measured error" in result.notices[0]
+    with pytest.raises(testing.ConformanceError, match="below the lower bound"):
+        testing.check_reducer(Optimal(), system.replace(A=system.A), 1, lyapunov=Inflating())
 
 
 def test_the_kit_catches_a_false_optimum():

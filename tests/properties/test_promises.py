@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import mor_core as mor
 from mor_core.testing import direct_response, random_system, systems
 from mor_plugins.routh import kernel_energies
-from tests.support import METHODS, PLAIN_METHODS, peak
+from tests.support import METHODS, PLAIN_METHODS, peak, reaches_the_hankel_bound
 
 W = np.r_[0, np.geomspace(1e-3, 1e3, 1500)]
 orders = st.integers(1, 3)
@@ -55,7 +55,11 @@ def test_hinf_is_never_worse_than_its_starts(system, order):
 @given(scalar, orders, st.booleans())
 def test_no_method_beats_the_lower_bound(system, order, weighted):
     weight = mor.TransferFunction([1, 3], [1, 0.3]) if weighted else None
-    bound = mor.reduce(system, order, weight_out=weight).lower_bound or 0
+    assume(usable(system, order))
+    best = mor.reduce(system, order, weight_out=weight)
+    bound = best.lower_bound
+    # The weight is at least 1 everywhere, so the Hankel bound holds under it too.
+    assert reaches_the_hankel_bound(best, system)
     for result in mor.compare(system, order, weight_out=weight).results:
         assert result.error >= bound or not result.stable
 
@@ -117,16 +121,33 @@ def test_the_positive_real_bound(system, order):
     assert peak(full - reduced) <= result.error_bound * (1 + 1e-6)
 
 
+RESONANT = mor.TransferFunction([1, 0.2, 4], [1, 0.2, 1])
+EMPHASES = {
+    "weighted-bt": {"weight_in": RESONANT, "weight_out": RESONANT},
+    "band-bt": {"band": (0.5, 2)},
+}
+
+
+@pytest.mark.parametrize("method", EMPHASES)
 @given(general, orders)
-def test_the_stable_variants_are_stable_and_bounded(system, order):
-    weight = mor.TransferFunction([1, 0.2, 4], [1, 0.2, 1])
-    for options in (
-        {"method": "weighted-bt", "weight_in": weight, "weight_out": weight},
-        {"method": "band-bt", "band": (0.5, 2)},
-    ):
-        result = mor.reduce(system, order, variant="stable", **options)
-        assert result.stable
-        assert result.error_bound is None or result.error <= result.error_bound * (1 + 1e-6)
+def test_the_stable_variants_are_stable_and_bounded(method, system, order):
+    """Theory gives a bound if |A P + P A'| spans B, as it does with a port for each state."""
+    result = mor.reduce(system, order, method=method, variant="stable", **EMPHASES[method])
+    assert result.stable
+    assert result.error_bound is None or result.error <= result.error_bound * (1 + 1e-6)
+    unit = np.eye(system.states)
+    wide = mor.StateSpace(system.A, unit, unit)
+    result = mor.reduce(wide, order, method=method, variant="stable", **EMPHASES[method])
+    assert result.error <= result.error_bound * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("method", EMPHASES)
+def test_the_stable_variants_keep_the_mode_that_counts(method):
+    """Plain balancing keeps the mode at 30 rad/s, which is three times as high."""
+    system = mor.TransferFunction([1], [1, 0.1, 1]) + mor.TransferFunction([2700], [1, 3, 900])
+    result = mor.reduce(system, 2, method=method, variant="stable", **EMPHASES[method])
+    assert np.abs(result.model.poles) == pytest.approx(1, rel=0.1)
+    assert result.error < 0.5 * mor.reduce(system, 2, method="bt", **EMPHASES[method]).error
 
 
 @pytest.mark.parametrize("process", ["arnoldi", "lanczos"])
