@@ -21,11 +21,7 @@ from mor_core.analysis import (
     peak_gain,
     step_response,
 )
-from mor_core.conic import ConicProblem, ConicSolution, ConicSolver
-from mor_core.context import notify, report_progress, using
-from mor_core.control import feedback, is_closed_loop_stable, reduce_controller
-from mor_core.equations import EquationSolver, Lyapunov, Riccati, Sylvester
-from mor_core.errors import (
+from mor_core.base.errors import (
     ConvergenceError,
     InputError,
     MorError,
@@ -33,22 +29,15 @@ from mor_core.errors import (
     ResourceError,
     UnmetError,
 )
-from mor_core.frame import Frame, natural_frame
-from mor_core.grids import FrequencyGrid
-from mor_core.hookspecs import hookimpl
+from mor_core.base.options import option
+from mor_core.conic import ConicProblem, ConicSolution, ConicSolver
+from mor_core.frequency.frame import Frame, natural_frame
+from mor_core.frequency.grids import FrequencyGrid
 from mor_core.io import FileFormat, as_system, load, save
-from mor_core.options import option
-from mor_core.parametric import (
-    AffineSystem,
-    ParametricFamily,
-    ParametricFunction,
-    ParametricSamples,
-    ParametricSystem,
-)
-from mor_core.pencil import Pencil
-from mor_core.pipeline import Comparison, Result, compare, info, reduce
-from mor_core.positivity import PositivityConstraint
-from mor_core.reducer import (
+from mor_core.linalg.equations import EquationSolver, Lyapunov, Riccati, Sylvester
+from mor_core.linalg.pencil import Pencil
+from mor_core.linalg.sparse import SparseSolver
+from mor_core.methods.reducer import (
     Capabilities,
     ErrorBound,
     Feature,
@@ -58,8 +47,19 @@ from mor_core.reducer import (
     Step,
     Task,
 )
-from mor_core.registry import Registry, installed_plugins
-from mor_core.sparse import SparseSolver
+from mor_core.parametric import (
+    AffineSystem,
+    ParametricFamily,
+    ParametricFunction,
+    ParametricSamples,
+    ParametricSystem,
+)
+from mor_core.pipeline import Comparison, Result, compare, info, reduce
+from mor_core.pipeline.control import feedback, is_closed_loop_stable, reduce_controller
+from mor_core.positivity import PositivityConstraint
+from mor_core.runtime.context import notify, report_progress, using
+from mor_core.runtime.hookspecs import hookimpl
+from mor_core.runtime.registry import Registry, installed_plugins
 from mor_core.systems import (
     FunctionSystem,
     Ports,

@@ -3,7 +3,7 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from mor_core.resources import blas_threads_for
+from mor_core.runtime.resources import blas_threads_for
 
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("default", max_examples=6, derandomize=True, **_COMMON)

@@ -14,7 +14,7 @@ from click.testing import CliRunner
 
 import mor_core as mor
 from mor_core.cli import main
-from mor_core.config import KEYS
+from mor_core.runtime.settings import KEYS
 from tests.support import REGISTRY, ROOT
 
 SNAPSHOT = ROOT / "tests" / "public_surface.txt"

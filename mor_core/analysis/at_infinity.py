@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mor_core.arrays import TINY, Array
-from mor_core.errors import UnmetError
+from mor_core.base.arrays import TINY, Array
+from mor_core.base.errors import UnmetError
 from mor_core.linalg import norm
 from mor_core.linalg.deflation import singular_pencil
 from mor_core.systems import StateSpace

@@ -8,9 +8,8 @@ import numpy as np
 import scipy.linalg
 
 from mor_core.analysis.staircase import minimal_matrices
-from mor_core.arrays import EPS, TINY, Array
-from mor_core.context import notify
-from mor_core.errors import NotApplicableError
+from mor_core.base.arrays import EPS, TINY, Array
+from mor_core.base.errors import NotApplicableError
 from mor_core.linalg import (
     norm,
     real_schur,
@@ -20,6 +19,7 @@ from mor_core.linalg import (
     triangular_sylvester,
 )
 from mor_core.linalg.schur import complex_schur
+from mor_core.runtime.context import notify
 from mor_core.systems import SecondOrder, StateSpace, System
 from mor_core.systems.state_space import polynomial_system
 

@@ -6,11 +6,11 @@ import numpy as np
 import scipy.linalg
 
 from mor_core.analysis.decomposition import decompose, state_space
-from mor_core.arrays import Array
-from mor_core.context import report_progress
-from mor_core.equations import Lyapunov, lyapunov_solver, solve_lyapunov
-from mor_core.errors import NotApplicableError
-from mor_core.frame import Frame, natural_frame
+from mor_core.base.arrays import Array
+from mor_core.base.errors import NotApplicableError
+from mor_core.frequency.frame import Frame, natural_frame
+from mor_core.linalg.equations import Lyapunov, lyapunov_solver, solve_lyapunov
+from mor_core.runtime.context import report_progress
 from mor_core.systems import StateSpace, System
 
 NOISE = 2e-14

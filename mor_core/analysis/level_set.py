@@ -12,10 +12,10 @@ import numpy as np
 from mor_core.analysis.decomposition import decompose, schur_form
 from mor_core.analysis.gramians import Balancing, balance
 from mor_core.analysis.peaks import Curve
-from mor_core.arrays import EPS, TINY, Array
-from mor_core.grids import pole_aware, within
+from mor_core.base.arrays import EPS, TINY, Array
+from mor_core.frequency.grids import pole_aware, within
+from mor_core.frequency.objective import Objective
 from mor_core.linalg import crossing_frequencies, gains, hammarling, reverse
-from mor_core.objective import Objective
 from mor_core.systems import StateSpace
 
 LEVEL_TOLERANCE = 1e-7

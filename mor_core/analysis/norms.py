@@ -9,12 +9,12 @@ from mor_core.analysis.decomposition import decompose
 from mor_core.analysis.gramians import balance, gramian_factors, working_form
 from mor_core.analysis.level_set import error_curve
 from mor_core.analysis.peaks import Peak
-from mor_core.bands import parse_band
-from mor_core.errors import NotApplicableError
-from mor_core.frame import natural_frame
+from mor_core.base.bands import parse_band
+from mor_core.base.errors import NotApplicableError
+from mor_core.frequency.frame import natural_frame
+from mor_core.frequency.objective import WHOLE_AXIS, Objective
 from mor_core.linalg import norm
-from mor_core.objective import WHOLE_AXIS, Objective
-from mor_core.resources import blas_threads_for
+from mor_core.runtime.resources import blas_threads_for
 from mor_core.systems import System
 
 

@@ -10,12 +10,12 @@ import scipy.sparse
 
 from mor_core.analysis.decomposition import Parts, decompose
 from mor_core.analysis.peaks import Curve
-from mor_core.arrays import EPS, Array, is_sparse
-from mor_core.errors import NotApplicableError
-from mor_core.frame import Frame, natural_frame
-from mor_core.grids import pole_aware, within
+from mor_core.base.arrays import EPS, Array, is_sparse
+from mor_core.base.errors import NotApplicableError
+from mor_core.base.options import parse
+from mor_core.frequency.frame import Frame, natural_frame
+from mor_core.frequency.grids import pole_aware, within
 from mor_core.linalg import adjoint, crossing_frequencies, gains, norm
-from mor_core.options import parse
 from mor_core.systems import Samples, StateSpace, System
 
 Passivity: TypeAlias = Literal["positive-real", "bounded-real"]

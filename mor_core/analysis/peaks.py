@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mor_core.arrays import TINY, Array
+from mor_core.base.arrays import TINY, Array
 
 
 class Peak(NamedTuple):

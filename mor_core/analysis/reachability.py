@@ -6,7 +6,7 @@ import numpy as np
 
 from mor_core.analysis.decomposition import ROUNDING, state_space
 from mor_core.analysis.staircase import reachable_basis
-from mor_core.arrays import Array
+from mor_core.base.arrays import Array
 from mor_core.linalg import norm
 from mor_core.systems import System
 

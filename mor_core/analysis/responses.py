@@ -7,8 +7,8 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 from mor_core.analysis.decomposition import decompose, stability_margins, state_space
-from mor_core.arrays import Array, finite_array
-from mor_core.errors import InputError
+from mor_core.base.arrays import Array, finite_array
+from mor_core.base.errors import InputError
 from mor_core.systems import StateSpace, System
 
 TIME_POINTS = 600

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mor_core.arrays import Array
+from mor_core.base.arrays import Array
 
 
 def reachable_basis(A: Array, B: Array, noise_in_a: float, noise_in_b: float) -> Array:

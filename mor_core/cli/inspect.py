@@ -11,7 +11,7 @@ from mor_core.cli.flags import input_flags, json_flag
 from mor_core.cli.job import job
 
 if TYPE_CHECKING:
-    from mor_core.options import Plugin
+    from mor_core.base.options import Plugin
 
 SHOWN_VALUES = 8
 _LABELS = {
@@ -48,9 +48,9 @@ def info(source: str, read: dict[str, str], **flags: Any) -> None:
 def plugins(name: str | None, as_json: bool) -> None:
     """List the methods, solvers and formats, or describe one."""
     with job(as_json) as work:
-        from mor_core.context import current
-        from mor_core.options import unknown
-        from mor_core.registry import KINDS
+        from mor_core.base.options import unknown
+        from mor_core.runtime.context import current
+        from mor_core.runtime.registry import KINDS
 
         registry = current().registry
         found = {kind: registry.classes(kind) for kind in KINDS}

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from mor_core.errors import InputError, MorError
+from mor_core.base.errors import InputError, MorError
 
 if TYPE_CHECKING:
-    from mor_core.context import Progress
+    from mor_core.runtime.context import Progress
     from mor_core.systems import System
 
 INTERRUPTED = 130
@@ -29,8 +29,8 @@ class Job:
         self.text: list[str] = []
 
     def load(self, source: str, options: dict[str, str]) -> System:
-        from mor_core.context import current
         from mor_core.io import load
+        from mor_core.runtime.context import current
 
         return load(source, params=current().settings.params, **options)
 
@@ -44,8 +44,8 @@ class Job:
 def job(as_json: bool, config: str | None = None, **flags: Any) -> Iterator[Job]:
     """Run a subcommand under its flags. A failure is one message and an exit status."""
     try:
-        from mor_core.config import count_from_zero
-        from mor_core.context import collect_notices, using
+        from mor_core.runtime.context import collect_notices, using
+        from mor_core.runtime.settings import count_from_zero
 
         with (
             contextlib.redirect_stdout(sys.stderr),  # A plugin's prints must not spoil the JSON.
@@ -73,8 +73,8 @@ def job(as_json: bool, config: str | None = None, **flags: Any) -> Iterator[Job]
 
 def check_outputs(outputs: Iterable[str | None], source: str) -> None:
     """Before any work: each output can be written, and is no input and no other output."""
-    from mor_core.context import current
     from mor_core.io.files import check_writable
+    from mor_core.runtime.context import current
 
     settings = current().settings
     inputs = [source, settings.weight_in, settings.weight_out, *settings.options.values()]

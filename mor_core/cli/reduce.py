@@ -9,10 +9,10 @@ from typing import Any
 
 import click
 
+from mor_core.base.errors import MorError
 from mor_core.cli.flags import input_flags, json_flag, report_flag, request_flags, write_flag
 from mor_core.cli.inspect import option_rows
 from mor_core.cli.job import check_outputs, job
-from mor_core.errors import MorError
 
 
 class _WithMethodHelp(click.Command):
@@ -28,7 +28,7 @@ class _WithMethodHelp(click.Command):
             formatter.write_paragraph()
             formatter.write_text("Add --method NAME to --help to see that method's options.")
             return
-        from mor_core.registry import installed_plugins
+        from mor_core.runtime.registry import installed_plugins
 
         try:
             method = installed_plugins().get("methods", name)
@@ -59,9 +59,9 @@ def reduce(
     """Reduce a model, or fit a frequency response."""
     with job(**flags) as work:
         import mor_core as mor
-        from mor_core.context import current
         from mor_core.io.files import format_for
         from mor_core.pipeline.request import chosen_system
+        from mor_core.runtime.context import current
 
         settings = current().settings
         check_outputs([output, report], source)

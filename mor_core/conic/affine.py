@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from mor_core.arrays import Array
+from mor_core.base.arrays import Array
 from mor_core.linalg import adjoint
 
 

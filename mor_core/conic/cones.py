@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from mor_core.arrays import Array
+from mor_core.base.arrays import Array
 from mor_core.conic.affine import Affine, block
 
 ROOT_TWO = math.sqrt(2)

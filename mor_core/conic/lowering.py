@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from mor_core.arrays import Array
+from mor_core.base.arrays import Array
 from mor_core.conic.cones import Cone, ConeKind, pack, unpack
 from mor_core.conic.problem import ConicProblem, ConicSolution, Status
 from mor_core.linalg import norm

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from mor_core.arrays import Array
+from mor_core.base.arrays import Array
 from mor_core.conic.affine import Affine
 from mor_core.conic.cones import Cone
 

@@ -8,12 +8,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from mor_core.base.errors import NotApplicableError
+from mor_core.base.options import Plugin
 from mor_core.conic.cones import ConeKind, unpack
 from mor_core.conic.lowering import CONSISTENCY, Decided, embed_complex, expand_squares, whiten
 from mor_core.conic.problem import ConicProblem, ConicSolution, Status
-from mor_core.errors import NotApplicableError
-from mor_core.options import Plugin
-from mor_core.resources import require_memory
+from mor_core.runtime.resources import require_memory
 
 LARGE_PROGRAM = 1e8
 """Bytes of coefficients from which the memory is checked."""

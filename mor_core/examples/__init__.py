@@ -7,6 +7,7 @@ import typing
 from collections.abc import Callable
 from typing import Any
 
+from mor_core.base.options import parse, unknown
 from mor_core.examples.models import (
     chain,
     convection_diffusion,
@@ -16,7 +17,6 @@ from mor_core.examples.models import (
     ladder,
 )
 from mor_core.examples.parametric import damped_modes, inductor, varying_mass
-from mor_core.options import parse, unknown
 from mor_core.systems import System
 
 EXAMPLES: dict[str, Callable[..., System]] = {

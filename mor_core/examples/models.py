@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from mor_core.errors import InputError
+from mor_core.base.errors import InputError
 from mor_core.systems import Ports, SecondOrder, StateSpace, TransferFunction
 
 

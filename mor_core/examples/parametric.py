@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
-from mor_core.arrays import Array
-from mor_core.errors import InputError
+from mor_core.base.arrays import Array
+from mor_core.base.errors import InputError
 from mor_core.examples.models import second_difference
 from mor_core.parametric import AffineSystem, ParametricFamily
 from mor_core.systems import Ports, StateSpace

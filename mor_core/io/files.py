@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mor_core.context import current
-from mor_core.errors import InputError, MorError
+from mor_core.base.errors import InputError, MorError
 from mor_core.io.format import FileFormat
 from mor_core.parametric import ParametricSystem
 from mor_core.parametric.systems import parse_parameters
+from mor_core.runtime.context import current
 from mor_core.systems import Samples, System
 
 

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import ClassVar
 
-from mor_core.arrays import MAX_ENTRIES
-from mor_core.errors import InputError
-from mor_core.options import Plugin
+from mor_core.base.arrays import MAX_ENTRIES
+from mor_core.base.errors import InputError
+from mor_core.base.options import Plugin
 from mor_core.systems import System
 
 MAX_BINARY_BYTES = 16e9

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from mor_core.arrays import EPS, Array
-from mor_core.errors import InputError
+from mor_core.base.arrays import EPS, Array
+from mor_core.base.errors import InputError
 from mor_core.linalg.dense import norm
 
 RANK_TOLERANCE = 50 * EPS

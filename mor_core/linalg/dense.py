@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
-from mor_core.arrays import TINY, Array
+from mor_core.base.arrays import TINY, Array
 
 DEFLATION_TOLERANCE = 1e-11
 """A vector that loses all but this share of its length to a basis lies in that basis."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
-from mor_core.arrays import EPS, Array
+from mor_core.base.arrays import EPS, Array
 from mor_core.linalg.dense import norm
 
 SINGULAR_CORNER = 1e-9

@@ -7,7 +7,7 @@ import copy
 import numpy as np
 from scipy.linalg import lapack
 
-from mor_core.arrays import Array
+from mor_core.base.arrays import Array
 from mor_core.linalg.schur import complex_schur, real_schur
 
 MODAL_CONDITION = 1e3

@@ -10,8 +10,8 @@ import scipy.sparse
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import connected_components
 
-from mor_core.arrays import Array
-from mor_core.errors import UnmetError
+from mor_core.base.arrays import Array
+from mor_core.base.errors import UnmetError
 from mor_core.linalg.dense import norm
 
 

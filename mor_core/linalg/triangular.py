@@ -11,8 +11,8 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from mor_core.arrays import Array
-from mor_core.errors import InputError
+from mor_core.base.arrays import Array
+from mor_core.base.errors import InputError
 from mor_core.linalg.dense import norm
 
 BLOCK = 48

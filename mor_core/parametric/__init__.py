@@ -1,5 +1,6 @@
 """Systems that depend on parameters in a box."""
 
+from mor_core.methods.parametric import ParametricTask
 from mor_core.parametric.affine import AffineSystem
 from mor_core.parametric.rational import DominantPart, RationalModel
 from mor_core.parametric.systems import (
@@ -8,7 +9,6 @@ from mor_core.parametric.systems import (
     ParametricSamples,
     ParametricSystem,
 )
-from mor_core.parametric.task import ParametricTask
 from mor_core.parametric.terms import Chebyshev, Monomials, Terms
 
 __all__ = [

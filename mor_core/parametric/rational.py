@@ -8,12 +8,12 @@ import numpy as np
 
 from mor_core.analysis import Passivity
 from mor_core.analysis.passivity import made_passive
-from mor_core.arrays import Array
-from mor_core.basis import RationalBasis
-from mor_core.errors import InputError
-from mor_core.frame import Frame
+from mor_core.base.arrays import Array
+from mor_core.base.errors import InputError
+from mor_core.frequency.frame import Frame
 from mor_core.parametric.systems import ParametricSystem, Ranges
 from mor_core.parametric.terms import Chebyshev, Terms
+from mor_core.rational.basis import RationalBasis
 from mor_core.systems import Ports, StateSpace
 from mor_core.systems.base import axis_points
 

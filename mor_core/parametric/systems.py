@@ -10,9 +10,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from mor_core.arrays import Array, finite_array
-from mor_core.errors import InputError, NotApplicableError
-from mor_core.options import parse, unknown
+from mor_core.base.arrays import Array, finite_array
+from mor_core.base.errors import InputError, NotApplicableError
+from mor_core.base.options import parse, unknown
 from mor_core.systems import FunctionSystem, Ports, Samples, System
 
 Ranges = Mapping[str, "tuple[float, float] | None"]

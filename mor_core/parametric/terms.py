@@ -9,8 +9,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from mor_core.arrays import Array, finite_array
-from mor_core.errors import InputError
+from mor_core.base.arrays import Array, finite_array
+from mor_core.base.errors import InputError
 
 WIDE_RANGE = 20.0
 """A positive parameter whose range spans this ratio is best sampled in its logarithm."""

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from mor_core.context import current
-from mor_core.errors import NotApplicableError
+from mor_core.base.errors import NotApplicableError
+from mor_core.methods.reducer import Capabilities, Feature, Kind, Reducer
 from mor_core.parametric import ParametricFunction, ParametricSamples
 from mor_core.pipeline.request import Request
-from mor_core.reducer import Capabilities, Feature, Kind, Reducer
+from mor_core.runtime.context import current
 from mor_core.systems import FunctionSystem, Samples
 
 

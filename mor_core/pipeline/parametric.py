@@ -6,16 +6,17 @@ import math
 
 import numpy as np
 
-from mor_core.adaptive import AdaptiveSamples
 from mor_core.analysis import decompose
 from mor_core.analysis.decomposition import state_space
 from mor_core.analysis.passivity import is_passive
-from mor_core.arrays import Array
-from mor_core.context import collect_notices, notify, report_progress
-from mor_core.errors import InputError, UnmetError
-from mor_core.frame import Frame, natural_scale
-from mor_core.grids import pole_aware, within
-from mor_core.objective import Objective
+from mor_core.base.arrays import Array
+from mor_core.base.errors import InputError, UnmetError
+from mor_core.certificates.denominator import has_positive_denominator
+from mor_core.frequency.frame import Frame, natural_scale
+from mor_core.frequency.grids import pole_aware, within
+from mor_core.frequency.objective import Objective
+from mor_core.methods.parametric import objective_at
+from mor_core.methods.reducer import Kind, Reducer
 from mor_core.parametric import (
     AffineSystem,
     Chebyshev,
@@ -24,12 +25,11 @@ from mor_core.parametric import (
     ParametricTask,
     RationalModel,
 )
-from mor_core.parametric.proof import has_positive_denominator
-from mor_core.parametric.task import objective_at
 from mor_core.pipeline.request import Request
 from mor_core.pipeline.result import Result
 from mor_core.pipeline.search import OrderSearch
-from mor_core.reducer import Kind, Reducer
+from mor_core.rational.adaptive import AdaptiveSamples
+from mor_core.runtime.context import collect_notices, notify, report_progress
 from mor_core.systems import FunctionSystem, Samples, System
 
 GRID_SIZES = {1: 13, 2: 7, 3: 5}

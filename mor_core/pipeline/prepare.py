@@ -10,17 +10,17 @@ import numpy as np
 from mor_core.analysis import balance, schur_form
 from mor_core.analysis.decomposition import state_space
 from mor_core.analysis.passivity import kept_part_fault
-from mor_core.arrays import Array
-from mor_core.context import notify
-from mor_core.errors import InputError, NotApplicableError
-from mor_core.frame import Frame, natural_frame
-from mor_core.grids import pole_aware
-from mor_core.pipeline.estimate import EstimateGauge
-from mor_core.pipeline.gauges import ExactGauge, Gauge, SampleGauge
+from mor_core.base.arrays import Array
+from mor_core.base.errors import InputError, NotApplicableError
+from mor_core.frequency.frame import Frame, natural_frame
+from mor_core.frequency.grids import pole_aware
+from mor_core.methods.reducer import Capabilities, Kind, Step, Task
 from mor_core.pipeline.request import Request
-from mor_core.reducer import Capabilities, Kind, Step, Task
+from mor_core.runtime.context import notify
 from mor_core.systems import FunctionSystem, Samples, StateSpace, System
 from mor_core.systems.state_space import polynomial_system
+from mor_core.verification.estimate import EstimateGauge
+from mor_core.verification.gauges import ExactGauge, Gauge, SampleGauge
 
 SAMPLES_PER_STATE = 4
 """A model that is sampled for a method gets at least this many frequencies for each state."""

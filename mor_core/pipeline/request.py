@@ -11,15 +11,15 @@ import numpy as np
 
 from mor_core.analysis import Passivity
 from mor_core.analysis.passivity import natural_passivity
-from mor_core.arrays import TINY, Array
-from mor_core.bands import parse_band
-from mor_core.config import Settings
-from mor_core.errors import InputError, NotApplicableError
+from mor_core.base.arrays import TINY, Array
+from mor_core.base.bands import parse_band
+from mor_core.base.errors import InputError, NotApplicableError
+from mor_core.frequency.objective import WHOLE_AXIS, Objective
 from mor_core.io.files import as_system, load, with_parameters
 from mor_core.linalg import gains
-from mor_core.objective import WHOLE_AXIS, Objective
+from mor_core.methods.reducer import Feature
 from mor_core.parametric import ParametricFunction, ParametricSystem
-from mor_core.reducer import Feature
+from mor_core.runtime.settings import Settings
 from mor_core.systems import FunctionSystem, Ports, Samples, StateSpace, System
 
 RELATIVE_FLOOR = 1e-9

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from mor_core.reducer import ErrorBound
+from mor_core.methods.reducer import ErrorBound
 
 ErrorKind: TypeAlias = Literal["exact", "estimated", "samples"]
 

@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mor_core.context import report_progress
-from mor_core.errors import NotApplicableError, ResourceError, UnmetError
+from mor_core.base.errors import NotApplicableError, ResourceError, UnmetError
 from mor_core.pipeline.result import Result
+from mor_core.runtime.context import report_progress
 from mor_core.systems import Samples
 
 MAX_ORDER = 2000

@@ -8,12 +8,12 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from mor_core.arrays import Array
-from mor_core.basis import RationalBasis
+from mor_core.base.arrays import Array
+from mor_core.base.errors import NotApplicableError
+from mor_core.base.options import Plugin
 from mor_core.conic import Affine, Program
-from mor_core.errors import NotApplicableError
 from mor_core.linalg import adjoint
-from mor_core.options import Plugin
+from mor_core.rational.basis import RationalBasis
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

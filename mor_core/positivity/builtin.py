@@ -1,7 +1,7 @@
 """Registers the built-in positivity constraints."""
 
-from mor_core.hookspecs import hookimpl
 from mor_core.positivity import Exchange, Gram, GramPair, Kyp, PositivityConstraint
+from mor_core.runtime.hookspecs import hookimpl
 
 
 @hookimpl

@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from mor_core.arrays import Array
+from mor_core.base.arrays import Array
+from mor_core.base.options import option
 from mor_core.conic import Cone, Program
 from mor_core.linalg import adjoint, crossing_frequencies
-from mor_core.options import option
 from mor_core.positivity.base import PositiveFunction, PositivityConstraint
 
 ROUNDING = 1e-12

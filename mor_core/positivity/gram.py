@@ -13,13 +13,13 @@ from typing import ClassVar
 import numpy as np
 import scipy.linalg
 
-from mor_core.arrays import Array
-from mor_core.basis import RationalBasis
+from mor_core.base.arrays import Array
+from mor_core.base.errors import NotApplicableError
+from mor_core.base.options import option
 from mor_core.conic import Cone, ConeKind, Program, pack, unpack
-from mor_core.errors import NotApplicableError
 from mor_core.linalg import adjoint
-from mor_core.options import option
 from mor_core.positivity.base import PositiveFunction, PositivityConstraint
+from mor_core.rational.basis import RationalBasis
 
 RANK_TOLERANCE = 1e-9
 NODES_PER_STATE = 2

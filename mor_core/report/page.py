@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from mor_core import __version__
-from mor_core.errors import NotApplicableError
+from mor_core.base.errors import NotApplicableError
 from mor_core.io.files import atomic
 from mor_core.pipeline import Comparison, Result
 from mor_core.report import plots

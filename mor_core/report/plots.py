@@ -9,13 +9,13 @@ import numpy as np
 from mor_core.analysis import decompose, step_response, violations
 from mor_core.analysis.decomposition import stability_margins, state_space
 from mor_core.analysis.passivity import natural_passivity
-from mor_core.arrays import Array
-from mor_core.context import collect_notices
-from mor_core.errors import NotApplicableError
-from mor_core.frame import Frame
-from mor_core.grids import pole_aware
+from mor_core.base.arrays import Array
+from mor_core.base.errors import NotApplicableError
+from mor_core.frequency.frame import Frame
+from mor_core.frequency.grids import pole_aware
 from mor_core.pipeline import Result
 from mor_core.report.subject import Subject, subject_of
+from mor_core.runtime.context import collect_notices
 from mor_core.systems import Samples
 
 if TYPE_CHECKING:

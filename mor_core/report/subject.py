@@ -9,14 +9,14 @@ import numpy as np
 
 from mor_core.analysis import decompose
 from mor_core.analysis.decomposition import state_space
-from mor_core.arrays import Array
-from mor_core.context import collect_notices
-from mor_core.objective import Objective
+from mor_core.base.arrays import Array
+from mor_core.frequency.objective import Objective
+from mor_core.methods.parametric import objective_at
 from mor_core.parametric import Chebyshev, ParametricSamples, ParametricSystem
-from mor_core.parametric.task import objective_at
 from mor_core.pipeline import Result
 from mor_core.pipeline.parametric import instance_samples
 from mor_core.pipeline.prepare import make_gauge
+from mor_core.runtime.context import collect_notices
 from mor_core.systems import Samples, StateSpace, System
 
 _subjects: weakref.WeakKeyDictionary[Result, Subject] = weakref.WeakKeyDictionary()

@@ -11,10 +11,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mor_core.arrays import Array
-from mor_core.context import collect_notices, notify
-from mor_core.errors import InputError
-from mor_core.options import parse
+from mor_core.base.arrays import Array
+from mor_core.base.errors import InputError
+from mor_core.base.options import parse
+from mor_core.runtime.context import collect_notices, notify
 
 T = TypeVar("T")
 

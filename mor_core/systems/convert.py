@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mor_core.arrays import Array
-from mor_core.context import current, notify
-from mor_core.errors import InputError, NotApplicableError
+from mor_core.base.arrays import Array
+from mor_core.base.errors import InputError, NotApplicableError
+from mor_core.runtime.context import current, notify
 from mor_core.systems import (
     FunctionSystem,
     Ports,

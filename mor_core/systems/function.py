@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mor_core.arrays import Array, finite_array
-from mor_core.bands import parse_band
-from mor_core.errors import InputError
+from mor_core.base.arrays import Array, finite_array
+from mor_core.base.bands import parse_band
+from mor_core.base.errors import InputError
 from mor_core.systems.base import Ports, System, axis_points, sample_time
 
 
@@ -51,7 +51,7 @@ class FunctionSystem(System):
         return value
 
     def evaluate(self, points: Array) -> Array:
-        from mor_core.sampling import sample
+        from mor_core.sampling.evaluation import sample
 
         return sample(self, points)
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mor_core.arrays import Array, finite_array
-from mor_core.errors import InputError, NotApplicableError
+from mor_core.base.arrays import Array, finite_array
+from mor_core.base.errors import InputError, NotApplicableError
 from mor_core.systems.base import Ports, System
 
 NYQUIST_SLACK = 1e-9

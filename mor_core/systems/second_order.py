@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from mor_core.arrays import Array, dense, port_matrix, square_matrix
-from mor_core.context import current
-from mor_core.errors import InputError
-from mor_core.pencil import DENSE_LIMIT, Pencil
+from mor_core.base.arrays import Array, dense, port_matrix, square_matrix
+from mor_core.base.errors import InputError
+from mor_core.linalg.pencil import DENSE_LIMIT, Pencil
+from mor_core.runtime.context import current
 from mor_core.systems.base import Ports, System
 from mor_core.systems.state_space import StateSpace
 
@@ -81,7 +81,7 @@ class SecondOrder(System):
         return np.asarray((self.C + s * self.Cv) @ factors.solve(self.B))
 
     def evaluate(self, points: Array) -> Array:
-        from mor_core.sampling import sample
+        from mor_core.sampling.evaluation import sample
 
         return sample(self, points)
 

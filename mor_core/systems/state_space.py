@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from mor_core.arrays import (
+from mor_core.base.arrays import (
     EPS,
     Array,
     Matrix,
@@ -18,11 +18,11 @@ from mor_core.arrays import (
     port_matrix,
     square_matrix,
 )
-from mor_core.errors import InputError, NotApplicableError
+from mor_core.base.errors import InputError, NotApplicableError
 from mor_core.linalg import Resolvent
 from mor_core.linalg.deflation import Deflated, deflate
+from mor_core.linalg.pencil import Pencil, SingularShiftError
 from mor_core.linalg.schur import schur_eigenvalues, state_scaling
-from mor_core.pencil import Pencil, SingularShiftError
 from mor_core.systems.base import Ports, System
 
 DEFLATION_PROBES = 6
@@ -124,7 +124,7 @@ class StateSpace(System):
 
     def evaluate(self, points: Array) -> Array:
         if self.large:
-            from mor_core.sampling import sample
+            from mor_core.sampling.evaluation import sample
 
             return sample(self, points)
         return self._deflated_values(points)

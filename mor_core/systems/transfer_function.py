@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mor_core.arrays import Array, finite_array
-from mor_core.errors import InputError
+from mor_core.base.arrays import Array, finite_array
+from mor_core.base.errors import InputError
 from mor_core.systems.base import Ports
 from mor_core.systems.state_space import StateSpace, polynomial_system
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mor_core.arrays import Array
+from mor_core.base.arrays import Array
 from mor_core.conic import Cone, ConeKind, ConicProblem, ConicSolver, Program, Status, block, unpack
 from mor_core.linalg import norm
 from mor_core.testing.failure import require

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse
 
-from mor_core.arrays import Array, dense
-from mor_core.context import using
-from mor_core.equations import EquationSolver, Lyapunov, Riccati, Sylvester
-from mor_core.errors import ConvergenceError, InputError
+from mor_core.base.arrays import Array, dense
+from mor_core.base.errors import ConvergenceError, InputError
 from mor_core.examples.models import convection_diffusion
 from mor_core.linalg import norm
-from mor_core.pencil import Pencil
-from mor_core.sparse import SparseSolver
+from mor_core.linalg.equations import EquationSolver, Lyapunov, Riccati, Sylvester
+from mor_core.linalg.pencil import Pencil
+from mor_core.linalg.sparse import SparseSolver
+from mor_core.runtime.context import using
 from mor_core.systems import StateSpace
 from mor_core.testing.failure import require
 from mor_core.testing.strategies import random_system

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from mor_core.options import Plugin
+from mor_core.base.options import Plugin
 
 
 class ConformanceError(AssertionError):

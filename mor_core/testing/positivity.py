@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from mor_core.basis import RationalBasis
+from mor_core.base.errors import NotApplicableError
 from mor_core.conic import Affine, ConicSolver, Program
-from mor_core.context import current
-from mor_core.errors import NotApplicableError
 from mor_core.linalg import adjoint
 from mor_core.parametric import Chebyshev
 from mor_core.positivity import PositiveFunction, PositivityConstraint
+from mor_core.rational.basis import RationalBasis
+from mor_core.runtime.context import current
 from mor_core.testing.failure import require
 from mor_core.testing.strategies import random_system
 

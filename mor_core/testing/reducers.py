@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from mor_core.analysis import check_passivity, hinf_norm
-from mor_core.arrays import Array, dense
-from mor_core.errors import NotApplicableError, UnmetError
-from mor_core.frame import natural_frame
+from mor_core.base.arrays import Array, dense
+from mor_core.base.errors import NotApplicableError, UnmetError
+from mor_core.frequency.frame import natural_frame
 from mor_core.linalg import adjoint, gains
+from mor_core.methods.reducer import ErrorBound, Feature, Kind, Reducer
 from mor_core.parametric import AffineSystem
 from mor_core.pipeline import Result, reduce
-from mor_core.reducer import ErrorBound, Feature, Kind, Reducer
 from mor_core.systems import StateSpace, System
 from mor_core.testing.failure import ConformanceError, require
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import scipy.linalg
 
-from mor_core.frame import Frame
-from mor_core.options import unknown
+from mor_core.base.options import unknown
+from mor_core.frequency.frame import Frame
 from mor_core.systems import StateSpace
 
 if TYPE_CHECKING:

@@ -22,7 +22,7 @@ from mor_core import (
     option,
 )
 from mor_core.analysis import Balancing
-from mor_core.arrays import Array
+from mor_core.base.arrays import Array
 from mor_core.linalg import norm, psd_factor
 from mor_plugins.balancing.projection import bound, minimal_form, truncation
 from mor_plugins.balancing.weights import rational_weights

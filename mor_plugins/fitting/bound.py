@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mor_core.arrays import Array
-from mor_core.basis import RationalBasis
-from mor_core.certificate import Certificate, spectrum
+from mor_core.base.arrays import Array
+from mor_core.certificates.dual import Certificate, spectrum
+from mor_core.rational.basis import RationalBasis
 from mor_plugins.fitting.descent import Candidate
 from mor_plugins.fitting.fit import Fit
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from mor_core import Task, UnmetError, report_progress
 from mor_core.analysis import Curve
-from mor_core.arrays import Array
-from mor_core.basis import RationalBasis
+from mor_core.base.arrays import Array
 from mor_core.conic import Affine, Cone, Program
 from mor_core.positivity import PositiveFunction
+from mor_core.rational.basis import RationalBasis
 from mor_core.systems.base import axis_points
 from mor_plugins.fitting.ratio import (
     Form,

@@ -14,9 +14,9 @@ import scipy.linalg
 
 from mor_core import Samples, StateSpace, report_progress
 from mor_core.analysis import Curve
-from mor_core.arrays import Array
-from mor_core.interpolation import Interpolant, Loewner
+from mor_core.base.arrays import Array
 from mor_core.linalg import gains
+from mor_core.rational.interpolation import Interpolant, Loewner
 from mor_core.systems.base import axis_points
 from mor_plugins.fitting.target import Rows, Target
 

@@ -20,9 +20,9 @@ from mor_core import (
     UnmetError,
     option,
 )
-from mor_core.arrays import Array
-from mor_core.basis import RationalBasis
+from mor_core.base.arrays import Array
 from mor_core.conic import Affine, Cone, Program, block
+from mor_core.rational.basis import RationalBasis
 from mor_core.systems.base import axis_points
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.descent import Descent

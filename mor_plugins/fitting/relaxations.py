@@ -21,8 +21,8 @@ from mor_core import (
     option,
 )
 from mor_core.analysis import balance
-from mor_core.arrays import Array
-from mor_core.basis import RationalBasis
+from mor_core.base.arrays import Array
+from mor_core.rational.basis import RationalBasis
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.descent import Descent
 from mor_plugins.fitting.fit import Fit

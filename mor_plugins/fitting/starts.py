@@ -8,10 +8,10 @@ import numpy as np
 
 from mor_core import Kind, MorError, NotApplicableError, Samples, StateSpace, System
 from mor_core.analysis import balance
-from mor_core.basis import RationalBasis
-from mor_core.context import collect_notices, current
-from mor_core.grids import dynamic_range
-from mor_core.interpolation import Loewner
+from mor_core.frequency.grids import dynamic_range
+from mor_core.rational.basis import RationalBasis
+from mor_core.rational.interpolation import Loewner
+from mor_core.runtime.context import collect_notices, current
 from mor_plugins.balancing.projection import clean_cut, residualised
 from mor_plugins.fitting.constraints import safely_stable
 from mor_plugins.fitting.descent import Descent

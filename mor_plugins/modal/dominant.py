@@ -23,9 +23,9 @@ from mor_core import (
     report_progress,
 )
 from mor_core.analysis import stability_margins
-from mor_core.arrays import TINY, Array
+from mor_core.base.arrays import TINY, Array
 from mor_core.linalg import adjoint, extend_basis, norm, real_columns
-from mor_core.pencil import SingularShiftError
+from mor_core.linalg.pencil import SingularShiftError
 from mor_plugins.modal.truncation import whole_modes
 
 SEEDS = 8

@@ -23,7 +23,7 @@ from mor_core import (
     option,
 )
 from mor_core.analysis import schur_form, separate, stability_margins
-from mor_core.arrays import EPS, TINY, Array
+from mor_core.base.arrays import EPS, TINY, Array
 from mor_core.linalg import norm, schur_eigenvalues
 
 WORST_CONDITION = 1e4

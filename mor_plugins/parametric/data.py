@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mor_core import Samples
-from mor_core.arrays import Array
+from mor_core.base.arrays import Array
 from mor_core.linalg import gains
 from mor_core.parametric import ParametricSamples, ParametricSystem, ParametricTask
 from mor_plugins.fitting.target import Rows, Target

@@ -21,10 +21,10 @@ from mor_core import (
     report_progress,
 )
 from mor_core.analysis.decomposition import state_space
-from mor_core.arrays import Array, Matrix
+from mor_core.base.arrays import Array, Matrix
 from mor_core.linalg import extend_basis, norm, real_columns
+from mor_core.linalg.pencil import SingularShiftError
 from mor_core.parametric import AffineSystem, Chebyshev, ParametricSystem
-from mor_core.pencil import SingularShiftError
 
 CANDIDATES = 300
 MOST_SERIES_TERMS = 256

@@ -22,8 +22,7 @@ from mor_core import (
     notify,
     option,
 )
-from mor_core.arrays import Array
-from mor_core.basis import RationalBasis
+from mor_core.base.arrays import Array
 from mor_core.parametric import (
     Chebyshev,
     DominantPart,
@@ -34,6 +33,7 @@ from mor_core.parametric import (
     Terms,
 )
 from mor_core.parametric.rational import Coefficients
+from mor_core.rational.basis import RationalBasis
 from mor_plugins.fitting.least_squares import rational_fit
 from mor_plugins.fitting.ratio import Form
 from mor_plugins.fitting.relaxations import central_poles

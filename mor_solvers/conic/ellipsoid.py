@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from mor_core import ConicSolver, option
-from mor_core.arrays import Array
+from mor_core.base.arrays import Array
 from mor_core.conic import (
     ConeKind,
     ConicProblem,

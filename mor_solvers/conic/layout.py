@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from mor_core.arrays import Array
+from mor_core.base.arrays import Array
 from mor_core.conic import ConeKind, ConicProblem
 
 _ORDER = [ConeKind.NONNEGATIVE, ConeKind.SECOND_ORDER, ConeKind.SEMIDEFINITE]

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mor_core import ConicSolver, NotApplicableError, option
-from mor_core.arrays import Array
+from mor_core.base.arrays import Array
 from mor_core.conic import Cone, ConeKind, ConicProblem, ConicSolution, Status, pack, unpack
 
 

@@ -9,8 +9,7 @@ import numpy as np
 import scipy.linalg
 
 from mor_core import ConvergenceError, EquationSolver, InputError, Lyapunov, Sylvester
-from mor_core.arrays import Array, dense
-from mor_core.equations import EquationKind
+from mor_core.base.arrays import Array, dense
 from mor_core.linalg import (
     diagonal_blocks,
     hammarling,
@@ -20,6 +19,7 @@ from mor_core.linalg import (
     reverse,
     triangular_sylvester,
 )
+from mor_core.linalg.equations import EquationKind
 
 BACKWARD_ERROR = 1e-8
 GROWTH = 1e14

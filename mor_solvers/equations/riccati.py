@@ -8,9 +8,9 @@ import numpy as np
 import scipy.linalg
 
 from mor_core import ConvergenceError, EquationSolver, Riccati, Sylvester, option
-from mor_core.arrays import EPS, Array
-from mor_core.equations import EquationKind
+from mor_core.base.arrays import EPS, Array
 from mor_core.linalg import hammarling, norm, psd_factor, real_schur
+from mor_core.linalg.equations import EquationKind
 from mor_core.linalg.schur import state_scaling
 from mor_solvers.equations.dense import BartelsStewart
 from mor_solvers.equations.failure import not_converged

@@ -236,7 +236,7 @@ def test_every_method_takes_e_and_d_and_discrete_time(method):
     E = np.diag(np.arange(1.0, 7))
     for system in (
         G.replace(A=E @ G.A @ E, B=E @ G.B, C=G.C @ E, E=E @ E),
-        mor.frame.Frame(0.5).backward(G),
+        mor.Frame(0.5).backward(G),
     ):
         result = mor.reduce(system, 2, method=method)
         assert (result.model.E, result.model.dt, result.order <= 2) == (None, system.dt, True)

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from mor_core.arrays import Array
+from mor_core.base.arrays import Array
 from mor_core.conic import Cone, ConeKind, ConicProblem
 from mor_core.linalg import norm
 from mor_solvers.conic.ipm.iteration import System

@@ -11,7 +11,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 import scipy.linalg
 
-from mor_core.arrays import Array
+from mor_core.base.arrays import Array
 from mor_core.conic import Cone, ConeKind, pack, unpack
 from mor_core.linalg import adjoint
 

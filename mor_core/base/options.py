@@ -1,0 +1,181 @@
+"""The base of every plugin: a frozen object whose typed fields are its options."""
+
+from __future__ import annotations
+
+import dataclasses
+import difflib
+import functools
+import inspect
+import math
+import numbers
+import os
+import types
+import typing
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ClassVar, Literal, Self, TypeVar, dataclass_transform
+
+from mor_core.base.errors import InputError, MorError
+
+T = TypeVar("T")
+
+_TRUTH = {"true": True, "yes": True, "on": True, "1": True}
+_TRUTH |= {"false": False, "no": False, "off": False, "0": False}
+_WORDS = {bool: "true or false", int: "an integer", float: "a number", complex: "a complex number"}
+
+
+def option(default: T, help: str, *, minimum: float | None = None, above: float | None = None) -> T:
+    """Declare an option, with its line of help and the limits of a numeric one."""
+    metadata = {"help": help, "minimum": minimum, "above": above}
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+@dataclasses.dataclass(frozen=True)
+class OptionInfo:
+    """One option as help and docs show it."""
+
+    name: str
+    type: str
+    default: Any
+    help: str
+
+
+@dataclass_transform(frozen_default=True, kw_only_default=True)
+class Plugin:
+    """Subclasses become frozen dataclasses. Values are checked, and parsed if given as text."""
+
+    name: ClassVar[str]
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            label = f"Option {field.name} of {self.name}"
+            value = parse(label, getattr(self, field.name), _hints(type(self))[field.name])
+            _check_limits(label, value, field.metadata)
+            object.__setattr__(self, field.name, value)
+
+    def configure(self, **options: Any) -> Self:
+        """A copy with some options changed."""
+        known = [field.name for field in dataclasses.fields(self)]
+        changes = {key.replace("-", "_"): value for key, value in options.items()}
+        for key in changes:
+            if key not in known:
+                raise unknown(f"option of {self.name}", key, known)
+        return dataclasses.replace(self, **changes) if changes else self
+
+    @classmethod
+    def summary(cls) -> str:
+        return (inspect.getdoc(cls) or "").partition("\n")[0]
+
+    @classmethod
+    def options(cls) -> list[OptionInfo]:
+        hints = _hints(cls)
+        return [
+            OptionInfo(f.name, describe(hints[f.name]), f.default, f.metadata.get("help", ""))
+            for f in dataclasses.fields(cls)
+        ]
+
+
+def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`."""
+    names = sorted(known)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    choices = f"Choose from: {', '.join(names)}." if names else "There are none; leave it out."
+    return InputError(f"Unknown {what}: {name!r}.{hint} {choices}")
+
+
+def parse(label: str, value: Any, hint: Any) -> Any:
+    """`value` as the type `hint`, or an InputError that starts with `label`."""
+    try:
+        return _convert(value, hint)
+    except MorError:
+        raise
+    except (TypeError, ValueError, KeyError, OverflowError):
+        raise InputError(f"{label} is {value!r}, but must be {describe(hint)}.") from None
+
+
+def describe(hint: Any) -> str:
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if origin in (typing.Union, types.UnionType):
+        return " or ".join(describe(a) for a in arguments if a is not types.NoneType)
+    if origin is Literal:
+        return "one of " + ", ".join(map(str, arguments))
+    if origin is tuple:
+        separator = "semicolons" if typing.get_origin(arguments[0]) is tuple else "commas"
+        return f"a list separated by {separator}, each {describe(arguments[0])}"
+    if _is_model(hint):
+        return "a model or its file"
+    return _WORDS.get(hint, "text" if hint is str else f"a {(origin or hint).__name__}")
+
+
+def _convert(value: Any, hint: Any) -> Any:
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if origin in (typing.Union, types.UnionType):
+        if types.NoneType in arguments and (value is None or _is_word(value, "none")):
+            return None
+        for argument in arguments:
+            try:
+                return _convert(value, argument)
+            except MorError:
+                raise
+            except (TypeError, ValueError, KeyError):
+                continue
+        raise ValueError
+    if origin is Literal:
+        return dict(zip(arguments, arguments))[value]
+    if origin is tuple:
+        if isinstance(value, str):
+            value = value.split(";" if typing.get_origin(arguments[0]) is tuple else ",")
+        items = value if isinstance(value, Iterable) else [value]
+        return tuple(_convert(item, arguments[0]) for item in items)
+    if hint in _WORDS:
+        return _scalar(value, hint)
+    if hint is Any or isinstance(value, origin or hint):
+        return value
+    if _is_model(hint):
+        from mor_core.io import as_system
+
+        if isinstance(value, str) and ":" not in value and not os.path.exists(value):
+            raise ValueError
+        if isinstance(model := as_system(value), hint):
+            return model
+    if isinstance(value, str) and hasattr(hint, "from_text"):
+        return hint.from_text(value)
+    raise TypeError
+
+
+def _scalar(value: Any, kind: type) -> Any:
+    if kind is bool:
+        return _TRUTH[str(value).strip().lower()]
+    if isinstance(value, bool):
+        raise TypeError
+    if kind is int and not isinstance(value, str | numbers.Integral):
+        raise TypeError
+    number = kind(value)
+    if math.isnan(abs(number)):
+        raise ValueError
+    return number
+
+
+def _is_word(value: Any, word: str) -> bool:
+    return isinstance(value, str) and value.lower() == word
+
+
+def _is_model(hint: Any) -> bool:
+    return hasattr(hint, "response")
+
+
+def _check_limits(label: str, value: Any, limits: Mapping[str, Any]) -> None:
+    minimum, above = limits.get("minimum"), limits.get("above")
+    for item in value if isinstance(value, tuple) else [value]:
+        if isinstance(item, int | float):
+            if minimum is not None and item < minimum:
+                raise InputError(f"{label} is {value!r}, but must be at least {minimum}.")
+            if above is not None and item <= above:
+                raise InputError(f"{label} is {value!r}, but must be above {above}.")
+
+
+_hints: Callable[[type], dict[str, Any]] = functools.cache(typing.get_type_hints)

@@ -1,0 +1,1 @@
+"""The frequency axis, and which error counts on it."""

@@ -1,0 +1,36 @@
+"""The interface to sparse factorisations."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple, Protocol
+
+from mor_core.base.arrays import Array, Matrix
+from mor_core.base.options import Plugin
+
+
+class Ordering(NamedTuple):
+    """A fill-reducing permutation of rows and columns alike, and the entries of one factor."""
+
+    permutation: Array
+    entries: float
+
+
+class Factorisation(Protocol):
+    def solve(self, right: Array, transposed: bool = False) -> Array:
+        """Solve with the matrix or its plain transpose, for a block of right sides."""
+
+
+class SparseSolver(Plugin, ABC):
+    """Orders a pattern once, then factorises any number of matrices that have it."""
+
+    @abstractmethod
+    def order(self, pattern: Matrix) -> Ordering: ...
+
+    @abstractmethod
+    def factor(self, matrix: Matrix, ordering: Ordering) -> Factorisation:
+        """Factorise, or raise `numpy.linalg.LinAlgError` if the matrix is singular."""
+
+    @abstractmethod
+    def is_positive_definite(self, matrix: Matrix, ordering: Ordering) -> bool:
+        """Whether a symmetric matrix has a Cholesky factorisation."""

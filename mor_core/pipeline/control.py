@@ -1,0 +1,61 @@
+"""Closed loops, and reducing a controller with its loop in mind."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from mor_core.analysis import decompose
+from mor_core.analysis.decomposition import state_space
+from mor_core.base.errors import InputError
+from mor_core.io import as_system
+from mor_core.pipeline import Result, reduce
+from mor_core.runtime.context import collect_notices
+from mor_core.systems import StateSpace
+
+
+def feedback(plant: Any, controller: Any) -> StateSpace:
+    """(I + P K)^-1 P: the plant under negative feedback, with all states of both."""
+    P, K = (state_space(as_system(system)).standard() for system in (plant, controller))
+    loop = K * P
+    if loop.inputs != loop.outputs:
+        raise InputError(f"{K!r} does not fit {P!r}. Its outputs must be the plant's inputs.")
+    try:
+        S = np.linalg.inv(np.eye(loop.inputs) + loop.D)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "The loop is not well posed: I + D_K D_P is singular. Change a gain."
+        ) from None
+    C = np.hstack([np.zeros((P.outputs, K.states)), P.C]) - P.D @ S @ loop.C
+    return StateSpace(loop.A - loop.B @ S @ loop.C, loop.B @ S, C, P.D @ S, dt=P.dt)
+
+
+def is_closed_loop_stable(plant: Any, controller: Any) -> bool:
+    """Internal stability under negative feedback: hidden modes count too."""
+    with collect_notices():
+        parts = decompose(feedback(plant, controller))
+    return not (parts.unstable.states or parts.hidden)
+
+
+def reduce_controller(
+    plant: Any, controller: Any, order: int | None = None, **options: Any
+) -> Result:
+    """Reduce K under the weight (I + P K)^-1 P, keeping its integrators and unstable poles.
+
+    By the small-gain theorem, an `error` below 1 proves that the loop stays stable. It is checked
+    in any case, and `details["closed_loop_stable"]` has the verdict. `options` are those of
+    `reduce`.
+    """
+    if not is_closed_loop_stable(plant, controller):
+        raise InputError(
+            "The controller does not stabilise the plant under negative feedback, u = -K y. "
+            "If it was designed for u = +K y, pass -K."
+        )
+    result = reduce(controller, order, weight_out=feedback(plant, controller), **options)
+    stable = is_closed_loop_stable(plant, result.model)
+    warning = "Warning: the reduced controller does not stabilise the plant. Raise the order."
+    return result.replace(
+        details={**result.details, "closed_loop_stable": stable},
+        notices=result.notices if stable else (*result.notices, warning),
+    )

@@ -1,0 +1,1 @@
+"""Rational bases and interpolants."""

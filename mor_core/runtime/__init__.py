@@ -1,0 +1,1 @@
+"""Settings, plugins, threads and memory."""

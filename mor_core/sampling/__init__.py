@@ -1,0 +1,1 @@
+"""Costly evaluation: remembered, spread over workers, and resumable."""

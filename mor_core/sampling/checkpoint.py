@@ -1,0 +1,85 @@
+"""Samples saved as they arrive, so that an interrupted run resumes.
+
+The file is JSON lines: a header with the format version and the model's fingerprint, then one line
+for each sample. A last line that was cut short is ignored.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from mor_core.base.arrays import Array, is_sparse
+from mor_core.base.errors import InputError
+from mor_plugins.formats.variables import to_variables
+
+FORMAT_VERSION = 1
+
+
+class Checkpoint:
+    def __init__(self, path: str | os.PathLike[str], system: Any) -> None:
+        self._path, self._shape = Path(path), system.shape
+        self._header = {
+            "morkit_checkpoint": FORMAT_VERSION,
+            "model": system.cached("fingerprint", lambda: _fingerprint(system)),
+        }
+        self.saved: dict[complex, Array] = {}
+
+    def __enter__(self) -> Self:
+        try:
+            text = self._path.read_bytes() if self._path.exists() else b""
+            self._read(text)
+            self._file = self._path.open("ab", buffering=0)
+        except OSError as error:
+            raise InputError(
+                f"Cannot use the checkpoint {self._path}: {error.strerror}. Choose another."
+            ) from error
+        if not text:
+            self._write(self._header)
+        elif not text.endswith(b"\n"):
+            self._file.truncate(text.rfind(b"\n") + 1)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+
+    def add(self, point: complex, value: Array) -> None:
+        self._write(np.r_[point, value.ravel()].astype(complex).view(float).tolist())
+
+    def _write(self, item: Any) -> None:
+        self._file.write(json.dumps(item).encode() + b"\n")
+
+    def _read(self, text: bytes) -> None:
+        if not text:
+            return
+        try:
+            header, *rows = map(json.loads, text.split(b"\n")[:-1])
+            if header == self._header:
+                numbers = (np.array(row, float).view(complex) for row in rows)
+                self.saved = {complex(row[0]): row[1:].reshape(self._shape) for row in numbers}
+                return
+        except (ValueError, TypeError):
+            pass
+        raise InputError(
+            f"{self._path} is not a checkpoint of this model and channel, and is left untouched. "
+            "Choose another file, or delete that one."
+        )
+
+
+def _fingerprint(system: Any) -> str:
+    digest = hashlib.sha256()
+    if hasattr(system, "function"):  # Code cannot be compared, but a value of it can.
+        digest.update(np.array2string(system.probe_value, precision=8, threshold=10**6).encode())
+        return digest.hexdigest()
+    variables = to_variables(system)
+    for name in ("A", "B", "C", "Cv", "D", "E", "M", "K", "Ts"):
+        value = variables.get(name, 0.0)
+        parts = (value.data, value.indices, value.indptr) if is_sparse(value) else (value,)
+        for part in parts:
+            digest.update(np.ascontiguousarray(part, "<f8").tobytes())
+    return digest.hexdigest()

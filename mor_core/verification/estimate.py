@@ -1,0 +1,320 @@
+"""Estimating the error against a system that is too large, or too opaque, to know in full.
+
+A cheap guide finds the peaks of the error, and true samples there give the figure. The guide is a
+balanced realisation from low-rank Gramians where those exist, and else an adaptive interpolant.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from mor_core.analysis import Curve, Parts, Peak, balance, decompose
+from mor_core.base.arrays import Array
+from mor_core.base.errors import ConvergenceError, InputError, NotApplicableError
+from mor_core.frequency.frame import Frame, natural_scale
+from mor_core.frequency.objective import WHOLE_AXIS, Objective
+from mor_core.linalg import gains
+from mor_core.methods.reducer import Capabilities, Kind, Step
+from mor_core.pipeline.result import ErrorKind
+from mor_core.rational.adaptive import AdaptiveSamples
+from mor_core.runtime.context import collect_notices, current, notify
+from mor_core.systems import FunctionSystem, Samples, SecondOrder, StateSpace, System
+from mor_core.verification.gauges import ExactGauge, Gauge, unbounded_error
+
+AGREEMENT = 3e-3
+"""The guide is trusted where it predicts the true error to this share."""
+GUIDE_ERROR = 0.03
+"""An interpolant is resolved to this share of the error."""
+FIRST_ACCURACY = 1e-4
+"""And to this share of the peak gain, before any error is known."""
+FLAT = 1e-4
+DENSE_ENOUGH = 600
+"""From this many true samples on, a method gets those alone."""
+CHECKED_PEAKS = 4
+GRAMIAN_ERROR = 1e-9
+
+
+class EstimateGauge(Gauge):
+    def __init__(self, system: System, objective: Objective) -> None:
+        self._system, self._asked, self.shape, self.stale = system, objective, system.shape, False
+        if isinstance(system, SecondOrder) and system.definite:
+            notify("The full model is stable: M, D and K are positive definite.")
+            self.parts = Parts(
+                system.first_order(),
+                StateSpace.gain(np.zeros(self.shape)),
+                np.zeros((0, *self.shape)),
+            )
+        elif isinstance(system, FunctionSystem):
+            notify("The function is assumed to be stable; only its values on the axis are used.")
+        else:
+            self.parts = decompose(system)
+        settings = current().settings
+        self._by_gramians = isinstance(system, StateSpace) and objective.band == WHOLE_AXIS
+        self._by_gramians &= settings.scheduler is None and settings.checkpoint is None
+
+    @property
+    def frame(self) -> Frame:
+        return self._surrogate.frame if self._surrogate else self._range[0]
+
+    @property
+    def objective(self) -> Objective:
+        return self._asked.in_frame(self.frame)
+
+    @cached_property
+    def norm(self) -> float:
+        if self._surrogate:
+            return self._surrogate.norm
+        guide = self._resolved(1e-2 * self._sampler.peak)
+        w = guide.grid()
+        values = guide.response(w)
+        peak = float(self.objective.gains(w, values).max())
+        if self.parts and len(self.parts.polynomial) and self._asked.band[1] < math.inf:
+            whole = values + self.parts.kept.response(self.frame.source_frequency(w))
+            return min(peak, float(self.objective.gains(w, whole).max()))
+        return peak
+
+    def stand_in(
+        self, capabilities: Capabilities, tolerance: float | None
+    ) -> tuple[System, Frame, ExactGauge | None]:
+        """What a method gets in place of the stable part, and the gauge of that if it is exact."""
+        self.stale = False
+        if self.parts and Kind.SPARSE in capabilities.takes:
+            frame = Frame(self._system.dt if Step.CONTINUOUS in capabilities.steps else None)
+            return frame.forward(self.parts.stable), frame, None
+        if surrogate := self._surrogate:
+            return surrogate.stable, surrogate.frame, surrogate
+        if Kind.SAMPLES not in capabilities.takes:
+            raise NotApplicableError(
+                "This request is met by sampling, and the method takes no samples. Use hinf."
+            )
+        guide = self._resolved(
+            GUIDE_ERROR * tolerance if tolerance else FIRST_ACCURACY * self._sampler.peak
+        )
+        w = (
+            guide.grid()
+            if len(guide.samples.frequencies) < DENSE_ENOUGH
+            else guide.samples.frequencies
+        )
+        while len(w) < 200:
+            w = np.union1d(w, (w[1:] + w[:-1]) / 2)
+        values = guide.response(w)
+        values[np.searchsorted(w, guide.samples.frequencies).clip(max=len(w) - 1)] = (
+            guide.samples.values
+        )
+        if self.objective.band[1] == math.inf and self.parts:
+            w, values = (
+                np.append(w, np.inf),
+                np.concatenate([values, self.values(np.array([np.inf]))]),
+            )
+        return Samples(w, values), self.frame, None
+
+    def values(self, frequencies: Array) -> Array:
+        """True samples of the stable part."""
+        w, parts = self.frame.source_frequency(frequencies), self.parts
+        if parts is None:
+            return self._system.response(
+                np.minimum(w, self.frame.source_frequency(self._range[1][1]))
+            )
+        values = np.empty((len(w), *self.shape), complex)
+        values[:], finite = parts.stable.D, np.isfinite(w)
+        near = np.zeros(len(w), bool)
+        for pole in parts.axis_frequencies:  # The stable part is smooth there; the solves are not.
+            step = 1e-4 * (pole or 1e-6 * self._fastest)
+            near |= np.abs(w - pole) < (1e2 if pole else 1e6) * step
+            w = np.where(np.abs(w - pole) < step, pole + step, w)
+        if near.any():  # Subtracting the kept part would cancel every digit.
+            values[near] = parts.stable.response(w[near])
+        if (far := finite & ~near).any():
+            values[far] = self._system.response(w[far]) - parts.kept.response(w[far])
+        return values
+
+    def trace(self, poles: Array, peaks: Array) -> tuple[Array, Array]:
+        if self._surrogate:
+            w, values = self._surrogate.trace(poles, peaks)
+        else:
+            grid = self._sampler.grid(poles)
+            w, values = (
+                self.frame.source_frequency(grid[grid > 0]),
+                self._sampler.response(grid[grid > 0]),
+            )
+        return w, values + (np.nan_to_num(self.parts.kept.response(w)) if self.parts else 0)
+
+    def hankel_values(self) -> Array:
+        return self._surrogate.hankel_values() if self._surrogate else np.zeros(0)
+
+    def floor(self, order: int) -> float:
+        if not (self.parts and self.parts.proved and self._asked.plain and self._surrogate):
+            return 0.0
+        balancing = balance(self.parts.stable)
+        return max(
+            balancing.value(order) - balancing.floor - GRAMIAN_ERROR * balancing.value(0), 0.0
+        )
+
+    def error(self, model: StateSpace, whole: bool) -> tuple[Peak, ErrorKind]:
+        with collect_notices():
+            own = decompose(model)
+            if infinite := unbounded_error(own, self.parts if whole else None, self._asked.band):
+                return infinite, "estimated"
+        kept = self.parts.kept if whole and self.parts else StateSpace.gain(0 * model.D, model.dt)
+
+        def approximation(w: Array) -> Array:
+            source = self.frame.source_frequency(w)
+            return model.response(source) - kept.response(source)
+
+        peak = (
+            self._by_surrogate(model, approximation)
+            if not (own.kept.states or kept.states)
+            else None
+        )
+        poles = np.array([self.frame.point(pole) for pole in model.poles], complex)
+        peak = peak or self._by_interpolant(approximation, poles[np.isfinite(poles)])
+        return self._in_user_units(peak), "estimated"
+
+    def _true_errors(self, w: Array, approximation: Callable[[Array], Array]) -> Curve:
+        return Curve(w, self.objective.gains(w, self.values(w) - approximation(w)))
+
+    def _by_surrogate(
+        self, model: StateSpace, approximation: Callable[[Array], Array]
+    ) -> Peak | None:
+        if (surrogate := self._surrogate) is None:
+            return None
+        curve = surrogate.curve(surrogate.frame.forward(model.standard()))
+        peaks = curve.maxima(1 - AGREEMENT, most=2)
+        true = self._true_errors(curve.frequencies[peaks], approximation)
+        if (
+            np.abs(true.values - curve.values[peaks]).max()
+            <= AGREEMENT * true.peak.value + 1e-12 * self.norm
+        ):
+            return true.peak
+        # The surrogate is not good enough for this error, so samples take over.
+        self._surrogate, self.stale = None, True
+        return None
+
+    def _by_interpolant(self, approximation: Callable[[Array], Array], poles: Array) -> Peak:
+        guide, objective = self._sampler, self.objective
+
+        def gain(w: Array) -> Array:
+            return objective.gains(w, guide.response(w) - approximation(w))
+
+        seen = len(guide.samples.frequencies)
+        for _ in range(8):
+            known = self._true_errors(guide.samples.frequencies, approximation)
+            self._resolved(GUIDE_ERROR * known.peak.value)
+            grid = guide.grid(poles)
+            curve = Curve(grid, gain(grid)).refined(gain, tolerance=1e-6)
+            w = curve.frequencies[curve.maxima(1 - 2 * GUIDE_ERROR, CHECKED_PEAKS)]
+            true = self._true_errors(w, approximation)
+            noise = 1e-12 * guide.peak
+            reached = true.peak.value >= (1 - AGREEMENT) * curve.peak.value - noise
+            mismatch = np.abs(true.values - gain(w)).max()
+            if reached and mismatch <= GUIDE_ERROR * true.peak.value + noise:
+                break
+            guide.add(w, GUIDE_ERROR * true.peak.value)
+        self.stale |= len(guide.samples.frequencies) > seen
+        beyond = np.array([np.inf] * (objective.band[1] == math.inf and bool(self.parts)))
+        everywhere = np.concatenate(
+            [
+                guide.samples.frequencies,
+                w,
+                beyond,
+                np.abs(poles[np.abs(poles) > guide.band[1]] * bool(len(beyond))),
+            ]
+        )
+        return self._true_errors(everywhere[everywhere >= objective.band[0]], approximation).peak
+
+    def _resolved(self, tolerance: float) -> AdaptiveSamples:
+        guide = self._sampler
+        guide.resolve(tolerance)
+        if guide.exhausted and guide.accuracy > tolerance:
+            notify(
+                f"Sampling stopped at {len(guide.samples.frequencies)} frequencies, which predict "
+                f"others only to {guide.accuracy:.2g}. The error may be larger between them; a "
+                "narrower band would help."
+            )
+        return guide
+
+    @cached_property
+    def _surrogate(self) -> ExactGauge | None:
+        if not (self._by_gramians and self.parts):
+            return None
+        try:
+            balancing = balance(self.parts.stable)
+        except ConvergenceError:
+            return None
+        return ExactGauge(balancing.realisation(GRAMIAN_ERROR * balancing.value(0)), self._asked)
+
+    @cached_property
+    def _sampler(self) -> AdaptiveSamples:
+        _, band, slowest = self._range
+        return AdaptiveSamples(self.values, band, slowest, self.objective)
+
+    @cached_property
+    def _fastest(self) -> float:
+        system = self._system
+        if system.dt:
+            return math.pi / system.dt
+        if isinstance(system, SecondOrder):
+            mass = np.abs(system.M.diagonal())
+            K, D = (
+                np.ravel(abs(M).sum(axis=1))[mass > 0] / mass[mass > 0]
+                for M in (system.K, system.D)
+            )
+            return float(np.max(np.sqrt(K) + D))
+        return system.pencil.fastest if isinstance(system, StateSpace) else math.inf
+
+    @cached_property
+    def _range(self) -> tuple[Frame, tuple[float, float], float]:
+        """The frame, the finite band to sample in it, and where the response starts to move."""
+        system, plain = self._system, Frame(self._system.dt)
+        low, high = plain.frequency(self._asked.band).tolist()
+        if high == math.inf:
+            high = (
+                1e5
+                if system.dt
+                else 100 * self._fastest
+                if self.parts
+                else _settling_frequency(system)
+            )
+            high = max(high, 100 * low)
+        slowest = low
+        if not low:
+            kept = (
+                self.parts.kept if self.parts else StateSpace.gain(np.zeros(self.shape), system.dt)
+            )
+            slowest, recent, peak = high, list[Array](), 0.0
+            for _ in range(20):  # Down by decades, until the response stops moving.
+                w = plain.source_frequency([slowest])
+                recent = [*recent[-2:], system.response(w) - kept.response(w)]
+                peak = max(peak, float(gains(recent[-1])[0]))
+                still = len(recent) == 3 and gains(recent[0] - recent[2])[0] <= 1e-2 * peak
+                at_dc = (self.parts and len(self.parts.axis_frequencies)) or (
+                    still
+                    and gains(recent[2] - system.response([0.0]) + kept.response([0.0]))[0]
+                    <= FLAT * peak
+                )
+                if still and at_dc and slowest < 1e-5 * high:
+                    break
+                slowest /= 10
+        frame = Frame(system.dt, natural_scale(np.array([max(slowest, 1e-6 * high), high])))
+        return frame, (low / frame.scale, high / frame.scale), slowest / frame.scale
+
+
+def _settling_frequency(system: System) -> float:
+    """A frequency beyond which a function is constant, as far as one sample a decade shows."""
+    w = 1.0371 * 10.0 ** np.arange(-6, 17)
+    values = system.response(w)
+    moving = np.flatnonzero(gains(values - values[-1]) > FLAT * gains(values).max())
+    if len(moving) and moving[-1] >= len(w) - 3:
+        raise InputError(
+            "The function does not settle at high frequency, so no finite model can follow it "
+            "everywhere. Give the band that matters, as in band=(0, 1e3)."
+        )
+    high = float(w[moving[-1] + 1]) if len(moving) else 1.0
+    notify(
+        f"No band was given. The function settles by {high:.2g} rad/s, and is sampled up to there."
+    )
+    return high

@@ -1,0 +1,116 @@
+"""MATLAB files, versions 4 to 7.3."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import scipy.io
+
+from mor_core.base.arrays import dense
+from mor_core.base.errors import InputError
+from mor_core.base.options import option, unknown
+from mor_core.io.format import FileFormat, check_declared
+from mor_core.systems import System
+from mor_plugins.formats.matlab_check import check_version_5
+from mor_plugins.formats.variables import delay_error, from_variables, to_variables
+
+_SECONDS = {"seconds", "sec", ""}
+
+
+class Matlab(FileFormat):
+    """Matrices, transfer functions, samples, and `ss` or `tf` objects."""
+
+    name: ClassVar[str] = "mat"
+    suffixes: ClassVar[tuple[str, ...]] = (".mat",)
+    variable: str | None = option(None, "The object or structure to read, if there are several.")
+    suffix: str | None = option(None, "Read A<suffix>, B<suffix> and so on.")
+
+    def read(self, path: Path) -> System:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            variables = _read_variables(path)
+        models = {name: fields for name, v in variables.items() if (fields := _model_fields(v))}
+        if self.variable is not None and self.variable not in models:
+            raise unknown("object", self.variable, models)
+        loose = {"A", "B"} <= {name.upper() for name in variables} or self.suffix is not None
+        if self.variable is None and (loose or not models):
+            return from_variables(variables, self.suffix)
+        if self.variable is None and len(models) > 1:
+            raise InputError(
+                f"It holds several models ({', '.join(models)}). Choose one with the option "
+                f"variable, as in --read variable={next(iter(models))}."
+            )
+        return from_variables(_checked_object(models[self.variable or next(iter(models))]))
+
+    def write(self, system: System, path: Path) -> None:
+        scipy.io.savemat(path, to_variables(system), appendmat=False)
+
+
+def _read_variables(path: Path) -> dict[str, Any]:
+    major = scipy.io.matlab.matfile_version(path, appendmat=False)[0]
+    if major == 0:
+        for name, shape, kind in scipy.io.whosmat(path, appendmat=False):
+            check_declared(name, shape, 0 if kind == "sparse" else None)
+    has_objects = _check_hdf5(path) if major == 2 else major == 1 and check_version_5(path)
+    if has_objects:
+        import matio
+
+        variables = matio.load_from_mat(path)
+    else:
+        variables = scipy.io.loadmat(path, appendmat=False)
+    return {name: value for name, value in variables.items() if not name.startswith("__")}
+
+
+def _check_hdf5(path: Path) -> bool:
+    import h5py
+
+    def check(name: str, link: Any) -> None:
+        item = file[name] if isinstance(link, h5py.HardLink) else None
+        if item is None or getattr(item, "external", None) or getattr(item, "is_virtual", False):
+            raise InputError(f"{name} refers to data outside the file. Save the data itself.")
+        rows = int(item.attrs.get("MATLAB_sparse", 0))
+        check_declared(
+            name, (rows,) if rows else getattr(item, "shape", None) or (), 0 if rows else None
+        )
+
+    with h5py.File(path, "r") as file:
+        links: list[tuple[str, Any]] = []  # An error raised inside the visit would be garbled.
+        file.visititems_links(lambda name, link: links.append((name, link)))
+        for name, link in links:
+            check(name, link)
+    return True
+
+
+def _model_fields(value: Any) -> dict[str, Any] | None:
+    """The fields of an object or structure that holds a model."""
+    if isinstance(properties := getattr(value, "properties", None), Mapping):
+        if "Data_" not in properties:
+            return None
+        data = properties["Data_"]
+        inner = getattr(data, "properties", None)
+        if not isinstance(inner, Mapping):
+            raise InputError("It holds an array of models. Save one of them on its own.")
+        return {**inner, "TimeUnit": properties.get("TimeUnit_", ""), "class": value.classname}
+    names = getattr(getattr(value, "dtype", None), "names", None)
+    if names and value.size == 1 and {"A", "B"} <= {name.upper() for name in names}:
+        return {name: value[name].item() for name in names}
+    return None
+
+
+def _checked_object(fields: dict[str, Any]) -> dict[str, Any]:
+    if not ({"A", "B"} <= {name.upper() for name in fields} or "num" in fields):
+        raise InputError(f"{fields.get('class')} objects are not read. Convert it with ss() first.")
+    if (delays := fields.get("Delay")) is not None:
+        for name in delays.dtype.names or ():
+            # An internal delay changes what A, B, C and D mean, even when it is zero.
+            values = dense(delays[name].item())
+            if values.any() or (name == "Internal" and values.size):
+                raise delay_error(f"{name}Delay")
+    unit = "".join(map(str, np.ravel(fields.get("TimeUnit", ""))))
+    if unit not in _SECONDS:
+        raise InputError(f"Its time unit is {unit}. Convert it with chgTimeUnit(sys, 'seconds').")
+    return fields

@@ -1,0 +1,66 @@
+"""Sets of Matrix Market files."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import re
+from pathlib import Path
+from typing import Any, ClassVar
+
+import scipy.io
+
+from mor_core.base.errors import InputError
+from mor_core.io.format import MAX_TEXT_BYTES, FileFormat, check_declared
+from mor_core.systems import System
+from mor_plugins.formats.variables import from_variables
+
+_MEMBER = re.compile(r"(?P<stem>.*?)(?:\.(?P<plain>[A-EMK])|(?:^|[._-])(?P<named>[A-EMK])\.mtx)")
+_NO_NUMBER = re.compile(rb"(?<!\S)(?![+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?(?!\S))\S")
+
+
+class MatrixMarket(FileFormat):
+    """name.A, name.B and so on, or A.mtx, B.mtx in a folder. Give the folder, stem or a file."""
+
+    name: ClassVar[str] = "matrix-market"
+    suffixes: ClassVar[tuple[str, ...]] = (".mtx",)
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        stem = path.with_name(path.name + ".A").exists() if path.name else False
+        return path.is_dir() or stem or bool(_MEMBER.fullmatch(path.name)) or path.suffix == ".mtx"
+
+    def read(self, path: Path) -> System:
+        sets: dict[str, dict[str, Path]] = {}
+        for file in sorted((path if path.is_dir() else path.parent).iterdir()):
+            if file.is_file() and (found := _MEMBER.fullmatch(file.name)):
+                sets.setdefault(found["stem"], {})[found["plain"] or found["named"]] = file
+        if not path.is_dir():
+            stem = found["stem"] if (found := _MEMBER.fullmatch(path.name)) else path.name
+            sets = {stem: sets[stem]} if stem in sets else {}
+        if len(sets) != 1:
+            raise InputError(
+                f"It has {len(sets)} sets of matrices{': ' * bool(sets)}{', '.join(sets)}. "
+                "Name the files name.A, name.B, ... or A.mtx, B.mtx, ..., and give one of them."
+            )
+        (files,) = sets.values()
+        return from_variables({name: _matrix(file) for name, file in files.items()})
+
+
+def _matrix(file: Path) -> Any:
+    """SciPy's parser reads 1,5 and 1D5 as 1, and can crash on a last line with no end."""
+    if file.stat().st_size > MAX_TEXT_BYTES:
+        raise InputError(f"{file.name} is past the limit of {MAX_TEXT_BYTES / 1e9:g} GB. Use .npz.")
+    banner, _, body = file.read_bytes().removeprefix(codecs.BOM_UTF8).partition(b"\n")
+    body = re.sub(rb"%.*", b"", body).translate(bytes.maketrans(b"dD", b"eE"))
+    if found := _NO_NUMBER.search(body):
+        line = body.count(b"\n", 0, found.start()) + 2
+        raise InputError(
+            f"Line {line} of {file.name} holds something that is no number. Correct it."
+        )
+    text = b"\n".join([banner, body.strip(), b""])
+    rows, columns, entries, layout, *_ = scipy.io.mminfo(io.BytesIO(text))
+    check_declared(file.name, (rows, columns), entries if layout == "coordinate" else None)
+    if entries > len(text):
+        raise InputError(f"{file.name} is cut short of its {entries} entries. Copy it again.")
+    return scipy.io.mmread(io.BytesIO(text))

@@ -1,0 +1,161 @@
+"""Parametric systems in files."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mor_core.base.arrays import finite_array
+from mor_core.base.errors import InputError, NotApplicableError
+from mor_core.base.options import parse
+from mor_core.frequency.frame import Frame
+from mor_core.parametric import (
+    AffineSystem,
+    Chebyshev,
+    DominantPart,
+    ParametricSamples,
+    ParametricSystem,
+    RationalModel,
+)
+from mor_core.parametric.rational import Coefficients
+from mor_core.parametric.terms import terms_from_variables, terms_to_variables
+from mor_core.rational.basis import RationalBasis
+from mor_core.systems import Ports, Samples
+from mor_plugins.formats.cells import split_cells
+
+_TOUCHSTONE_NAME = re.compile(r'\.([sgyzh]\d+p|ts)"?\s*($|[,;\t])', re.I)
+
+
+def parametric_to_variables(system: ParametricSystem) -> dict[str, Any]:
+    """`parametric_form` is JSON text with all that is not an array."""
+    header: dict[str, Any] = {"parameters": system.parameters}
+    variables: dict[str, Any] = {}
+    if isinstance(system, AffineSystem):
+        header["form"], variables = "affine", terms_to_variables(system.terms, "terms")
+        for name, parts in system.matrices.items():
+            variables |= {f"{name}{k}" if len(parts) > 1 else name: M for k, M in enumerate(parts)}
+    elif isinstance(system, RationalModel):
+        c = system.coefficients
+        header |= {"form": "rational", "scale": system.frame.scale, "transposed": system.transposed}
+        header |= {"passivity": system.passivity, "channels": system.channels}
+        variables = terms_to_variables(c.terms, "terms") | {
+            "basis_A": c.basis.A,
+            "basis_B": c.basis.B,
+        }
+        variables |= {"numerator": c.numerator, "denominator": c.denominator}
+        if c.frequencies is not None:
+            variables["frequencies"] = c.frequencies
+        if system.dominant:
+            variables |= terms_to_variables(system.dominant.terms, "dominant")
+            variables["dominant"] = system.dominant.coefficients
+    elif isinstance(system, ParametricSamples):
+        header["form"], responses = "samples", system.responses
+        variables["points"] = np.repeat(
+            system.points, [len(r.frequencies) for r in responses], axis=0
+        )
+        variables["W"] = np.concatenate([r.frequencies for r in responses])
+        variables["H"] = np.moveaxis(np.concatenate([r.values for r in responses]), 0, 2)
+    else:
+        raise NotApplicableError(f"{system!r} is code, not data. Reduce it, and save that.")
+    return variables | {"parametric_form": json.dumps(header)}
+
+
+def parametric_from_variables(
+    variables: Mapping[str, Any], dt: float | None, ports: Ports | None
+) -> ParametricSystem:
+    header = json.loads(str(np.ravel(variables.get("parametric_form", '{"form": "plain"}'))[0]))
+    form, parameters = header["form"], header.get("parameters")
+    if form in ("plain", "affine"):
+        matrices = {
+            name: found for name in "ABCDE" if (found := _numbered(variables, name)) is not None
+        }
+        if not isinstance(matrices["A"], list):
+            matrices["A"] = [matrices["A"]]
+        terms = terms_from_variables(variables, "terms") if form == "affine" else None
+        names = parameters or {f"p{k}": None for k in range(1, len(matrices["A"]))}
+        return AffineSystem(**matrices, parameters=names, terms=terms, dt=dt, ports=ports)
+    if form == "samples":
+        columns = dict(zip(parameters, np.transpose(variables["points"])))
+        return ParametricSamples.from_rows(
+            columns, np.ravel(variables["W"]), np.moveaxis(variables["H"], 2, 0), dt, ports
+        )
+    A, B, N, D = (
+        finite_array(name, variables[name])
+        for name in ("basis_A", "basis_B", "numerator", "denominator")
+    )
+    w = np.ravel(variables["frequencies"]) if "frequencies" in variables else None
+    B = B if len(A) else np.zeros((0, 1 if w is not None else D.shape[1]))
+    coefficients = Coefficients(
+        RationalBasis(A, B, np.linalg.eigvals(A)), terms_from_variables(variables, "terms"), N, D, w
+    )
+    dominant = None
+    if "dominant" in variables:
+        expansion = terms_from_variables(variables, "dominant")
+        assert isinstance(expansion, Chebyshev)
+        dominant = DominantPart(expansion, finite_array("dominant", variables["dominant"]))
+    model = RationalModel(
+        parameters,
+        coefficients,
+        Frame(dt, float(header["scale"])),
+        transposed=bool(header["transposed"]),
+        dominant=dominant,
+        passivity=header["passivity"],
+        ports=None if header["channels"] else ports,
+    )
+    return model.with_channels(header["channels"], ports) if header["channels"] else model
+
+
+def _numbered(variables: Mapping[str, Any], name: str) -> Any:
+    parts: list[Any] = []
+    while f"{name}{len(parts)}" in variables:
+        parts.append(variables[f"{name}{len(parts)}"])
+    if gap := [
+        key for key in variables if re.fullmatch(rf"{name}\d+", key) and int(key[1:]) >= len(parts)
+    ]:
+        raise InputError(
+            f"It has {gap[0]} but no {name}{len(parts)}. Number the matrices from 0 on."
+        )
+    return parts or variables.get(name)
+
+
+def _rows_of(lines: list[str]) -> list[str]:
+    return [line for line in lines if line.strip(" \t,;") and line.lstrip()[0] not in "#!%"]
+
+
+def is_sweep(lines: list[str]) -> bool:
+    """Whether most rows name a Touchstone file. A preamble that mentions some is no sweep."""
+    rows = _rows_of(lines[:200])
+    return 2 * sum(bool(_TOUCHSTONE_NAME.search(row)) for row in rows) > len(rows)
+
+
+def read_sweep(path: Path, lines: list[str], params: Sequence[str]) -> ParametricSamples:
+    """A table with one Touchstone file a row, named relative to the table, and its parameters."""
+    from mor_core.io import load
+
+    used = _rows_of(lines)
+    delimiter = max("\t;,", key=used[0].count)
+    names, *rows = ([cell.strip() for cell in split_cells(line, delimiter)] for line in used)
+    column = next(
+        (k for k, cell in enumerate(rows[0] if rows else ()) if _TOUCHSTONE_NAME.search(cell)), None
+    )
+    wanted = list(params) or [name for k, name in enumerate(names) if k != column]
+    if (
+        column is None
+        or any(len(row) != len(names) for row in rows)
+        or not set(wanted) <= set(names)
+    ):
+        raise InputError(
+            f"Its columns are {names}, and a sweep needs a header, one column of file names "
+            f"and one for each of {wanted}, in every row."
+        )
+    points = [
+        [parse(f"{name} of {row[column]}", row[names.index(name)], float) for name in wanted]
+        for row in rows
+    ]
+    responses = [load(path.parent / row[column], "touchstone") for row in rows]
+    return ParametricSamples(wanted, points, [r for r in responses if isinstance(r, Samples)])

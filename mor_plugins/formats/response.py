@@ -1,0 +1,87 @@
+"""What the formats that hold a frequency response have in common."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+
+from mor_core.analysis.decomposition import state_space
+from mor_core.base.errors import InputError
+from mor_core.base.options import option
+from mor_core.frequency.frame import Frame
+from mor_core.frequency.grids import pole_aware
+from mor_core.io.format import FileFormat
+from mor_core.systems import Ports, Samples, System
+
+
+class NetworkFormat(FileFormat):
+    """A format that needs to know what the ports mean."""
+
+    kind: Literal["S", "Y", "Z", "H", "G"] | None = option(
+        None, "The parameter type, for a model or a table that does not state it."
+    )
+    reference: tuple[float, ...] = option(
+        (), "Reference impedances in ohms, if not stated.", above=0
+    )
+
+    def ports(self, stated: Ports | None, count: int) -> Ports | None:
+        """The stated ports, completed by the options."""
+        given = self.reference * count if len(self.reference) == 1 else self.reference
+        if stated and (
+            self.kind not in (None, stated.kind) or (given and stated.reference not in ((), given))
+        ):
+            raise InputError(
+                f"The data is stated to be {stated.kind} parameters with the reference "
+                f"{stated.reference}, and options do not convert it. Leave out kind and reference."
+            )
+        kind = stated.kind if stated else self.kind
+        return Ports(kind, (stated and stated.reference) or given) if kind else None
+
+    def network_ports(self, system: System) -> Ports:
+        """The ports of a whole continuous-time network, or a refusal."""
+        ports = self.ports(system.ports, system.inputs)
+        if system.dt or system.inputs != system.outputs or hasattr(system, "parameters"):
+            raise InputError(
+                f"A {self.name} file holds one continuous-time network with as many inputs as "
+                f"outputs, and this is {system!r}. Save it as .mat or .npz."
+            )
+        if ports is None or (ports.kind == "S" and not ports.reference):
+            raise InputError(
+                f"A {self.name} file needs to know what the ports mean. Give the option kind (S, Y "
+                "or Z), and for S the reference, as in --write kind=S --write reference=50."
+            )
+        if np.iscomplexobj(ports.reference):
+            raise InputError(
+                f"The reference impedances {ports.reference} are complex, which a {self.name} file "
+                "cannot hold. Save as .mat or .npz, or renormalise the data to real ones first."
+            )
+        if len(ports.reference) not in (0, system.inputs) or (
+            ports.kind in "HG" and system.inputs != 2
+        ):
+            raise InputError(
+                f"{ports} does not fit {system.inputs} port(s). Check kind and reference."
+            )
+        return Ports(ports.kind, ports.reference or (50.0,) * system.inputs)
+
+
+class ResponseFormat(NetworkFormat):
+    frequencies: tuple[float, ...] | None = option(
+        None,
+        "For writing a model: frequencies in rad/s. By default they follow its poles.",
+        minimum=0,
+    )
+
+    def sampled(self, system: System) -> Samples:
+        if isinstance(system, Samples):
+            return system.subset(np.isfinite(system.frequencies))
+        if self.frequencies is not None:
+            w = np.unique(self.frequencies)
+        else:
+            frame = Frame(system.dt)
+            poles = np.array([frame.point(pole) for pole in state_space(system).poles], complex)
+            w = frame.source_frequency(pole_aware(poles[np.isfinite(poles)]))
+        w = w[np.isfinite(w)]
+        values = system.response(w)
+        finite = np.isfinite(values).all(axis=(1, 2))
+        return Samples(w[finite], values[finite], system.dt, ports=system.ports)

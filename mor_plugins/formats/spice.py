@@ -1,0 +1,99 @@
+"""A model as a SPICE subcircuit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from mor_core.analysis import decompose, schur_form
+from mor_core.base.arrays import Array, dense
+from mor_core.base.options import option
+from mor_core.frequency.frame import natural_scale
+from mor_core.runtime.context import collect_notices
+from mor_core.systems import Ports, StateSpace, System
+from mor_core.systems.state_space import polynomial_system
+from mor_plugins.formats.response import NetworkFormat
+from mor_plugins.formats.text import plain_name
+from mor_plugins.formats.touchstone import current_driven
+
+
+class Spice(NetworkFormat):
+    """One pin for each port, referred to ground; only R, C and voltage-controlled sources.
+
+    Each state, input and output is a node, and each matrix entry a transconductance.
+    """
+
+    name: ClassVar[str] = "spice"
+    suffixes: ClassVar[tuple[str, ...]] = (".sp", ".cir", ".subckt", ".lib")
+    subcircuit: str | None = option(None, "The subcircuit's name. By default the file's.")
+
+    def check(self, system: System, path: Path) -> None:
+        self.network_ports(system)
+
+    def write(self, system: System, path: Path) -> None:
+        ports, name = self.network_ports(system), plain_name(self.subcircuit or path.stem)
+        A, capacitances, B, C, D = _nodal_form(system)
+        pins = " ".join(f"p{k + 1}" for k in range(system.inputs))
+        lines = [
+            f"* {ports.kind}-parameter model with {len(A)} states, written by morkit",
+            "* Reference impedances: " + " ".join(f"{r:g}" for r in ports.reference),
+            f".SUBCKT {name} {pins}",
+            *_ports(ports),
+        ]
+        for k, capacitance in enumerate(capacitances.tolist(), 1):
+            lines += [f"Cx{k} x{k} 0 {capacitance!r}"] * bool(capacitance)
+            if (leak := float(A[k - 1, k - 1])) < 0:
+                lines.append(f"Rx{k} x{k} 0 {-1 / leak!r}")
+                A[k - 1, k - 1] = 0
+        for M, into, source in (A, "x", "x"), (B, "x", "u"), (C, "y", "x"), (D, "y", "u"):
+            for i, j in np.argwhere(M) + 1:
+                lines.append(_source(f"{into}{i}", f"{source}{j}", M[i - 1, j - 1]))
+        path.write_text("\n".join([*lines, f".ENDS {name}", ""]), encoding="ascii")
+
+
+def _source(node: str, control: str, gain: float) -> str:
+    """A current of `gain` times a node's voltage, flowing into another node."""
+    return f"G{node}_{control} 0 {node} {control} 0 {float(gain)!r}"
+
+
+def _ports(ports: Ports) -> Iterator[str]:
+    """Nodes u and y carry each port's input and output as voltages across one ohm."""
+    by_current = current_driven(ports.kind, len(ports.reference))
+    for k, (R, driven) in enumerate(zip(ports.reference, by_current), 1):
+        p, u, y, inner = (f"{letter}{k}" for letter in "puyn")
+        yield from (f"R{u} {u} 0 1", f"R{y} {y} 0 1")
+        if ports.kind == "S":  # V - R I = 2 sqrt(R) b, and a = V / sqrt(R) - b
+            yield from (f"R{p} {p} 0 {R!r}", _source(p, y, 2 / R**0.5))
+            yield from (_source(u, p, R**-0.5), _source(u, y, -1.0))
+        elif driven:  # The port draws the current at `inner`, whose equation is V = y.
+            yield from (_source(p, inner, -1.0), _source(u, inner, 1.0))
+            yield from (_source(inner, p, 1.0), _source(inner, y, -1.0))
+        else:
+            yield from (_source(u, p, 1.0), _source(p, y, -1.0))
+
+
+def _nodal_form(system: System) -> tuple[Array, Array, Array, Array, Array]:
+    """A, the diagonal of E, B, C and D, with conductances of about one siemens."""
+    with collect_notices():
+        parts = decompose(system)
+    proper: StateSpace = schur_form(parts.stable + parts.unstable)
+    sizes = np.abs(proper.poles)
+    speeds = np.where(sizes > 1e-9 * sizes.max(initial=0), sizes, natural_scale(sizes))
+    root = np.sqrt(speeds)
+    scaled = proper.replace(
+        A=proper.A / root / root[:, None], B=proper.B / root[:, None], C=proper.C / root
+    )
+    capacitances = 1 / speeds
+    if len(parts.polynomial):
+        unit = natural_scale(sizes)
+        powers = unit ** np.arange(1, len(parts.polynomial) + 1)[:, None, None]
+        growth = polynomial_system(parts.polynomial * powers)
+        # Its E is a shift, which a rotation of the equations makes diagonal.
+        rank = growth.states // (len(parts.polynomial) + 1)
+        A, E, B = (np.roll(dense(M), -rank, axis=0) for M in (growth.A, growth.E, growth.B))
+        scaled += StateSpace(A, B, growth.C)
+        capacitances = np.r_[capacitances, np.diag(E) / unit]
+    return scaled.A.copy(), capacitances, scaled.B, scaled.C, scaled.D

@@ -1,0 +1,227 @@
+"""Systems as named arrays: what .mat, .npz and Matrix Market files have in common."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mor_core.base.arrays import dense, finite_array, is_sparse
+from mor_core.base.errors import InputError, NotApplicableError
+from mor_core.parametric import ParametricSystem
+from mor_core.runtime.context import notify
+from mor_core.systems import Ports, Samples, SecondOrder, StateSpace, System, TransferFunction
+from mor_plugins.formats.parametric import parametric_from_variables, parametric_to_variables
+
+FORMAT_VERSION = 1
+VERSION_NAME = "morkit_format"
+_DELAYS = ("InputDelay", "OutputDelay", "IODelay", "ioDelay", "InternalDelay")
+
+
+def to_variables(system: System) -> dict[str, Any]:
+    variables: dict[str, Any]
+    if isinstance(system, ParametricSystem):
+        variables = parametric_to_variables(system)
+    elif isinstance(system, StateSpace):
+        variables = {
+            name: getattr(system, name) for name in "ABCDE" if getattr(system, name) is not None
+        }
+    elif isinstance(system, SecondOrder):
+        variables = {name: getattr(system, name) for name in ("M", "D", "K", "B", "C", "Cv")}
+    elif isinstance(system, Samples):
+        variables = {"H": np.moveaxis(system.values, 0, 2), "W": system.frequencies}
+    else:
+        raise NotApplicableError(
+            f"{system!r} is code, not data. Reduce or sample it, and save that."
+        )
+    variables |= {"Ts": system.dt or 0.0, VERSION_NAME: float(FORMAT_VERSION)}
+    if system.ports:
+        variables |= {
+            "parameter_type": system.ports.kind,
+            "reference": np.array(system.ports.reference),
+        }
+    return variables
+
+
+def from_variables(variables: Mapping[str, Any], suffix: str | None = None) -> System:
+    """The system that a set of variables describes. `suffix` picks among A1, A2, and the like."""
+    for name, value in variables.items():
+        _check_indices(name, value)
+    if (version := _number(variables, VERSION_NAME) or 0) > FORMAT_VERSION:
+        raise InputError(
+            f"It has format version {version:g}, and this release reads up to {FORMAT_VERSION}. "
+            "Upgrade morkit."
+        )
+    for name in _DELAYS:
+        if name in variables and np.any(dense(variables[name])):
+            raise delay_error(name)
+    dt, ports = stored_sample_time(variables), _ports(variables)
+    has = variables.keys()
+    if "Ts" not in has and (lookalikes := sorted({"dt", "ts", "TS"} & has)):
+        notify(
+            f"The variable {lookalikes[0]} is not used. If the model is discrete, name its sample "
+            "time Ts, or give the setting dt."
+        )
+    if "parametric_form" in has or (suffix is None and {"A0", "A1", "B"} <= has and "A" not in has):
+        if not ("parametric_form" in has or "C" in has or "C0" in has):
+            variables = {**variables, "C": output_matrix(variables)}
+        return parametric_from_variables(variables, dt, ports)
+    if (matrices := _state_space_names(variables, suffix)) is not None:
+        if {"M", "K"} <= has and np.shape(matrices.get("D", ())) == np.shape(variables["M"]) != (
+            1,
+            1,
+        ):
+            notify("The file has both A and M, D, K. The first-order model is read; D is damping.")
+            del matrices["D"]
+        return _state_space(matrices, dt, ports)
+    if {"M", "K", "B"} <= has:
+        return _second_order(variables, dt, ports)
+    if "ABCD" in has:
+        return _packed(variables, dt, ports)
+    if {"num", "den"} <= has:
+        return TransferFunction(_cells(variables["num"]), _cells(variables["den"]), dt, ports=ports)
+    if "H" in has and ("W" in has or "w" in has):
+        return _samples(variables["H"], variables.get("W", variables.get("w")), dt, ports)
+    for name in {"A", "a"} & has:
+        finite_array(name, variables[name].data if is_sparse(variables[name]) else variables[name])
+    missing = "B is missing" if {"A", "a"} & has else "A is missing"
+    raise InputError(
+        f"No model was found: {missing}, and the variables are {', '.join(has) or 'none'}. Save "
+        "A, B, C (with D, E and Ts if needed); M, D, K, B; num and den; or H with W in rad/s."
+    )
+
+
+def _check_indices(name: str, value: Any) -> None:
+    """SciPy's compiled code follows a sparse matrix's indices without checking them."""
+    if is_sparse(value) and hasattr(value, "indptr"):
+        if np.any(value.indptr[1:] < value.indptr[:-1]):
+            raise InputError(f"The sparse matrix {name} is damaged. Export the file again.")
+        value.check_format(full_check=True)
+
+
+def delay_error(name: str) -> InputError:
+    return InputError(
+        f"The model has a delay ({name}), which a state-space model cannot hold. Remove it, "
+        "replace it by a Pade approximation, or fit samples of the response with the delay in them."
+    )
+
+
+def stored_sample_time(variables: Mapping[str, Any]) -> float | None:
+    dt = _number(variables, "Ts")
+    if dt == -1:
+        notify("The model is discrete with no stated sample time (Ts = -1); it is taken as 1.")
+        return 1.0
+    return dt or None
+
+
+def _number(variables: Mapping[str, Any], name: str) -> float | None:
+    if name not in variables or not np.size(variables[name]):
+        return None
+    value = finite_array(name, variables[name])
+    if value.size != 1:
+        raise InputError(f"{name} has shape {value.shape}, but must be one number.")
+    return float(value.item())
+
+
+def _ports(variables: Mapping[str, Any]) -> Ports | None:
+    if "parameter_type" not in variables:
+        return None
+    reference = np.ravel(variables.get("reference", []))
+    return Ports(str(np.ravel(variables["parameter_type"])[0]), tuple(reference.tolist()))
+
+
+def _state_space_names(variables: Mapping[str, Any], suffix: str | None) -> dict[str, Any] | None:
+    """A to E, in either case, with the one suffix that A and B share."""
+
+    def with_suffix(ending: str) -> dict[str, Any]:
+        found = {}
+        # A workspace may use `e` or `d` for other things beside capital A, B and C.
+        capitals = all(letter + ending in variables for letter in "ABC")
+        for letter in "ABCDE":
+            for name in (letter + ending, *[letter.lower() + ending] * (not capitals)):
+                if name in variables and letter not in found:
+                    found[letter] = variables[name]
+        return found
+
+    endings = {name[1:] for name in variables if re.match(r"[Aa]", name)}
+    complete = sorted(e for e in endings if {"A", "B"} <= with_suffix(e).keys())
+    if suffix is not None and suffix not in complete:
+        raise InputError(
+            f"There are no A{suffix} and B{suffix}. The suffixes present are {complete}."
+        )
+    if suffix is None and "" not in complete and len(complete) > 1:
+        raise InputError(
+            f"It holds several models ({', '.join('A' + e for e in complete)}). "
+            f"Choose one with the option suffix, as in --read suffix={complete[0]}."
+        )
+    if not complete:
+        return None
+    ending = complete[0] if suffix is None else suffix
+    matrices = with_suffix(ending)
+    for letter in "DE":
+        if letter not in matrices and (name := letter.lower() + ending) in variables:
+            notify(
+                f"The variable {name} is not used. If it is part of the model, "
+                f"name it {letter}{ending}."
+            )
+    return matrices
+
+
+def output_matrix(variables: Mapping[str, Any]) -> Any:
+    if "C" in variables:
+        return variables["C"]
+    notify("The file has no C, so C = B' is used, as is usual for circuits.")
+    return variables["B"].T
+
+
+def _state_space(matrices: Mapping[str, Any], dt: float | None, ports: Ports | None) -> StateSpace:
+    D, E = (M if M is not None and np.prod(np.shape(M)) else None for M in map(matrices.get, "DE"))
+    if np.prod(np.shape(matrices["A"])) == 0 and D is not None:
+        return StateSpace.gain(D, dt).replace(ports=ports)
+    return StateSpace(matrices["A"], matrices["B"], output_matrix(matrices), D, E, dt, ports=ports)
+
+
+def _second_order(variables: Mapping[str, Any], dt: float | None, ports: Ports | None) -> System:
+    if dt:
+        raise InputError("M, D and K describe continuous time, but Ts is set. Remove Ts.")
+    damping = variables.get("D", variables.get("E"))
+    if damping is None:
+        notify("The file has no damping matrix D, so the model is undamped.")
+        damping = 0 * variables["M"]
+    named = dict(variables)
+    if "Cp" in named or "Cv" in named:
+        named.setdefault("C", named["Cp"] if "Cp" in named else 0 * named["Cv"])
+    M, K, B = (variables[name] for name in "MKB")
+    return SecondOrder(M, damping, K, B, output_matrix(named), named.get("Cv"), ports=ports)
+
+
+def _packed(variables: Mapping[str, Any], dt: float | None, ports: Ports | None) -> StateSpace:
+    M, states = finite_array("ABCD", variables["ABCD"]), _number(variables, "nx")
+    if states is None or not states.is_integer() or M.ndim != 2 or not 0 <= states < min(M.shape):
+        raise InputError(
+            f"ABCD has shape {M.shape} and nx is {states}. Give nx, the number of states, as a "
+            "whole number below both sizes."
+        )
+    n = int(states)
+    return StateSpace(M[:n, :n], M[:n, n:], M[n:, :n], M[n:, n:], dt=dt, ports=ports)
+
+
+def _cells(value: Any) -> Any:
+    """MATLAB's row vector, matrix of rows or cell array as nested lists of coefficients."""
+    array = dense(value)
+    if array.dtype.kind == "O":
+        return [[np.ravel(cell) for cell in row] for row in np.atleast_2d(array)]
+    return array.ravel() if array.ndim < 2 or (array.ndim == 2 and 1 in array.shape) else array
+
+
+def _samples(H: Any, W: Any, dt: float | None, ports: Ports | None) -> Samples:
+    values, count = dense(H), np.size(W)
+    axes = [axis for axis in (values.ndim - 1, 0) if values.ndim and values.shape[axis] == count]
+    if not axes:
+        raise InputError(
+            f"H has shape {values.shape}, but W has {count} frequencies. "
+            "Store H as (outputs, inputs, frequencies)."
+        )
+    return Samples(dense(W), np.moveaxis(values, axes[0], 0), dt, ports=ports)

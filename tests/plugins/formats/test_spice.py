@@ -1,0 +1,84 @@
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import mor_core as mor
+from tests.plugins.formats.models import A, B, C, D, solved, two_port
+
+REFERENCE = np.array([50.0, 75.0])
+needs_ngspice = pytest.mark.skipif(not shutil.which("ngspice"), reason="ngspice is not installed")
+
+
+def simulate(folder, driven, source, analysis):
+    """Both port voltages, with each port behind its reference resistance."""
+    lines = ["bench", ".include dut.sp", "X1 a0 a1 dut"]
+    for k, R in enumerate(REFERENCE):
+        lines += [f"V{k} s{k} 0 DC 0 {source if k == driven else ''}", f"R{k} s{k} a{k} {R}"]
+    lines += [".control", "set numdgt=15", analysis, "wrdata out.txt v(a0) v(a1)", "quit", ".endc"]
+    (folder / "bench.cir").write_text("\n".join([*lines, ".end", ""]))
+    run = subprocess.run(["ngspice", "-b", "bench.cir"], capture_output=True, text=True, timeout=60)
+    assert not re.search("error|singular|warning", run.stdout + run.stderr, re.I), run
+    return np.loadtxt(folder / "out.txt")
+
+
+def simulated(folder, kind, analysis):
+    runs = [simulate(folder, k, "AC 1", analysis) for k in range(2)]
+    V = np.stack([run[:, [1, 4]] + 1j * run[:, [2, 5]] for run in runs], axis=2)
+    R = REFERENCE[:, None]
+    I = (np.eye(2) - V) / R
+    outputs, inputs = {
+        "S": ((V - R * I) / np.sqrt(R), (V + R * I) / np.sqrt(R)),
+        "Y": (I, V),
+        "Z": (V, I),
+        "H": (np.stack([V[:, 0], I[:, 1]], 1), np.stack([I[:, 0], V[:, 1]], 1)),
+    }[kind]
+    return 2 * np.pi * runs[0][:, 0], outputs @ np.linalg.inv(inputs)
+
+
+@needs_ngspice
+@pytest.mark.parametrize("speed", [1.0, 1e11])
+@pytest.mark.parametrize("kind", "SYZH")
+def test_ac_analysis_matches_the_model(folder, kind, speed):
+    mor.save(two_port(kind, REFERENCE).replace(A=speed * A, B=speed * B), "dut.sp")
+    w, values = simulated(folder, kind, f"ac dec 5 {speed / 100} {speed * 100}")
+    assert_allclose(values, solved(A, B, C, D, w=w / speed), rtol=1e-6)
+
+
+@needs_ngspice
+@pytest.mark.parametrize(
+    ("kind", "num", "den"),
+    [("Z", [2, 3, 4], [1, 1]), ("Y", [1, 2], [1, 0]), ("Z", [3], [1]), ("Y", [1, 2, 3], [1])],
+    ids=["inductive", "integrator", "no states", "polynomial"],
+)
+def test_ac_analysis_of_special_parts(folder, kind, num, den):
+    model = mor.TransferFunction([[num, [0]], [[0], [1]]], [[den, [1]], [[1], [1]]])
+    mor.save(model, "dut.sp", kind=kind)
+    w, values = simulated(folder, kind, "ac dec 3 0.01 10")
+    assert_allclose(values[:, 0, 0], np.polyval(num, 1j * w) / np.polyval(den, 1j * w), rtol=1e-6)
+
+
+@needs_ngspice
+def test_a_step_into_a_passive_model_stays_bounded_and_settles(folder):
+    line = mor.load("example:ladder", sections=6)
+    mor.save(line, "dut.sp")
+    voltages = simulate(folder, 0, "PULSE(0 1 0 0.1n 0.1n 1 2)", "tran 20p 40n")[:, [1, 3]]
+    Z = solved(line.A, line.B, line.C, line.D, line.E, w=[0])[0].real
+    assert np.abs(voltages).max() < 1
+    assert_allclose(voltages[-1], (Z @ np.linalg.inv(Z + np.diag(REFERENCE)))[:, 0], rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"), [("1 a;$(b).sp", {}), ("a.sp", {"subcircuit": "x\n.control\necho"})]
+)
+def test_a_netlist_has_only_plain_names_and_linear_elements(folder, name, options):
+    mor.save(two_port(), name, **options)
+    first, *body, last = (x for x in (folder / name).read_text().splitlines() if x[0] != "*")
+    assert re.fullmatch(r"\.SUBCKT [A-Za-z]\w* p1 p2", first)
+    assert re.fullmatch(r"\.ENDS \w+", last)
+    assert all(re.fullmatch(r"[RCG]\w+( \w+)+ [-+.e\d]+", line) for line in body)
+    with pytest.raises(mor.InputError, match="only written"):
+        mor.load(name)
