@@ -13,10 +13,10 @@ from __future__ import annotations
 import importlib.util
 from typing import TYPE_CHECKING, Any
 
+from mor_core.base import __version__ as __version__
+
 if TYPE_CHECKING:
     from mor_core.api import *  # noqa: F403
-
-__version__ = "0.1.0"
 
 
 def __getattr__(name: str) -> Any:

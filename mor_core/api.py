@@ -29,6 +29,7 @@ from mor_core.base.errors import (
     ResourceError,
     UnmetError,
 )
+from mor_core.base.notices import Code, Notice, Severity, notify
 from mor_core.base.options import option
 from mor_core.conic import ConicProblem, ConicSolution, ConicSolver
 from mor_core.frequency.frame import Frame, natural_frame
@@ -37,16 +38,9 @@ from mor_core.io import FileFormat, as_system, load, save
 from mor_core.linalg.equations import EquationSolver, Lyapunov, Riccati, Sylvester
 from mor_core.linalg.pencil import Pencil
 from mor_core.linalg.sparse import SparseSolver
-from mor_core.methods.reducer import (
-    Capabilities,
-    ErrorBound,
-    Feature,
-    Kind,
-    Reducer,
-    Reduction,
-    Step,
-    Task,
-)
+from mor_core.methods.capabilities import Capabilities, Feature, Kind, Step
+from mor_core.methods.reducer import ErrorBound, Reducer, Reduction
+from mor_core.methods.task import Task
 from mor_core.parametric import (
     AffineSystem,
     ParametricFamily,
@@ -57,7 +51,7 @@ from mor_core.parametric import (
 from mor_core.pipeline import Comparison, Result, compare, info, reduce
 from mor_core.pipeline.control import feedback, is_closed_loop_stable, reduce_controller
 from mor_core.positivity import PositivityConstraint
-from mor_core.runtime.context import notify, report_progress, using
+from mor_core.runtime.context import report_progress, using
 from mor_core.runtime.hookspecs import hookimpl
 from mor_core.runtime.registry import Registry, installed_plugins
 from mor_core.systems import (
@@ -74,6 +68,7 @@ from mor_core.systems.convert import to_control, to_pymor, to_scipy, to_skrf
 __all__ = [
     "AffineSystem",
     "Capabilities",
+    "Code",
     "Comparison",
     "ConicProblem",
     "ConicSolution",
@@ -91,6 +86,7 @@ __all__ = [
     "Lyapunov",
     "MorError",
     "NotApplicableError",
+    "Notice",
     "ParametricFamily",
     "ParametricFunction",
     "ParametricSamples",
@@ -106,6 +102,7 @@ __all__ = [
     "Riccati",
     "Samples",
     "SecondOrder",
+    "Severity",
     "SparseSolver",
     "StateSpace",
     "Step",

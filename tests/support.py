@@ -10,7 +10,6 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 import mor_core as mor
-from mor_core.analysis.decomposition import state_space
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT.parent / "shared" / "data"
@@ -82,7 +81,7 @@ def slicot_norm(system, unit=1.0):
 
 def solved_response(system, frequencies):
     """One sparse solve for each frequency."""
-    model = state_space(system)
+    model = system.state_space()
     A, E = scipy.sparse.csc_array(model.A), scipy.sparse.csc_array(model.pencil.at(np.inf))
     points = (
         np.exp(1j * np.asarray(frequencies) * model.dt)

@@ -12,20 +12,13 @@ import click
 import pytest
 from click.testing import CliRunner
 
-import mor_core as mor
 from mor_core.cli import main
 from mor_core.runtime.settings import KEYS
 from tests.support import REGISTRY, ROOT
 
 SNAPSHOT = ROOT / "tests" / "public_surface.txt"
-MODULES = [
-    "mor_core",
-    "mor_core.conic",
-    "mor_core.positivity",
-    "mor_core.report",
-    "mor_core.testing",
-    "mor_plugins.routh",
-]
+FOR_PLUGINS = ["mor_core", "mor_core.kit", "mor_core.conic", "mor_core.positivity"]
+MODULES = [*FOR_PLUGINS, "mor_core.report", "mor_core.testing", "mor_plugins.routh"]
 KINDS = ["methods", "positivity", "solvers", "equation_solvers", "sparse_solvers", "formats"]
 COMMANDS = [
     "reduce example:himat --order 3 --method bt",
@@ -145,21 +138,24 @@ def test_a_member_may_be_inherited_but_not_lost():
     assert not still_holds("mor_core.StateSpace.missing")
 
 
-def test_built_in_plugins_import_no_private_name_of_the_core():
-    files = [
-        *ROOT.glob("mor_plugins/**/*.py"),
-        *ROOT.glob("mor_solvers/**/*.py"),
-        *ROOT.glob("docs/**/*.py"),
-    ]
-    imported = {
-        f"{node.module}.{alias.name}"
-        for file in files
-        for node in ast.walk(ast.parse(file.read_text()))
-        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith(mor.__name__)
-        for alias in node.names
-    }
+def core_imports(file):
+    """The module and the name, or None for the module itself, of each import from the core."""
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            pairs = [(node.module or "", alias.name) for alias in node.names]
+        else:
+            pairs = [(a.name, None) for a in node.names] if isinstance(node, ast.Import) else []
+        yield from (pair for pair in pairs if pair[0].partition(".")[0] == "mor_core")
+
+
+def test_built_in_plugins_import_only_what_a_stranger_may():
+    folders = "mor_plugins", "mor_solvers", "docs/examples/mor-example-plugin/mor_example_plugin"
+    files = [file for folder in folders for file in (ROOT / folder).rglob("*.py")]
+    imported = {pair for file in files for pair in core_imports(file)}
+    promised = {line.partition("(")[0] for line in recorded()}
     assert len(imported) > 50
-    assert [name for name in imported if "._" in name] == []
+    assert {module for module, _ in imported} <= set(FOR_PLUGINS)
+    assert {f"{module}.{name}" for module, name in imported if name} - promised == set()
 
 
 if __name__ == "__main__":

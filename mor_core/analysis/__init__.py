@@ -1,13 +1,6 @@
 """Facts about systems: stability, norms, Gramians, passivity and responses."""
 
-from mor_core.analysis.decomposition import (
-    Parts,
-    decompose,
-    is_stable,
-    schur_form,
-    separate,
-    stability_margins,
-)
+from mor_core.analysis.decomposition import decompose, is_stable, schur_form, separate
 from mor_core.analysis.gramians import (
     Balancing,
     balance,
@@ -17,6 +10,7 @@ from mor_core.analysis.gramians import (
     minimal_realisation,
 )
 from mor_core.analysis.norms import h2_norm, hinf_norm, peak_gain
+from mor_core.analysis.parts import Parts, stability_margins
 from mor_core.analysis.passivity import (
     Passivity,
     PassivityReport,

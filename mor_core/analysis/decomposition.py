@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import dataclasses
-
 import numpy as np
 import scipy.linalg
 
+from mor_core.analysis.large import decompose_large
+from mor_core.analysis.parts import Parts, stability_margins
 from mor_core.analysis.staircase import minimal_matrices
 from mor_core.base.arrays import EPS, TINY, Array
-from mor_core.base.errors import NotApplicableError
+from mor_core.base.notices import notify
 from mor_core.linalg import (
     norm,
     real_schur,
@@ -19,9 +19,7 @@ from mor_core.linalg import (
     triangular_sylvester,
 )
 from mor_core.linalg.schur import complex_schur
-from mor_core.runtime.context import notify
 from mor_core.systems import SecondOrder, StateSpace, System
-from mor_core.systems.state_space import polynomial_system
 
 ROUNDING = 50 * EPS
 """The relative uncertainty of a matrix entry, when asking if a pole could lie on the axis."""
@@ -29,55 +27,10 @@ SUSPECT = 1e-7
 """If every pole is this far inside, relative to the norm of A, none needs a closer look."""
 
 
-@dataclasses.dataclass(frozen=True)
-class Parts:
-    """G = stable + unstable + the sum over k >= 1 of s^k polynomial[k - 1].
-
-    `stable` holds the constant term. `unstable` is minimal and includes the poles on the axis.
-    `hidden` counts the unstable states that no input reaches or no output sees.
-    """
-
-    stable: StateSpace
-    unstable: StateSpace
-    polynomial: Array
-    hidden: int = 0
-    noise: float = 0.0
-    """The size of the rounding errors in the matrix A of the unstable part."""
-    proved: bool = True
-    """False for a large model in which unstable poles were searched for, not ruled out."""
-
-    @property
-    def axis_frequencies(self) -> Array:
-        """The frequencies, in rad/s, of the poles that lie on the axis, up to rounding."""
-        poles, dt, size = self.unstable.poles, self.unstable.dt, norm(self.unstable.A)
-        scatter = max(self.noise, np.sqrt(self.noise * size))  # as for a double pole
-        poles = poles[stability_margins(poles, dt) >= -scatter]
-        w = np.abs(np.angle(poles) if dt else poles.imag)
-        return np.where(w > scatter, w / (dt or 1), 0.0)
-
-    @property
-    def kept(self) -> StateSpace:
-        """Everything but the stable part."""
-        return self.unstable + polynomial_system(self.polynomial, self.unstable.dt)
-
-
-def state_space(system: System) -> StateSpace:
-    """The first-order form of a system, or a refusal if it has no matrices."""
-    if isinstance(system, SecondOrder):
-        return system.first_order()
-    if isinstance(system, StateSpace):
-        return system
-    raise NotApplicableError(
-        f"This needs a model with matrices, and {system!r} has none. Fit one with reduce() first."
-    )
-
-
 def decompose(system: System) -> Parts:
     """The stable, unstable and polynomial parts. A dense stable part is in real Schur form."""
-    model = state_space(system)
+    model = system.state_space()
     if model.large:
-        from mor_core.analysis.large import decompose_large
-
         return model.cached("parts", lambda: decompose_large(model))
     return model.cached("parts", lambda: _decompose(model))
 
@@ -110,11 +63,6 @@ def separate(system: StateSpace, first: Array) -> tuple[StateSpace, StateSpace, 
         StateSpace(T[k:, k:], B[k:], C[:, :k] @ X + C[:, k:], dt=system.dt),
         1 + norm(X),
     )
-
-
-def stability_margins(poles: Array, dt: float | None) -> Array:
-    """How far inside the stable region each pole lies."""
-    return np.asarray(1 - np.abs(poles) if dt else -poles.real)
 
 
 def _decompose(system: StateSpace) -> Parts:

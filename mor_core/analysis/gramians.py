@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
-from mor_core.analysis.decomposition import decompose, state_space
+from mor_core.analysis.decomposition import decompose
 from mor_core.base.arrays import Array
 from mor_core.base.errors import NotApplicableError
 from mor_core.frequency.frame import Frame, natural_frame
@@ -51,12 +51,17 @@ class Balancing:
         tails = 2 * np.cumsum(self.values[: self.rank][::-1])
         return int(np.count_nonzero(tails > error))
 
+    def bases(self, order: int) -> tuple[Array, Array]:
+        """V and W, with W'EV = I, of the projection that `truncate` makes."""
+        k = min(order, self.rank)
+        scale = self.values[:k] ** -0.5
+        return self._Lp @ (self._Vt[:k].T * scale), self._Lq @ (self._U[:, :k] * scale)
+
     def truncate(self, order: int) -> StateSpace:
         """The leading states of the balanced realisation, at most `rank` of them."""
         k = min(order, self.rank)
         if k not in self._models:
-            system, scale = self.system, self.values[:k] ** -0.5
-            V, W = self._Lp @ (self._Vt[:k].T * scale), self._Lq @ (self._U[:, :k] * scale)
+            system, (V, W) = self.system, self.bases(k)
             A = W.T @ system.pencil.apply(V)
             self._models[k] = StateSpace(A, W.T @ system.B, system.C @ V, system.D, dt=system.dt)
         return self._models[k]
@@ -78,7 +83,7 @@ class Balancing:
 
 def gramian_factors(system: System) -> tuple[Array, Array]:
     """Lp and Lq with controllability Gramian Lp Lp' and observability Gramian Lq Lq'."""
-    model = state_space(system)
+    model = system.state_space()
 
     def solve() -> tuple[Array, Array]:
         report_progress("Gramians")

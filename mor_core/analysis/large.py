@@ -6,13 +6,14 @@ import numpy as np
 import scipy.linalg
 
 from mor_core.analysis.at_infinity import split_polynomial
-from mor_core.analysis.decomposition import Parts, stability_margins
+from mor_core.analysis.parts import Parts, stability_margins
 from mor_core.analysis.staircase import minimal_matrices
 from mor_core.base.arrays import EPS, Array
 from mor_core.base.errors import NotApplicableError
+from mor_core.base.notices import notify
 from mor_core.linalg import adjoint, extend_basis, norm, real_columns
 from mor_core.linalg.pencil import Pencil, SingularShiftError
-from mor_core.runtime.context import notify, report_progress
+from mor_core.runtime.context import report_progress
 from mor_core.runtime.resources import require_memory
 from mor_core.systems import StateSpace
 

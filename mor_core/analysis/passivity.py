@@ -8,7 +8,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 import scipy.sparse
 
-from mor_core.analysis.decomposition import Parts, decompose
+from mor_core.analysis.decomposition import decompose
+from mor_core.analysis.parts import Parts
 from mor_core.analysis.peaks import Curve
 from mor_core.base.arrays import EPS, Array, is_sparse
 from mor_core.base.errors import NotApplicableError

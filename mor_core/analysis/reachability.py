@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mor_core.analysis.decomposition import ROUNDING, state_space
+from mor_core.analysis.decomposition import ROUNDING
 from mor_core.analysis.staircase import reachable_basis
 from mor_core.base.arrays import Array
 from mor_core.linalg import norm
@@ -13,22 +13,22 @@ from mor_core.systems import System
 
 def controllable_dimension(system: System) -> int:
     """How many of the finite modes the inputs can move, as far as rounding lets one tell."""
-    A, B, _, _ = state_space(system).deflated()
+    A, B, _, _ = system.state_space().deflated()
     return _dimension(A, B)
 
 
 def observable_dimension(system: System) -> int:
     """How many of the finite modes the outputs can see."""
-    A, _, C, _ = state_space(system).deflated()
+    A, _, C, _ = system.state_space().deflated()
     return _dimension(A.T, C.T)
 
 
 def is_controllable(system: System) -> bool:
-    return controllable_dimension(system) == len(state_space(system).poles)
+    return controllable_dimension(system) == len(system.state_space().poles)
 
 
 def is_observable(system: System) -> bool:
-    return observable_dimension(system) == len(state_space(system).poles)
+    return observable_dimension(system) == len(system.state_space().poles)
 
 
 def _dimension(A: Array, B: Array) -> int:

@@ -6,7 +6,8 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from mor_core.analysis.decomposition import decompose, stability_margins, state_space
+from mor_core.analysis.decomposition import decompose
+from mor_core.analysis.parts import stability_margins
 from mor_core.base.arrays import Array, finite_array
 from mor_core.base.errors import InputError
 from mor_core.systems import StateSpace, System
@@ -18,7 +19,7 @@ SETTLING = 6.0
 
 def moments(system: System, count: int, point: complex = 0.0) -> Array:
     """m_0 to m_(count-1) of G(s) = sum m_k (s - point)^k. m_0 includes D."""
-    model = state_space(system)
+    model = system.state_space()
     factors = model.pencil.factor(point)
     X, terms = factors.solve(model.B), []
     for k in range(count):
@@ -29,7 +30,7 @@ def moments(system: System, count: int, point: complex = 0.0) -> Array:
 
 def markov_parameters(system: System, count: int) -> Array:
     """h_0 to h_(count-1) of G(s) = sum h_k s^-k: D, CB, CAB and so on."""
-    model = state_space(system)
+    model = system.state_space()
     model = model if model.large else model.standard()
     X, terms = model.B, [model.D]
     for _ in range(count - 1):
@@ -41,7 +42,7 @@ def markov_parameters(system: System, count: int) -> Array:
 
 def dc_gain(system: System) -> Array:
     """The gain at zero frequency; infinite in the channels that integrate."""
-    model = state_space(system)
+    model = system.state_space()
     point = 1.0 if model.dt else 0.0
     parts = decompose(model)
     integrates = np.any(parts.axis_frequencies == 0)
@@ -68,7 +69,7 @@ def impulse_response(system: System, times: ArrayLike | None = None) -> tuple[Ar
 
 
 def _simulate(system: System, times: ArrayLike | None, step: bool) -> tuple[Array, Array]:
-    model = state_space(system).standard()
+    model = system.state_space().standard()
     t = _default_times(model) if times is None else finite_array("times", times).ravel()
     if np.any(np.diff(t, prepend=0) < 0):
         raise InputError("The times must not be negative or fall. Sort them, from 0 on.")

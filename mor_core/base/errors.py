@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from mor_core.pipeline.result import Result
+from typing import Any
 
 
 class MorError(Exception):
@@ -25,9 +22,9 @@ class NotApplicableError(InputError):
 
 
 class UnmetError(MorError):
-    """The request could not be met. `result` holds the closest attempt, if there was one."""
+    """The request could not be met. `result` is the `Result` of the closest attempt, or None."""
 
-    def __init__(self, message: str, result: Result | None = None) -> None:
+    def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)
         self.result = result
 

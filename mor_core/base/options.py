@@ -8,11 +8,10 @@ import functools
 import inspect
 import math
 import numbers
-import os
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, ClassVar, Literal, Self, TypeVar, dataclass_transform
+from typing import Any, ClassVar, Literal, NamedTuple, Self, TypeVar, dataclass_transform
 
 from mor_core.base.errors import InputError, MorError
 
@@ -21,6 +20,17 @@ T = TypeVar("T")
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
 _WORDS = {bool: "true or false", int: "an integer", float: "a number", complex: "a complex number"}
+
+
+class Converter(NamedTuple):
+    """Makes a value of some class from what the user gave, or raises ValueError."""
+
+    convert: Callable[[Any], Any]
+    description: str
+
+
+CONVERTERS: dict[type, Converter] = {}
+"""By the class of an option. The layer that knows how to make such a value adds its entry."""
 
 
 def option(default: T, help: str, *, minimum: float | None = None, above: float | None = None) -> T:
@@ -44,6 +54,8 @@ class Plugin:
     """Subclasses become frozen dataclasses. Values are checked, and parsed if given as text."""
 
     name: ClassVar[str]
+    plugin_hook: ClassVar[str | None] = None
+    """The hook that registers this kind of plugin, which each base class names."""
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls) -> None:
@@ -106,8 +118,8 @@ def describe(hint: Any) -> str:
     if origin is tuple:
         separator = "semicolons" if typing.get_origin(arguments[0]) is tuple else "commas"
         return f"a list separated by {separator}, each {describe(arguments[0])}"
-    if _is_model(hint):
-        return "a model or its file"
+    if converter := _converter(hint):
+        return converter.description
     return _WORDS.get(hint, "text" if hint is str else f"a {(origin or hint).__name__}")
 
 
@@ -135,13 +147,8 @@ def _convert(value: Any, hint: Any) -> Any:
         return _scalar(value, hint)
     if hint is Any or isinstance(value, origin or hint):
         return value
-    if _is_model(hint):
-        from mor_core.io import as_system
-
-        if isinstance(value, str) and ":" not in value and not os.path.exists(value):
-            raise ValueError
-        if isinstance(model := as_system(value), hint):
-            return model
+    if (converter := _converter(hint)) and isinstance(converted := converter.convert(value), hint):
+        return converted
     if isinstance(value, str) and hasattr(hint, "from_text"):
         return hint.from_text(value)
     raise TypeError
@@ -164,8 +171,9 @@ def _is_word(value: Any, word: str) -> bool:
     return isinstance(value, str) and value.lower() == word
 
 
-def _is_model(hint: Any) -> bool:
-    return hasattr(hint, "response")
+def _converter(hint: Any) -> Converter | None:
+    bases = getattr(hint, "__mro__", ())
+    return next((CONVERTERS[base] for base in bases if base in CONVERTERS), None)
 
 
 def _check_limits(label: str, value: Any, limits: Mapping[str, Any]) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from mor_core import __version__
+from mor_core.base import __version__
 from mor_core.cli.compare import compare
 from mor_core.cli.evaluate import evaluate
 from mor_core.cli.inspect import info, plugins

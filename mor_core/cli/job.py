@@ -44,7 +44,8 @@ class Job:
 def job(as_json: bool, config: str | None = None, **flags: Any) -> Iterator[Job]:
     """Run a subcommand under its flags. A failure is one message and an exit status."""
     try:
-        from mor_core.runtime.context import collect_notices, using
+        from mor_core.base.notices import collect_notices
+        from mor_core.runtime.context import using
         from mor_core.runtime.settings import count_from_zero
 
         with (

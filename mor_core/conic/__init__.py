@@ -2,7 +2,7 @@
 
 from mor_core.conic.affine import Affine, Term, block
 from mor_core.conic.cones import Cone, ConeKind, pack, unpack
-from mor_core.conic.lowering import Lowered, eliminate_equalities
+from mor_core.conic.lowering import Decided, Lowered, eliminate_equalities
 from mor_core.conic.problem import ConicProblem, ConicSolution, Program, Status
 from mor_core.conic.solver import ConicSolver, SolverCapabilities
 
@@ -13,6 +13,7 @@ __all__ = [
     "ConicProblem",
     "ConicSolution",
     "ConicSolver",
+    "Decided",
     "Lowered",
     "Program",
     "SolverCapabilities",

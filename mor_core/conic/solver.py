@@ -33,6 +33,7 @@ class SolverCapabilities:
 class ConicSolver(Plugin, ABC):
     """An adapter to one back end. Subclasses implement `run`."""
 
+    plugin_hook: ClassVar[str] = "mor_conic_solvers"
     capabilities: ClassVar[SolverCapabilities] = SolverCapabilities()
 
     @abstractmethod

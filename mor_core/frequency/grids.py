@@ -159,6 +159,13 @@ def within(frequencies: Array, band: tuple[float, float]) -> Array:
     return np.concatenate([[low], w[np.diff(w, prepend=0) > 1e-13 * w], [high]])
 
 
+def at_least(grid: Array, count: int) -> Array:
+    """The grid with its intervals halved until it has `count` frequencies."""
+    while len(grid) < count:
+        grid = np.union1d(grid, (grid[1:] + grid[:-1]) / 2)
+    return grid
+
+
 def dynamic_range(poles: Array, band: tuple[float, float] = (0.0, np.inf)) -> tuple[float, float]:
     """The finite, positive part of the band outside which the response is all but flat."""
     sizes = np.abs(poles[poles != 0]) if poles.any() else np.ones(1)

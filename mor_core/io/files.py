@@ -10,11 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from mor_core.base.errors import InputError, MorError
+from mor_core.base.options import CONVERTERS, Converter
+from mor_core.examples import example
 from mor_core.io.format import FileFormat
 from mor_core.parametric import ParametricSystem
 from mor_core.parametric.systems import parse_parameters
 from mor_core.runtime.context import current
 from mor_core.systems import Samples, System
+from mor_core.systems.convert import from_foreign
 
 
 def load(
@@ -45,8 +48,6 @@ def _read(
     path: str | os.PathLike[str], format: str | None, params: Any, options: dict[str, Any]
 ) -> System:
     if str(path).startswith("example:"):
-        from mor_core.examples import example
-
         return example(str(path).removeprefix("example:"), **options)
     file = Path(path)
     try:
@@ -100,9 +101,16 @@ def as_system(source: Any) -> System:
         return load(source)
     if isinstance(model := getattr(source, "model", None), System):
         return model
-    from mor_core.systems.convert import from_foreign
+    return from_foreign(source, current().setting)
 
-    return from_foreign(source)
+
+def _model_option(value: Any) -> System:
+    if isinstance(value, str) and ":" not in value and not os.path.exists(value):
+        raise ValueError
+    return as_system(value)
+
+
+CONVERTERS[System] = Converter(_model_option, "a model or its file")
 
 
 def format_for(path: Path, name: str | None, options: dict[str, Any]) -> FileFormat:

@@ -21,6 +21,7 @@ MAX_PORTS = 2000
 class FileFormat(Plugin):
     """A reader, a writer or both. Its typed fields are the options of `load` and `save`."""
 
+    plugin_hook: ClassVar[str] = "mor_formats"
     suffixes: ClassVar[tuple[str, ...]] = ()
     max_bytes: ClassVar[float] = MAX_BINARY_BYTES
 

@@ -106,6 +106,7 @@ class Riccati:
 class EquationSolver(Plugin):
     """Implements the methods named in `solves`, and raises ConvergenceError when it fails."""
 
+    plugin_hook: ClassVar[str] = "mor_equation_solvers"
     solves: ClassVar[tuple[EquationKind, ...]]
     low_rank: ClassVar[bool] = False
     """Whether it works on large sparse pencils, returning a thin factor."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 from mor_core.base.arrays import Array, Matrix
 from mor_core.base.options import Plugin
@@ -23,6 +23,8 @@ class Factorisation(Protocol):
 
 class SparseSolver(Plugin, ABC):
     """Orders a pattern once, then factorises any number of matrices that have it."""
+
+    plugin_hook: ClassVar[str] = "mor_sparse_solvers"
 
     @abstractmethod
     def order(self, pattern: Matrix) -> Ordering: ...

@@ -6,7 +6,7 @@ import dataclasses
 
 from mor_core.base.arrays import Array
 from mor_core.frequency.objective import Objective
-from mor_core.methods.reducer import Task
+from mor_core.methods.task import Task
 from mor_core.parametric.systems import ParametricSamples, ParametricSystem
 from mor_core.systems import System
 

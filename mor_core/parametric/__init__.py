@@ -1,6 +1,5 @@
 """Systems that depend on parameters in a box."""
 
-from mor_core.methods.parametric import ParametricTask
 from mor_core.parametric.affine import AffineSystem
 from mor_core.parametric.rational import DominantPart, RationalModel
 from mor_core.parametric.systems import (
@@ -20,7 +19,6 @@ __all__ = [
     "ParametricFunction",
     "ParametricSamples",
     "ParametricSystem",
-    "ParametricTask",
     "RationalModel",
     "Terms",
 ]

@@ -14,11 +14,11 @@ import scipy.sparse
 
 from mor_core.base.arrays import Array, Matrix, dense, finite_array, is_sparse, square_matrix
 from mor_core.base.errors import InputError
+from mor_core.base.notices import notify
 from mor_core.base.options import unknown
 from mor_core.linalg import norm
 from mor_core.parametric.systems import ParametricSystem, Ranges
 from mor_core.parametric.terms import Monomials, Terms
-from mor_core.runtime.context import notify
 from mor_core.systems import Ports, StateSpace
 
 MOST_VERTICES = 4096

@@ -182,9 +182,9 @@ class ParametricFamily(ParametricSystem):
         super().__init__(parameters, self._instance(self.box.mean(axis=1)))
 
     def _instance(self, point: Array) -> System:
-        from mor_core.io import as_system
-
-        return as_system(self._build(**dict(zip(self.parameters, point.tolist()))))
+        built = self._build(**dict(zip(self.parameters, point.tolist())))
+        system: System = parse("What the family's function returned", built, System)
+        return system
 
 
 class ParametricFunction(ParametricFamily):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
@@ -119,18 +119,3 @@ class Monomials:
 
 
 Terms: TypeAlias = Chebyshev | Monomials
-
-
-def terms_to_variables(terms: Terms, prefix: str) -> dict[str, Any]:
-    if isinstance(terms, Monomials):
-        return {f"{prefix}_exponents": terms.exponents}
-    return {f"{prefix}_chebyshev": np.column_stack([terms.box, terms.degrees, terms.logarithmic])}
-
-
-def terms_from_variables(variables: Mapping[str, Any], prefix: str) -> Terms:
-    if f"{prefix}_exponents" in variables:
-        return Monomials(finite_array("The exponents", variables[f"{prefix}_exponents"]))
-    table = finite_array("The Chebyshev table", variables[f"{prefix}_chebyshev"])
-    return Chebyshev(
-        table[:, :2], tuple(table[:, 2].astype(int).tolist()), tuple((table[:, 3] != 0).tolist())
-    )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from mor_core.base.errors import NotApplicableError
-from mor_core.methods.reducer import Capabilities, Feature, Kind, Reducer
+from mor_core.methods.capabilities import Capabilities, Feature, Kind
+from mor_core.methods.reducer import Reducer
 from mor_core.parametric import ParametricFunction, ParametricSamples
 from mor_core.pipeline.request import Request
 from mor_core.runtime.context import current

@@ -10,13 +10,14 @@ from typing import Any
 
 from mor_core.analysis import balance, decompose, h2_norm
 from mor_core.base.errors import InputError, MorError
+from mor_core.base.notices import collect_notices
 from mor_core.linalg import norm
 from mor_core.pipeline.applicability import applicable_methods
 from mor_core.pipeline.prepare import make_gauge
 from mor_core.pipeline.request import Request, make_request
 from mor_core.pipeline.result import Result, to_json
 from mor_core.pipeline.run import check_settings, run
-from mor_core.runtime.context import collect_notices, using
+from mor_core.runtime.context import using
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.sampling.cluster import connected
 from mor_core.verification.gauges import ExactGauge

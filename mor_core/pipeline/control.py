@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 
 from mor_core.analysis import decompose
-from mor_core.analysis.decomposition import state_space
 from mor_core.base.errors import InputError
+from mor_core.base.notices import collect_notices
 from mor_core.io import as_system
 from mor_core.pipeline import Result, reduce
-from mor_core.runtime.context import collect_notices
 from mor_core.systems import StateSpace
 
 
 def feedback(plant: Any, controller: Any) -> StateSpace:
     """(I + P K)^-1 P: the plant under negative feedback, with all states of both."""
-    P, K = (state_space(as_system(system)).standard() for system in (plant, controller))
+    P, K = (as_system(system).state_space().standard() for system in (plant, controller))
     loop = K * P
     if loop.inputs != loop.outputs:
         raise InputError(f"{K!r} does not fit {P!r}. Its outputs must be the plant's inputs.")

@@ -17,10 +17,11 @@ from mor_core.analysis import (
 from mor_core.analysis.passivity import natural_passivity
 from mor_core.base.arrays import Array
 from mor_core.base.errors import ConvergenceError
+from mor_core.base.notices import collect_notices, notify
 from mor_core.linalg import gains
 from mor_core.pipeline.request import chosen_system
 from mor_core.pipeline.result import to_json
-from mor_core.runtime.context import collect_notices, notify, using
+from mor_core.runtime.context import using
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.systems import Samples, SecondOrder, StateSpace, System
 

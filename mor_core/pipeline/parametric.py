@@ -7,29 +7,29 @@ import math
 import numpy as np
 
 from mor_core.analysis import decompose
-from mor_core.analysis.decomposition import state_space
 from mor_core.analysis.passivity import is_passive
 from mor_core.base.arrays import Array
 from mor_core.base.errors import InputError, UnmetError
+from mor_core.base.notices import collect_notices, notify
 from mor_core.certificates.denominator import has_positive_denominator
 from mor_core.frequency.frame import Frame, natural_scale
 from mor_core.frequency.grids import pole_aware, within
 from mor_core.frequency.objective import Objective
-from mor_core.methods.parametric import objective_at
-from mor_core.methods.reducer import Kind, Reducer
+from mor_core.methods.capabilities import Kind
+from mor_core.methods.parametric import ParametricTask, objective_at
+from mor_core.methods.reducer import Reducer
 from mor_core.parametric import (
     AffineSystem,
     Chebyshev,
     ParametricSamples,
     ParametricSystem,
-    ParametricTask,
     RationalModel,
 )
 from mor_core.pipeline.request import Request
 from mor_core.pipeline.result import Result
 from mor_core.pipeline.search import OrderSearch
 from mor_core.rational.adaptive import AdaptiveSamples
-from mor_core.runtime.context import collect_notices, notify, report_progress
+from mor_core.runtime.context import report_progress
 from mor_core.systems import FunctionSystem, Samples, System
 
 GRID_SIZES = {1: 13, 2: 7, 3: 5}
@@ -163,17 +163,17 @@ def instance_samples(system: System, band: tuple[float, float]) -> Samples:
         guide.resolve(1e-5 * guide.peak)
         w = guide.grid()
     elif getattr(system, "large", False):
-        slow, fast = frame.forward(state_space(system)).pencil.spectral_range()
+        slow, fast = frame.forward(system.state_space()).pencil.spectral_range()
         slow, fast = max(low, min(slow, high) / 10), min(fast, high)
         w = within(
             np.geomspace(slow, fast, int(PER_DECADE * np.log10(fast / slow)) + 8), (low, high)
         )
     else:
-        w = pole_aware(frame.forward(state_space(system).standard()).poles, (low, high))
+        w = pole_aware(frame.forward(system.state_space().standard()).poles, (low, high))
     w = frame.source_frequency(w)
     values = system.response(w)
     if getattr(system, "large", False):
-        state_space(system).pencil.release()
+        system.state_space().pencil.release()
     finite = np.isfinite(values).all(axis=(1, 2))
     return Samples(w[finite], values[finite], system.dt, ports=system.ports)
 
@@ -219,7 +219,7 @@ def _verified(
             0 if proved else sum(bool(decompose(model.instance(p)).unstable.states) for p in spots)
         )
         passive = request.passivity and all(
-            is_passive(state_space(model.instance(p)), request.passivity) for p in spots[-20:]
+            is_passive(model.instance(p).state_space(), request.passivity) for p in spots[-20:]
         )
     if not proved:
         notify(

@@ -8,15 +8,15 @@ import math
 import numpy as np
 
 from mor_core.analysis import balance, schur_form
-from mor_core.analysis.decomposition import state_space
 from mor_core.analysis.passivity import kept_part_fault
 from mor_core.base.arrays import Array
 from mor_core.base.errors import InputError, NotApplicableError
+from mor_core.base.notices import notify
 from mor_core.frequency.frame import Frame, natural_frame
 from mor_core.frequency.grids import pole_aware
-from mor_core.methods.reducer import Capabilities, Kind, Step, Task
+from mor_core.methods.capabilities import Capabilities, Kind, Step
+from mor_core.methods.task import Task
 from mor_core.pipeline.request import Request
-from mor_core.runtime.context import notify
 from mor_core.systems import FunctionSystem, Samples, StateSpace, System
 from mor_core.systems.state_space import polynomial_system
 from mor_core.verification.estimate import EstimateGauge
@@ -35,7 +35,7 @@ def make_gauge(request: Request) -> Gauge:
             return SampleGauge(system, objective)
         if isinstance(system, FunctionSystem) or getattr(system, "large", False):
             return EstimateGauge(system, objective)
-        return ExactGauge(state_space(system), objective)
+        return ExactGauge(system.state_space(), objective)
 
     return system.cached(("gauge", objective), build)
 
@@ -68,7 +68,7 @@ def prepare(
 ) -> Prepared:
     steps, source = capabilities.steps, request.system
     if not (steps & (Step.STABLE | Step.STANDARD) or Kind.SAMPLES in capabilities.takes):
-        return _whole(request, capabilities, order, state_space(source), None)
+        return _whole(request, capabilities, order, source.state_space(), None)
     gauge = make_gauge(request)
     parts = gauge.parts
     if parts and parts.unstable.states and Step.STABLE not in steps:

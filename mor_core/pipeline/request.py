@@ -17,7 +17,7 @@ from mor_core.base.errors import InputError, NotApplicableError
 from mor_core.frequency.objective import WHOLE_AXIS, Objective
 from mor_core.io.files import as_system, load, with_parameters
 from mor_core.linalg import gains
-from mor_core.methods.reducer import Feature
+from mor_core.methods.capabilities import Feature
 from mor_core.parametric import ParametricFunction, ParametricSystem
 from mor_core.runtime.settings import Settings
 from mor_core.systems import FunctionSystem, Ports, Samples, StateSpace, System

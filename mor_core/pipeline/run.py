@@ -12,8 +12,11 @@ import numpy as np
 
 from mor_core.analysis import balance, check_passivity
 from mor_core.base.errors import InputError, UnmetError
+from mor_core.base.notices import collect_notices, notify
 from mor_core.linalg import norm
-from mor_core.methods.reducer import ErrorBound, Kind, Reducer, Reduction, Step, Task
+from mor_core.methods.capabilities import Kind, Step
+from mor_core.methods.reducer import ErrorBound, Reducer, Reduction
+from mor_core.methods.task import Task
 from mor_core.pipeline.applicability import MEASURED_ONLY, require_applicable
 from mor_core.pipeline.parametric import reduce_parametric
 from mor_core.pipeline.prepare import kept_states, make_gauge, minimal_model, prepare
@@ -22,14 +25,7 @@ from mor_core.pipeline.result import Result
 from mor_core.pipeline.search import MAX_ORDER, OrderSearch
 from mor_core.pipeline.verify import verify as verified
 from mor_core.pipeline.verify import with_passivity
-from mor_core.runtime.context import (
-    Progress,
-    collect_notices,
-    current,
-    notify,
-    report_progress,
-    using,
-)
+from mor_core.runtime.context import Progress, current, report_progress, using
 from mor_core.runtime.registry import Registry
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.sampling.cluster import connected

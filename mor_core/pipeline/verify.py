@@ -9,12 +9,13 @@ import numpy as np
 from mor_core.analysis import check_passivity, decompose
 from mor_core.analysis.passivity import is_passive, natural_passivity
 from mor_core.base.errors import UnmetError
+from mor_core.base.notices import collect_notices, notify
 from mor_core.linalg import norm
 from mor_core.methods.reducer import ErrorBound, Reduction
 from mor_core.pipeline.prepare import Prepared, make_gauge
 from mor_core.pipeline.request import Request
 from mor_core.pipeline.result import Result
-from mor_core.runtime.context import collect_notices, notify, report_progress
+from mor_core.runtime.context import report_progress
 from mor_core.systems import StateSpace
 from mor_core.verification.gauges import Gauge
 

@@ -61,6 +61,7 @@ class Cuts(Protocol):
 class PositivityConstraint(Plugin, ABC):
     """Adds cones to a program that make a function positive semidefinite at all frequencies."""
 
+    plugin_hook: ClassVar[str] = "mor_positivity"
     parametric: ClassVar[bool] = False
     """Whether it can prove positivity over a box of parameters too."""
     complex_values: ClassVar[bool] = True

@@ -12,7 +12,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from mor_core import __version__
+from mor_core.base import __version__
 from mor_core.base.errors import NotApplicableError
 from mor_core.io.files import atomic
 from mor_core.pipeline import Comparison, Result

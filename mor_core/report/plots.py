@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mor_core.analysis import decompose, step_response, violations
-from mor_core.analysis.decomposition import stability_margins, state_space
+from mor_core.analysis.parts import stability_margins
 from mor_core.analysis.passivity import natural_passivity
 from mor_core.base.arrays import Array
 from mor_core.base.errors import NotApplicableError
+from mor_core.base.notices import collect_notices
 from mor_core.frequency.frame import Frame
 from mor_core.frequency.grids import pole_aware
 from mor_core.pipeline import Result
 from mor_core.report.subject import Subject, subject_of
-from mor_core.runtime.context import collect_notices
 from mor_core.systems import Samples
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ def plot_poles(result: Result, ax: Axes | None = None) -> Axes:
     ax = _axes(
         ax, "Poles", xscale="log", xlabel="natural frequency (rad/s)", ylabel="damping ratio"
     )
-    models = [(state_space(subject.source), "o", FULL, "full")] if subject.known_in_full else []
+    models = [(subject.source.state_space(), "o", FULL, "full")] if subject.known_in_full else []
     least = 1.0
     for model, marker, color, label in [*models, (subject.model, "x", REDUCED, "reduced")]:
         poles = model.poles[(model.poles != 0) & (model.poles.imag >= 0)]

@@ -8,15 +8,14 @@ import weakref
 import numpy as np
 
 from mor_core.analysis import decompose
-from mor_core.analysis.decomposition import state_space
 from mor_core.base.arrays import Array
+from mor_core.base.notices import collect_notices
 from mor_core.frequency.objective import Objective
 from mor_core.methods.parametric import objective_at
 from mor_core.parametric import Chebyshev, ParametricSamples, ParametricSystem
 from mor_core.pipeline import Result
 from mor_core.pipeline.parametric import instance_samples
 from mor_core.pipeline.prepare import make_gauge
-from mor_core.runtime.context import collect_notices
 from mor_core.systems import Samples, StateSpace, System
 
 _subjects: weakref.WeakKeyDictionary[Result, Subject] = weakref.WeakKeyDictionary()
@@ -63,7 +62,7 @@ def _subject(result: Result) -> Subject:
             dict(zip(source.parameters, point.tolist())),
             objective_at(objective, source, point),
         )
-        source, model = source.instance(point), state_space(model.instance(point))
+        source, model = source.instance(point), model.instance(point).state_space()
         samples = instance_samples(source, objective.band)
     else:
         gauge = make_gauge(request)

@@ -1,19 +1,17 @@
-"""What a running job can reach from anywhere: settings, plugins, progress and notices."""
+"""What code can reach from anywhere: plugins, progress, and the settings that it asks for."""
 
 from __future__ import annotations
 
 import contextlib
 import contextvars
 import dataclasses
-import logging
+import functools
 import os
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 from mor_core.runtime.registry import Registry, installed_plugins
-from mor_core.runtime.settings import Settings, load_settings
-
-logger = logging.getLogger("mor_core")
+from mor_core.runtime.settings import Layer, Settings, machinery, merged, stored_layers
 
 Progress: TypeAlias = Callable[[str, float | None], None]
 """Called with what is going on, and the share of it that is done (None if unknown)."""
@@ -21,27 +19,43 @@ Progress: TypeAlias = Callable[[str, float | None], None]
 
 @dataclasses.dataclass(frozen=True)
 class Context:
-    settings: Settings
+    """The settings are kept as they were given, and checked only when they are read."""
+
+    layers: tuple[Layer, ...]
     registry: Registry
     progress: Progress | None = None
+    _read: dict[str, Settings] = dataclasses.field(default_factory=dict, init=False, repr=False)
+
+    @functools.cached_property
+    def settings(self) -> Settings:
+        """All of them, so a fault in any key is an error."""
+        return merged(self.layers)
+
+    def setting(self, name: str) -> Any:
+        """One of them, whatever is wrong with the others."""
+        return getattr(self._only(name), name)
 
     def plugin(self, kind: str, setting: str, default: str | None = None) -> Any:
         """The plugin that a setting names, with the options set for it."""
-        choice = getattr(self.settings, setting) or default
-        return self.registry.get(kind, choice, **self.settings.options_of(setting))
+        options = self._only(setting).options_of(setting)
+        return self.registry.get(kind, self.setting(setting) or default, **options)
 
     @property
     def threads(self) -> int:
         affinity = getattr(os, "sched_getaffinity", None)
-        return self.settings.threads or (len(affinity(0)) if affinity else os.cpu_count() or 1)
+        return self.setting("threads") or (len(affinity(0)) if affinity else os.cpu_count() or 1)
+
+    def _only(self, name: str) -> Settings:
+        if name not in self._read:
+            self._read[name] = merged(layer.only(name) for layer in self.layers)
+        return self._read[name]
 
 
 _context: contextvars.ContextVar[Context | None] = contextvars.ContextVar("mor", default=None)
-_notices: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("notices", default=None)
 
 
 def current() -> Context:
-    return _context.get() or Context(load_settings(), installed_plugins())
+    return _context.get() or Context(stored_layers(), installed_plugins())
 
 
 @contextlib.contextmanager
@@ -52,42 +66,55 @@ def using(
     progress: Progress | None = None,
     **settings: Any,
 ) -> Iterator[Context]:
-    """Change settings for a block, as in `with using(lyapunov="sign"): ...`."""
-    outer = _context.get()
-    base = outer.settings if outer and config is None else load_settings(config)
+    """Change settings for a block, as in `with using(lyapunov="sign"): ...`.
+
+    Args:
+        config: a file of settings, in place of `mor.toml` and of any enclosing block.
+        registry: the plugins, in place of the installed ones.
+        progress: called with an activity and the share of it that is done.
+        settings: any of the settings. They are checked at once.
+    """
+    outer, own = _context.get(), Layer(settings)
+    base = outer.layers if outer and config is None else stored_layers(config)
+    merged([own] if config is None else [*base, own])
     context = Context(
-        base.updated(settings),
+        (*base, own),
         registry or (outer.registry if outer else installed_plugins()),
         progress or (outer.progress if outer else None),
     )
+    with _entered(context):
+        yield context
+
+
+@contextlib.contextmanager
+def job(**arguments: Any) -> Iterator[Settings]:
+    """Read all settings once, with the `arguments` of `using` on top, and hand them to the caller.
+
+    Within the block only the back ends and the resource limits can still be reached, so a call
+    made inside a method is a request of its own.
+    """
+    with using(**arguments) as context:
+        settings = context.settings
+        with _entered(dataclasses.replace(context, layers=(machinery(settings),))):
+            yield settings
+
+
+@contextlib.contextmanager
+def _entered(context: Context) -> Iterator[None]:
     token = _context.set(context)
     try:
-        yield context
+        yield
     finally:
         _context.reset(token)
 
 
 def report_progress(activity: str, done: float | None = None) -> None:
+    """Tell whoever watches the job what it is doing. It costs nothing if nobody does.
+
+    Args:
+        activity: a few words, such as "Fitting".
+        done: the share of it that is done, if that is known.
+    """
     context = _context.get()
     if context and context.progress:
         context.progress(activity, done)
-
-
-def notify(message: str) -> None:
-    """Tell the user something: in the result's notices during a job, else through `logging`."""
-    notices = _notices.get()
-    if notices is None:
-        logger.warning(message)
-    elif message not in notices:
-        notices.append(message)
-
-
-@contextlib.contextmanager
-def collect_notices() -> Iterator[list[str]]:
-    """Catch the notices of a block. They go no further unless the caller repeats them."""
-    notices: list[str] = []
-    token = _notices.set(notices)
-    try:
-        yield notices
-    finally:
-        _notices.reset(token)

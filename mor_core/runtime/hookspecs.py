@@ -3,17 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import pluggy
 
-if TYPE_CHECKING:
-    from mor_core.conic import ConicSolver
-    from mor_core.io.format import FileFormat
-    from mor_core.linalg.equations import EquationSolver
-    from mor_core.linalg.sparse import SparseSolver
-    from mor_core.methods.reducer import Reducer
-    from mor_core.positivity import PositivityConstraint
+from mor_core.base.options import Plugin
 
 PROJECT = "mor"
 hookspec = pluggy.HookspecMarker(PROJECT)
@@ -21,36 +14,36 @@ hookimpl = pluggy.HookimplMarker(PROJECT)
 
 
 @hookspec
-def mor_reducers() -> Iterable[type[Reducer]]:
-    """Reduction methods."""
+def mor_reducers() -> Iterable[type[Plugin]]:
+    """Reduction methods: subclasses of `Reducer`."""
     return ()
 
 
 @hookspec
-def mor_positivity() -> Iterable[type[PositivityConstraint]]:
-    """Ways to impose positivity at all frequencies."""
+def mor_positivity() -> Iterable[type[Plugin]]:
+    """Ways to impose positivity at all frequencies: subclasses of `PositivityConstraint`."""
     return ()
 
 
 @hookspec
-def mor_conic_solvers() -> Iterable[type[ConicSolver]]:
-    """Cone program solvers."""
+def mor_conic_solvers() -> Iterable[type[Plugin]]:
+    """Cone program solvers: subclasses of `ConicSolver`."""
     return ()
 
 
 @hookspec
-def mor_equation_solvers() -> Iterable[type[EquationSolver]]:
-    """Lyapunov, Sylvester and Riccati solvers."""
+def mor_equation_solvers() -> Iterable[type[Plugin]]:
+    """Lyapunov, Sylvester and Riccati solvers: subclasses of `EquationSolver`."""
     return ()
 
 
 @hookspec
-def mor_sparse_solvers() -> Iterable[type[SparseSolver]]:
-    """Sparse factorisations."""
+def mor_sparse_solvers() -> Iterable[type[Plugin]]:
+    """Sparse factorisations: subclasses of `SparseSolver`."""
     return ()
 
 
 @hookspec
-def mor_formats() -> Iterable[type[FileFormat]]:
-    """File readers and writers."""
+def mor_formats() -> Iterable[type[Plugin]]:
+    """File readers and writers: subclasses of `FileFormat`."""
     return ()

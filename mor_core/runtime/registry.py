@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import functools
-import importlib
 import logging
 from collections.abc import Callable, Mapping
 from importlib.metadata import entry_points
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import pluggy
 
 from mor_core.base.errors import InputError
-from mor_core.base.options import unknown
+from mor_core.base.options import Plugin, unknown
 from mor_core.runtime import hookspecs
 
 logger = logging.getLogger(__name__)
@@ -21,25 +20,21 @@ logger = logging.getLogger(__name__)
 class _Kind(NamedTuple):
     hook: str
     noun: str
-    module: str
-    base: str
+    base_name: str
 
-    def load(self) -> type:
-        base: type = getattr(importlib.import_module(f"mor_core.{self.module}"), self.base)
-        return base
+    def holds(self, candidate: object) -> TypeGuard[type[Plugin]]:
+        """Whether `candidate` is a class of this kind."""
+        is_plugin = isinstance(candidate, type) and issubclass(candidate, Plugin)
+        return is_plugin and getattr(candidate, "plugin_hook", None) == self.hook
 
 
 KINDS = {
-    "methods": _Kind("mor_reducers", "method", "methods.reducer", "Reducer"),
-    "positivity": _Kind(
-        "mor_positivity", "positivity constraint", "positivity", "PositivityConstraint"
-    ),
-    "solvers": _Kind("mor_conic_solvers", "solver", "conic", "ConicSolver"),
-    "equation_solvers": _Kind(
-        "mor_equation_solvers", "equation solver", "linalg.equations", "EquationSolver"
-    ),
-    "sparse_solvers": _Kind("mor_sparse_solvers", "sparse solver", "linalg.sparse", "SparseSolver"),
-    "formats": _Kind("mor_formats", "format", "io.format", "FileFormat"),
+    "methods": _Kind("mor_reducers", "method", "Reducer"),
+    "positivity": _Kind("mor_positivity", "positivity constraint", "PositivityConstraint"),
+    "solvers": _Kind("mor_conic_solvers", "solver", "ConicSolver"),
+    "equation_solvers": _Kind("mor_equation_solvers", "equation solver", "EquationSolver"),
+    "sparse_solvers": _Kind("mor_sparse_solvers", "sparse solver", "SparseSolver"),
+    "formats": _Kind("mor_formats", "format", "FileFormat"),
 }
 
 
@@ -70,17 +65,16 @@ class Registry:
 
     def get(self, kind: str, choice: object, /, **options: Any) -> Any:
         """The plugin that `choice` stands for (a name, class or instance), with `options` set."""
-        noun, base = KINDS[kind].noun, KINDS[kind].load()
+        spec = KINDS[kind]
         if isinstance(choice, str):
             if choice not in self._classes[kind]:
-                error = unknown(noun, choice, self._classes[kind])
+                error = unknown(spec.noun, choice, self._classes[kind])
                 raise InputError(" ".join([str(error), *self.failures]))
             choice = self._classes[kind][choice]
-        plugin: Any = choice() if isinstance(choice, type) and issubclass(choice, base) else choice
-        if not isinstance(plugin, base):
-            raise InputError(f"{choice!r} is not a {noun}. Pass a name or a {base.__name__}.")
-        configure = getattr(plugin, "configure")  # noqa: B009
-        return configure(**options)
+        plugin: Any = choice() if spec.holds(choice) else choice
+        if not spec.holds(type(plugin)):
+            raise InputError(f"{choice!r} is not a {spec.noun}. Pass a name or a {spec.base_name}.")
+        return plugin.configure(**options)
 
     def _load(self, label: str, load: Callable[[], object]) -> None:
         try:
@@ -101,10 +95,10 @@ class Registry:
 
     def _add(self, label: str, kind: str, entry: Any) -> None:
         spec, name = KINDS[kind], getattr(entry, "name", None)
-        if not (
-            isinstance(entry, type) and issubclass(entry, spec.load()) and isinstance(name, str)
-        ):
-            self._fail(f"Plugin {label} offers {entry!r}, which is not a named {spec.base} class.")
+        if not (spec.holds(entry) and isinstance(name, str)):
+            self._fail(
+                f"Plugin {label} offers {entry!r}, which is not a named {spec.base_name} class."
+            )
         elif name in self._classes[kind]:
             owner = self._owners[kind, name]
             self._fail(f"Plugin {label} offers the {spec.noun} {name!r}, a name {owner} has taken.")

@@ -23,8 +23,8 @@ THREADED_BLAS_SIZE = 800
 
 def memory_budget() -> float:
     """Bytes that a job may use: the `memory` setting, or what the machine has free."""
-    if setting := current().settings.memory:
-        return setting * GIGABYTE
+    if setting := current().setting("memory"):
+        return float(setting * GIGABYTE)
     import psutil
 
     free = float(psutil.virtual_memory().available)

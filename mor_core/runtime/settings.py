@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import os
 import tomllib
 import typing
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from mor_core.base.errors import InputError
+from mor_core.base.notices import logger
 from mor_core.base.options import parse, unknown
 
 
@@ -86,19 +88,53 @@ _OWNERS = ("", "solver", "positivity", "lyapunov", "sylvester", "riccati", "spar
 KEYS = tuple(name.replace("_", "-") for name in _HINTS if name != "options")
 
 
-def load_settings(config: str | os.PathLike[str] | None = None) -> Settings:
-    """The settings of the configuration file and the environment."""
-    path, table = _read_file(config or os.environ.get("MOR_CONFIG"))
-    options = table.pop("set", {})
-    if not isinstance(options, dict):
-        raise InputError(f"set in {path} is {options!r}, but must be a table, written [set].")
-    table["options"] = dict(_flatten(options))
-    settings = Settings().updated(count_from_zero(table), f" in {path}")
+MACHINERY = (*_OWNERS[1:], "scheduler", "checkpoint", "memory", "threads")
+"""The back ends and resource limits: how work is done, as opposed to what is asked for."""
+
+
+class Layer(NamedTuple):
+    """Settings from one place, not yet checked."""
+
+    values: Mapping[str, Any]
+    origin: str = ""
+    """Where they were written, for messages; empty for arguments, which count from 0."""
+    fault: str | None = None
+    """Why the place could not be read."""
+
+    def only(self, name: str) -> Layer:
+        """What bears on one setting: its value, and the options with its prefix."""
+        if self.fault:
+            _warn_once(f"{self.fault} Calls that can do without it go on.")
+        options = self.values.get("options")
+        options = options if isinstance(options, Mapping) else {}
+        own = {key: value for key, value in options.items() if key.partition(".")[0] == name}
+        return Layer({name: self.values.get(name), "options": own}, self.origin)
+
+
+def merged(layers: Iterable[Layer]) -> Settings:
+    """The checked settings, with later layers laid over earlier ones."""
+    settings = Settings()
+    for values, origin, fault in layers:
+        if fault:
+            raise InputError(fault)
+        settings = settings.updated(count_from_zero(values) if origin else values, origin)
+    return settings
+
+
+def machinery(settings: Settings) -> Layer:
+    """The back ends with their options, and the resource limits."""
+    options = {key: value for key, value in settings.options.items() if "." in key}
+    return Layer({name: getattr(settings, name) for name in MACHINERY} | {"options": options})
+
+
+def stored_layers(config: str | os.PathLike[str] | None = None) -> tuple[Layer, ...]:
+    """The configuration file, then the environment."""
+    layers = [_file_layer(config or os.environ.get("MOR_CONFIG"))]
     for key in KEYS:
         variable = "MOR_" + key.upper().replace("-", "_")
         if value := os.environ.get(variable):
-            settings = settings.updated(count_from_zero({key: value}), f" (from {variable})")
-    return settings
+            layers.append(Layer({key: value}, f" (from {variable})"))
+    return tuple(layers)
 
 
 def count_from_zero(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -119,13 +155,21 @@ def _flatten(table: Mapping[str, Any], prefix: str = "") -> list[tuple[str, Any]
     return pairs
 
 
-def _read_file(config: str | os.PathLike[str] | None) -> tuple[Path | None, dict[str, Any]]:
+def _file_layer(config: str | os.PathLike[str] | None) -> Layer:
     usual = (path for path in map(Path, ("mor.toml", "pyproject.toml")) if path.is_file())
     path = Path(config) if config else next(usual, None)
     if path is None:
-        return None, {}
+        return Layer({})
     try:
         table = tomllib.loads(path.read_text(encoding="utf-8-sig"))
     except (OSError, ValueError) as error:
-        raise InputError(f"Cannot read the settings in {path}: {error}. Correct it.") from error
-    return path, table.get("tool", {}).get("mor", {}) if path.name == "pyproject.toml" else table
+        return Layer({}, fault=f"Cannot read the settings in {path}: {error}. Correct it.")
+    if path.name == "pyproject.toml":
+        table = table.get("tool", {}).get("mor", {})
+    if not isinstance(options := table.pop("set", {}), dict):
+        fault = f"set in {path} is {options!r}, but must be a table, written [set]."
+        return Layer(table, f" in {path}", fault)
+    return Layer(table | {"options": dict(_flatten(options))}, f" in {path}")
+
+
+_warn_once = functools.cache(logger.warning)

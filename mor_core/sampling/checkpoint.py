@@ -16,7 +16,6 @@ import numpy as np
 
 from mor_core.base.arrays import Array, is_sparse
 from mor_core.base.errors import InputError
-from mor_plugins.formats.variables import to_variables
 
 FORMAT_VERSION = 1
 
@@ -76,9 +75,9 @@ def _fingerprint(system: Any) -> str:
     if hasattr(system, "function"):  # Code cannot be compared, but a value of it can.
         digest.update(np.array2string(system.probe_value, precision=8, threshold=10**6).encode())
         return digest.hexdigest()
-    variables = to_variables(system)
+    variables = {**vars(system), "Ts": system.dt}
     for name in ("A", "B", "C", "Cv", "D", "E", "M", "K", "Ts"):
-        value = variables.get(name, 0.0)
+        value = 0.0 if variables.get(name) is None else variables[name]
         parts = (value.data, value.indices, value.indptr) if is_sparse(value) else (value,)
         for part in parts:
             digest.update(np.ascontiguousarray(part, "<f8").tobytes())

@@ -44,7 +44,7 @@ def sample_on(
 @contextlib.contextmanager
 def connected() -> Iterator[None]:
     """Within the block, a scheduler given by its address is a client."""
-    address = current().settings.scheduler
+    address = current().setting("scheduler")
     if not isinstance(address, str):
         yield
         return

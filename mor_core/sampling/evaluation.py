@@ -11,6 +11,7 @@ import numpy as np
 from mor_core.base.arrays import Array
 from mor_core.runtime.context import current, report_progress
 from mor_core.runtime.resources import in_threads
+from mor_core.sampling.checkpoint import Checkpoint
 from mor_core.sampling.cluster import connected, sample_on
 
 
@@ -22,8 +23,6 @@ def known_samples(system: Any) -> dict[complex, Array]:
 
 def sample(system: Any, points: Array) -> Array:
     """The transfer function at each point, computing only those that are not known yet."""
-    from mor_core.sampling.checkpoint import Checkpoint
-
     settings, known = current().settings, known_samples(system)
     costly = getattr(system, "large", not hasattr(system, "states"))
     wanted = [complex(point) for point in points]

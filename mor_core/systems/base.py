@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mor_core.base.arrays import Array
-from mor_core.base.errors import InputError
+from mor_core.base.errors import InputError, NotApplicableError
+from mor_core.base.notices import collect_notices, notify
 from mor_core.base.options import parse
-from mor_core.runtime.context import collect_notices, notify
 
 T = TypeVar("T")
 
@@ -97,6 +97,12 @@ class System(ABC):
         ports = self.ports and self.ports.select(rows, columns)
         return self.cached(
             ("select", *rows, None, *columns), lambda: self._select(rows, columns, ports)
+        )
+
+    def state_space(self) -> Any:
+        """The model as a `StateSpace`, or a refusal if it has no matrices."""
+        raise NotApplicableError(
+            f"This needs a model with matrices, and {self!r} has none. Fit one with reduce() first."
         )
 
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from mor_core.base.arrays import Array
 from mor_core.base.errors import InputError, NotApplicableError
-from mor_core.runtime.context import current, notify
+from mor_core.base.notices import notify
 from mor_core.systems import (
     FunctionSystem,
     Ports,
@@ -22,21 +23,21 @@ from mor_core.systems import (
 )
 
 
-def from_foreign(source: Any) -> System:
+def from_foreign(source: Any, setting: Callable[[str], Any]) -> System:
+    """`setting` gives the "band" and the "dt" of a function, which cannot state them itself."""
     libraries = {cls.__module__.partition(".")[0] for cls in type(source).__mro__}
     if "control" in libraries:
         return _from_control(source)
     if "scipy" in libraries and hasattr(source, "to_ss"):
         return _from_scipy(source)
     if "pymor" in libraries:
-        return _from_pymor(source)
+        return _from_pymor(source, setting)
     if "skrf" in libraries and hasattr(source, "z0"):
         return scattering_samples(source.f, source.s, source.z0, source.s_def)
     if isinstance(source, tuple) and len(source) in (2, 3, 4):
         return TransferFunction(*source) if len(source) == 2 else StateSpace(*source)
     if callable(source):
-        settings = current().settings
-        return FunctionSystem(source, settings.band, settings.dt)
+        return FunctionSystem(source, setting("band"), setting("dt"))
     raise InputError(
         f"A {type(source).__name__} is not a system. Pass a System, a file name, a function of s, "
         "or a model of python-control, scipy.signal, pyMOR or scikit-rf."
@@ -58,7 +59,7 @@ def scattering_samples(hertz: Array, S: Array, z0: Array, definition: str | None
 
 def to_control(system: System) -> Any:
     """A python-control `StateSpace`."""
-    model = _standard(system)
+    model = system.state_space().standard()
     return _library("control", "control").ss(model.A, model.B, model.C, model.D, model.dt or 0)
 
 
@@ -66,16 +67,14 @@ def to_scipy(system: System) -> Any:
     """A `scipy.signal.StateSpace`."""
     import scipy.signal
 
-    model = _standard(system)
+    model = system.state_space().standard()
     matrices = (M.copy() for M in (model.A, model.B, model.C, model.D))
     return scipy.signal.StateSpace(*matrices, **({"dt": model.dt} if model.dt else {}))
 
 
 def to_pymor(system: System) -> Any:
     """A pyMOR `LTIModel`. Sparse matrices and E are kept."""
-    from mor_core.analysis.decomposition import state_space
-
-    model = state_space(system)
+    model = system.state_space()
     matrices = [M if M is None else M.copy() for M in (model.A, model.B, model.C, model.D, model.E)]
     lti = _library("pymor.models.iosys", "pymor").LTIModel
     return lti.from_matrices(*matrices, sampling_time=model.dt or 0)
@@ -99,12 +98,6 @@ def to_skrf(system: System, frequencies: ArrayLike | None = None) -> Any:
     return skrf.Network(
         frequency=skrf.Frequency.from_f(w / (2 * np.pi), unit="Hz"), s=values, z0=z0
     )
-
-
-def _standard(system: System) -> StateSpace:
-    from mor_core.analysis.decomposition import state_space
-
-    return state_space(system).standard()
 
 
 def _library(module: str, distribution: str) -> Any:
@@ -142,7 +135,7 @@ def _from_scipy(source: Any) -> System:
     return TransferFunction(source.num, source.den, dt)
 
 
-def _from_pymor(source: Any) -> System:
+def _from_pymor(source: Any, setting: Callable[[str], Any]) -> System:
     if getattr(source, "parametric", False):
         raise InputError("The pyMOR model is parametric. Pass its matrices to AffineSystem.")
     dt = _sample_time(getattr(source, "sampling_time", 0))
@@ -156,4 +149,4 @@ def _from_pymor(source: Any) -> System:
     function = getattr(source, "transfer_function", source)
     if not hasattr(function, "eval_tf"):
         raise InputError(f"A {type(source).__name__} has no transfer function. Pass an LTIModel.")
-    return FunctionSystem(function.eval_tf, current().settings.band, dt)
+    return FunctionSystem(function.eval_tf, setting("band"), dt)

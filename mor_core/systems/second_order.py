@@ -68,6 +68,9 @@ class SecondOrder(System):
 
         return self.cached("first order", build)
 
+    def state_space(self) -> StateSpace:
+        return self.first_order()
+
     def solve_at(self, point: complex) -> Array:
         """The transfer function at one point, by one factorisation of the size of M."""
         if np.isinf(point):

@@ -66,6 +66,9 @@ class StateSpace(System):
         """A system with no states."""
         return StateSpace([], [], [], D, dt=dt)
 
+    def state_space(self) -> StateSpace:
+        return self
+
     def replace(self, **changes: Any) -> StateSpace:
         """A copy with other values for some of A, B, C, D, E, dt and ports."""
         fields = {name: getattr(self, name) for name in ("A", "B", "C", "D", "E", "dt", "ports")}

@@ -13,7 +13,8 @@ from mor_core.base.arrays import Array, dense
 from mor_core.base.errors import NotApplicableError, UnmetError
 from mor_core.frequency.frame import natural_frame
 from mor_core.linalg import adjoint, gains
-from mor_core.methods.reducer import ErrorBound, Feature, Kind, Reducer
+from mor_core.methods.capabilities import Feature, Kind
+from mor_core.methods.reducer import ErrorBound, Reducer
 from mor_core.parametric import AffineSystem
 from mor_core.pipeline import Result, reduce
 from mor_core.systems import StateSpace, System

@@ -15,13 +15,14 @@ import numpy as np
 from mor_core.analysis import Curve, Parts, Peak, balance, decompose
 from mor_core.base.arrays import Array
 from mor_core.base.errors import ConvergenceError, InputError, NotApplicableError
+from mor_core.base.notices import collect_notices, notify
 from mor_core.frequency.frame import Frame, natural_scale
 from mor_core.frequency.objective import WHOLE_AXIS, Objective
 from mor_core.linalg import gains
-from mor_core.methods.reducer import Capabilities, Kind, Step
+from mor_core.methods.capabilities import Capabilities, Kind, Step
 from mor_core.pipeline.result import ErrorKind
 from mor_core.rational.adaptive import AdaptiveSamples
-from mor_core.runtime.context import collect_notices, current, notify
+from mor_core.runtime.context import current
 from mor_core.systems import FunctionSystem, Samples, SecondOrder, StateSpace, System
 from mor_core.verification.gauges import ExactGauge, Gauge, unbounded_error
 

@@ -12,13 +12,13 @@ from mor_core.analysis import Curve, Parts, Peak, balance, decompose
 from mor_core.analysis.level_set import error_curve
 from mor_core.base.arrays import Array
 from mor_core.base.errors import InputError
+from mor_core.base.notices import collect_notices
 from mor_core.certificates.dual import Certificate
 from mor_core.frequency.frame import Frame, natural_frame
 from mor_core.frequency.grids import pole_aware, within
 from mor_core.frequency.objective import Objective
 from mor_core.linalg import norm
 from mor_core.pipeline.result import ErrorKind
-from mor_core.runtime.context import collect_notices
 from mor_core.systems import Samples, StateSpace, System
 
 NORM_TOLERANCE = 1e-3

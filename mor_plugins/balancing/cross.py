@@ -8,9 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from mor_core import Capabilities, Feature, Reducer, Reduction, StateSpace, Sylvester, Task, notify
-from mor_core.analysis import balance
-from mor_core.base.arrays import Array
-from mor_core.linalg import norm, real_schur, reorder_schur, schur_eigenvalues
+from mor_core.kit import Array, balance, norm, real_schur, reorder_schur, schur_eigenvalues
 from mor_plugins.balancing.projection import EQUAL, bound, truncation
 
 WORST_EIGENVECTORS = 1e6

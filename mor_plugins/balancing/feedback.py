@@ -17,7 +17,7 @@ from mor_core import (
     Task,
     option,
 )
-from mor_core.analysis import Balancing
+from mor_core.kit import Balancing
 from mor_plugins.balancing.projection import bound, inverse_root, riccati_balancing, truncation
 
 _CAPABILITIES = Capabilities(Kind.DENSE | Kind.SPARSE, Step.STANDARD | Step.CONTINUOUS)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import ClassVar
 
 from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, Step, Task
-from mor_core.analysis import balance
+from mor_core.kit import balance
 from mor_plugins.balancing.projection import bound, residualised, truncation
 
 _STEPS = Step.STANDARD | Step.STABLE

@@ -18,8 +18,7 @@ from mor_core import (
     notify,
     option,
 )
-from mor_core.analysis import violation_curve
-from mor_core.analysis.passivity import made_passive
+from mor_core.kit import made_passive, violation_curve
 from mor_plugins.balancing.projection import (
     bound,
     inverse_root,

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mor_core import ErrorBound, Pencil, Riccati, StateSpace, Task, notify
-from mor_core.analysis import Balancing, balance
-from mor_core.base.arrays import Array
+from mor_core.kit import Array, Balancing, balance
 
 EQUAL = 1e-8
 """Singular values this close, relatively, count as one repeated value."""

@@ -21,9 +21,7 @@ from mor_core import (
     notify,
     option,
 )
-from mor_core.analysis import Balancing
-from mor_core.frequency.grids import pole_aware
-from mor_core.linalg import crossing_frequencies
+from mor_core.kit import Balancing, crossing_frequencies, pole_aware
 from mor_plugins.balancing.projection import bound, inverse_root, minimal_form, truncation
 
 

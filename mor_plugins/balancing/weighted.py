@@ -21,9 +21,7 @@ from mor_core import (
     hinf_norm,
     option,
 )
-from mor_core.analysis import Balancing
-from mor_core.base.arrays import Array
-from mor_core.linalg import norm, psd_factor
+from mor_core.kit import Array, Balancing, norm, psd_factor
 from mor_plugins.balancing.projection import bound, minimal_form, truncation
 from mor_plugins.balancing.weights import rational_weights
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from mor_core import NotApplicableError, Pencil, Riccati, StateSpace, Task, decompose
-from mor_core.runtime.context import collect_notices
+from mor_core.kit import collect_notices
 
 
 def rational_weights(task: Task, method: str) -> tuple[StateSpace, StateSpace]:

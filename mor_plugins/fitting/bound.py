@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mor_core.base.arrays import Array
-from mor_core.certificates.dual import Certificate, spectrum
-from mor_core.rational.basis import RationalBasis
+from mor_core.kit import Array, Certificate, RationalBasis, spectrum
 from mor_plugins.fitting.descent import Candidate
 from mor_plugins.fitting.fit import Fit
 

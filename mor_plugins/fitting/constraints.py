@@ -7,14 +7,19 @@ import dataclasses
 import numpy as np
 
 from mor_core import StateSpace, Task
-from mor_core.analysis import Curve, violation_curve, violations
-from mor_core.analysis.passivity import made_passive
-from mor_core.base.arrays import EPS, Array
 from mor_core.conic import Affine, Cone, Program, block
-from mor_core.frequency.grids import pole_aware
-from mor_core.linalg import gains
+from mor_core.kit import (
+    EPS,
+    Array,
+    Curve,
+    RationalBasis,
+    gains,
+    made_passive,
+    pole_aware,
+    violation_curve,
+    violations,
+)
 from mor_core.positivity import Cuts, PositiveFunction
-from mor_core.rational.basis import RationalBasis
 from mor_plugins.fitting.target import Target
 
 STABILITY_MARGIN = 0.05

@@ -16,11 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mor_core import InputError, StateSpace, report_progress
-from mor_core.analysis import Curve
-from mor_core.base.arrays import Array
 from mor_core.conic import Affine, Cone, Program, block
-from mor_core.linalg import adjoint, gains
-from mor_core.rational.basis import RationalBasis
+from mor_core.kit import Array, Curve, RationalBasis, adjoint, gains
 from mor_plugins.fitting.constraints import Constraints, Fraction
 from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.target import Rows

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from mor_core import FrequencyGrid, StateSpace, Task
-from mor_core.analysis import Curve
+from mor_core.kit import Curve
 from mor_plugins.fitting.target import Target
 
 LARGE_PROGRAM = 350

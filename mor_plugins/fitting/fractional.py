@@ -13,12 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mor_core import Task, UnmetError, report_progress
-from mor_core.analysis import Curve
-from mor_core.base.arrays import Array
 from mor_core.conic import Affine, Cone, Program
+from mor_core.kit import Array, Curve, RationalBasis, axis_points
 from mor_core.positivity import PositiveFunction
-from mor_core.rational.basis import RationalBasis
-from mor_core.systems.base import axis_points
 from mor_plugins.fitting.ratio import (
     Form,
     bound_ratio,

@@ -13,11 +13,7 @@ import numpy as np
 import scipy.linalg
 
 from mor_core import Samples, StateSpace, report_progress
-from mor_core.analysis import Curve
-from mor_core.base.arrays import Array
-from mor_core.linalg import gains
-from mor_core.rational.interpolation import Interpolant, Loewner
-from mor_core.systems.base import axis_points
+from mor_core.kit import Array, Curve, Interpolant, Loewner, axis_points, gains
 from mor_plugins.fitting.target import Rows, Target
 
 LARGEST_PENCIL = 3000

@@ -10,10 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from mor_core import InputError, StateSpace
-from mor_core.analysis import schur_form
-from mor_core.base.arrays import Array
-from mor_core.linalg import gains, schur_eigenvalues
-from mor_core.rational.basis import RationalBasis
+from mor_core.kit import Array, RationalBasis, gains, schur_eigenvalues, schur_form
 from mor_plugins.fitting.target import Rows
 
 RCOND = 1e-13

@@ -20,10 +20,8 @@ from mor_core import (
     UnmetError,
     option,
 )
-from mor_core.base.arrays import Array
 from mor_core.conic import Affine, Cone, Program, block
-from mor_core.rational.basis import RationalBasis
-from mor_core.systems.base import axis_points
+from mor_core.kit import Array, RationalBasis, axis_points
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.descent import Descent
 from mor_plugins.fitting.fit import Fit

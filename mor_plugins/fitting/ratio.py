@@ -6,12 +6,9 @@ import dataclasses
 
 import numpy as np
 
-from mor_core.analysis import Passivity
-from mor_core.base.arrays import Array
 from mor_core.conic import Affine, Cone, Program, block
-from mor_core.linalg import adjoint, gains
+from mor_core.kit import Array, Passivity, RationalBasis, adjoint, gains
 from mor_core.positivity import PositiveFunction
-from mor_core.rational.basis import RationalBasis
 from mor_plugins.fitting.target import Rows
 
 PASSIVITY_MARGIN = 1e-4

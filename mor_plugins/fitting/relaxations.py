@@ -20,9 +20,7 @@ from mor_core import (
     notify,
     option,
 )
-from mor_core.analysis import balance
-from mor_core.base.arrays import Array
-from mor_core.rational.basis import RationalBasis
+from mor_core.kit import Array, RationalBasis, balance
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.descent import Descent
 from mor_plugins.fitting.fit import Fit

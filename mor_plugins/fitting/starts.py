@@ -7,11 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from mor_core import Kind, MorError, NotApplicableError, Samples, StateSpace, System
-from mor_core.analysis import balance
-from mor_core.frequency.grids import dynamic_range
-from mor_core.rational.basis import RationalBasis
-from mor_core.rational.interpolation import Loewner
-from mor_core.runtime.context import collect_notices, current
+from mor_core.kit import Loewner, RationalBasis, balance, collect_notices, dynamic_range
 from mor_plugins.balancing.projection import clean_cut, residualised
 from mor_plugins.fitting.constraints import safely_stable
 from mor_plugins.fitting.descent import Descent
@@ -69,7 +65,7 @@ def chosen(fit: Fit, start: str | System) -> StateSpace:
                 f"asked for. Reduce it first, or ask for order {model.states + task.kept}."
             )
         return complete(fit, fit.oriented(model))
-    method = current().registry.get("methods", start)
+    method = task.method(start)
     takes = method.capabilities.takes
     if not isinstance(task.system, Samples) and Kind.DENSE not in takes:
         rows = fit.target.dense

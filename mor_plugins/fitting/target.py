@@ -8,12 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from mor_core import FrequencyGrid, Samples, StateSpace, Task, notify
-from mor_core.analysis import Curve, balance
-from mor_core.base.arrays import Array
-from mor_core.frequency.grids import GridRequest, dynamic_range, pole_aware, resonances, within
-from mor_core.frequency.objective import WHOLE_AXIS, Objective
-from mor_core.linalg import gains
-from mor_core.rational.basis import RationalBasis
+from mor_core.kit import (
+    WHOLE_AXIS,
+    Array,
+    Curve,
+    GridRequest,
+    Objective,
+    RationalBasis,
+    balance,
+    dynamic_range,
+    gains,
+    pole_aware,
+    resonances,
+    within,
+)
 
 SURROGATE_ERROR = 1e-4
 """The fit sees a truncation of the system that is this close, relative to the least error."""

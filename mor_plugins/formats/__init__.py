@@ -1,7 +1,6 @@
 """Registers the built-in file formats."""
 
-from mor_core.io.format import FileFormat
-from mor_core.runtime.hookspecs import hookimpl
+from mor_core import FileFormat, hookimpl
 from mor_plugins.formats.matlab import Matlab
 from mor_plugins.formats.matrix_market import MatrixMarket
 from mor_plugins.formats.npz import Npz

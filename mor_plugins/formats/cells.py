@@ -10,8 +10,8 @@ from collections import Counter
 
 import numpy as np
 
-from mor_core.base.arrays import Array
-from mor_core.base.errors import InputError
+from mor_core import InputError
+from mor_core.kit import Array
 
 DELIMITERS = ("\t", ";", "|", ",", " ")
 PROBED_LINES = 400

@@ -10,11 +10,8 @@ from typing import Any, ClassVar
 import numpy as np
 import scipy.io
 
-from mor_core.base.arrays import dense
-from mor_core.base.errors import InputError
-from mor_core.base.options import option, unknown
-from mor_core.io.format import FileFormat, check_declared
-from mor_core.systems import System
+from mor_core import FileFormat, InputError, System, option
+from mor_core.kit import check_declared, dense, unknown
 from mor_plugins.formats.matlab_check import check_version_5
 from mor_plugins.formats.variables import delay_error, from_variables, to_variables
 

@@ -11,8 +11,8 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from mor_core.base.errors import InputError
-from mor_core.io.format import check_declared
+from mor_core import InputError
+from mor_core.kit import check_declared
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15

@@ -10,9 +10,8 @@ from typing import Any, ClassVar
 
 import scipy.io
 
-from mor_core.base.errors import InputError
-from mor_core.io.format import MAX_TEXT_BYTES, FileFormat, check_declared
-from mor_core.systems import System
+from mor_core import FileFormat, InputError, System
+from mor_core.kit import MAX_TEXT_BYTES, check_declared
 from mor_plugins.formats.variables import from_variables
 
 _MEMBER = re.compile(r"(?P<stem>.*?)(?:\.(?P<plain>[A-EMK])|(?:^|[._-])(?P<named>[A-EMK])\.mtx)")

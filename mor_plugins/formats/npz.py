@@ -10,11 +10,8 @@ import numpy as np
 import scipy.sparse
 from numpy.lib import format as npy
 
-from mor_core.base.arrays import is_sparse
-from mor_core.base.errors import InputError
-from mor_core.base.options import option
-from mor_core.io.format import MAX_BINARY_BYTES, FileFormat, check_declared
-from mor_core.systems import System
+from mor_core import FileFormat, InputError, System, option
+from mor_core.kit import MAX_BINARY_BYTES, check_declared, is_sparse
 from mor_plugins.formats.variables import from_variables, to_variables
 
 _SPARSE_PARTS = ("data", "indices", "indptr", "shape")

@@ -10,22 +10,28 @@ from typing import Any
 
 import numpy as np
 
-from mor_core.base.arrays import finite_array
-from mor_core.base.errors import InputError, NotApplicableError
-from mor_core.base.options import parse
-from mor_core.frequency.frame import Frame
-from mor_core.parametric import (
+from mor_core import (
     AffineSystem,
-    Chebyshev,
-    DominantPart,
+    Frame,
+    InputError,
+    NotApplicableError,
     ParametricSamples,
     ParametricSystem,
-    RationalModel,
+    Ports,
+    Samples,
+    load,
 )
-from mor_core.parametric.rational import Coefficients
-from mor_core.parametric.terms import terms_from_variables, terms_to_variables
-from mor_core.rational.basis import RationalBasis
-from mor_core.systems import Ports, Samples
+from mor_core.kit import (
+    Chebyshev,
+    Coefficients,
+    DominantPart,
+    Monomials,
+    RationalBasis,
+    RationalModel,
+    Terms,
+    finite_array,
+    parse,
+)
 from mor_plugins.formats.cells import split_cells
 
 _TOUCHSTONE_NAME = re.compile(r'\.([sgyzh]\d+p|ts)"?\s*($|[,;\t])', re.I)
@@ -135,8 +141,6 @@ def is_sweep(lines: list[str]) -> bool:
 
 def read_sweep(path: Path, lines: list[str], params: Sequence[str]) -> ParametricSamples:
     """A table with one Touchstone file a row, named relative to the table, and its parameters."""
-    from mor_core.io import load
-
     used = _rows_of(lines)
     delimiter = max("\t;,", key=used[0].count)
     names, *rows = ([cell.strip() for cell in split_cells(line, delimiter)] for line in used)
@@ -159,3 +163,18 @@ def read_sweep(path: Path, lines: list[str], params: Sequence[str]) -> Parametri
     ]
     responses = [load(path.parent / row[column], "touchstone") for row in rows]
     return ParametricSamples(wanted, points, [r for r in responses if isinstance(r, Samples)])
+
+
+def terms_to_variables(terms: Terms, prefix: str) -> dict[str, Any]:
+    if isinstance(terms, Monomials):
+        return {f"{prefix}_exponents": terms.exponents}
+    return {f"{prefix}_chebyshev": np.column_stack([terms.box, terms.degrees, terms.logarithmic])}
+
+
+def terms_from_variables(variables: Mapping[str, Any], prefix: str) -> Terms:
+    if f"{prefix}_exponents" in variables:
+        return Monomials(finite_array("The exponents", variables[f"{prefix}_exponents"]))
+    table = finite_array("The Chebyshev table", variables[f"{prefix}_chebyshev"])
+    return Chebyshev(
+        table[:, :2], tuple(table[:, 2].astype(int).tolist()), tuple((table[:, 3] != 0).tolist())
+    )

@@ -6,13 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from mor_core.analysis.decomposition import state_space
-from mor_core.base.errors import InputError
-from mor_core.base.options import option
-from mor_core.frequency.frame import Frame
-from mor_core.frequency.grids import pole_aware
-from mor_core.io.format import FileFormat
-from mor_core.systems import Ports, Samples, System
+from mor_core import FileFormat, Frame, InputError, Ports, Samples, System, option
+from mor_core.kit import pole_aware
 
 
 class NetworkFormat(FileFormat):
@@ -79,7 +74,7 @@ class ResponseFormat(NetworkFormat):
             w = np.unique(self.frequencies)
         else:
             frame = Frame(system.dt)
-            poles = np.array([frame.point(pole) for pole in state_space(system).poles], complex)
+            poles = np.array([frame.point(pole) for pole in system.state_space().poles], complex)
             w = frame.source_frequency(pole_aware(poles[np.isfinite(poles)]))
         w = w[np.isfinite(w)]
         values = system.response(w)

@@ -8,13 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from mor_core.analysis import decompose, schur_form
-from mor_core.base.arrays import Array, dense
-from mor_core.base.options import option
-from mor_core.frequency.frame import natural_scale
-from mor_core.runtime.context import collect_notices
-from mor_core.systems import Ports, StateSpace, System
-from mor_core.systems.state_space import polynomial_system
+from mor_core import Ports, StateSpace, System, decompose, option
+from mor_core.kit import Array, collect_notices, dense, natural_scale, polynomial_system, schur_form
 from mor_plugins.formats.response import NetworkFormat
 from mor_plugins.formats.text import plain_name
 from mor_plugins.formats.touchstone import current_driven

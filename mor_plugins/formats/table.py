@@ -8,14 +8,8 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from mor_core.base.arrays import Array
-from mor_core.base.bands import radians_per_second
-from mor_core.base.errors import InputError
-from mor_core.base.options import option, parse
-from mor_core.io.format import MAX_TEXT_BYTES
-from mor_core.parametric import ParametricSamples
-from mor_core.runtime.context import notify
-from mor_core.systems import Ports, Samples, System
+from mor_core import InputError, ParametricSamples, Ports, Samples, System, notify, option
+from mor_core.kit import MAX_TEXT_BYTES, Array, parse, radians_per_second
 from mor_plugins.formats.cells import Block, numeric_block
 from mor_plugins.formats.columns import Column, classify
 from mor_plugins.formats.parametric import is_sweep, read_sweep

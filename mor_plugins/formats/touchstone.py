@@ -9,11 +9,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from mor_core.base.errors import InputError
-from mor_core.io.format import MAX_PORTS, MAX_TEXT_BYTES
-from mor_core.runtime.context import notify
-from mor_core.systems import Ports, Samples, System
-from mor_core.systems.convert import scattering_samples
+from mor_core import InputError, Ports, Samples, System, notify
+from mor_core.kit import MAX_PORTS, MAX_TEXT_BYTES, scattering_samples
 from mor_plugins.formats.response import ResponseFormat
 from mor_plugins.formats.text import read_lines
 

@@ -8,11 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from mor_core.base.arrays import dense, finite_array, is_sparse
-from mor_core.base.errors import InputError, NotApplicableError
-from mor_core.parametric import ParametricSystem
-from mor_core.runtime.context import notify
-from mor_core.systems import Ports, Samples, SecondOrder, StateSpace, System, TransferFunction
+from mor_core import (
+    InputError,
+    NotApplicableError,
+    ParametricSystem,
+    Ports,
+    Samples,
+    SecondOrder,
+    StateSpace,
+    System,
+    TransferFunction,
+    notify,
+)
+from mor_core.kit import dense, finite_array, is_sparse
 from mor_plugins.formats.parametric import parametric_from_variables, parametric_to_variables
 
 FORMAT_VERSION = 1

@@ -7,9 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, StateSpace, Task
-from mor_core.analysis import Balancing, balance, schur_form, separate
-from mor_core.base.arrays import Array
-from mor_core.linalg import schur_eigenvalues
+from mor_core.kit import Array, Balancing, balance, schur_eigenvalues, schur_form, separate
 from mor_plugins.balancing.projection import EQUAL, bound, truncation
 
 NEGLIGIBLE = 1e-9

@@ -7,8 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, StateSpace, Sylvester, Task
-from mor_core.analysis import balance
-from mor_core.base.arrays import Array
+from mor_core.kit import Array, balance
 from mor_plugins.balancing.projection import bound, minimal_form, truncation
 from mor_plugins.balancing.weights import antistable_outer, inverse, rational_weights
 from mor_plugins.hankel.glover import NEGLIGIBLE, hankel_approximation

@@ -18,10 +18,7 @@ from mor_core import (
     option,
     report_progress,
 )
-from mor_core.analysis import balance, stability_margins
-from mor_core.base.arrays import TINY, Array
-from mor_core.linalg import real_columns
-from mor_core.runtime.resources import in_threads
+from mor_core.kit import TINY, Array, balance, in_threads, real_columns, stability_margins
 from mor_plugins.krylov.moments import spread_points
 
 

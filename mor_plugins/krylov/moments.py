@@ -21,7 +21,7 @@ from mor_core import (
     notify,
     option,
 )
-from mor_core.analysis.passivity import has_circuit_form
+from mor_core.kit import has_circuit_form
 from mor_plugins.krylov.spaces import arnoldi, interpolate, lanczos, usable_point
 
 SPLIT = Capabilities(Kind.DENSE | Kind.SPARSE, Step.STANDARD | Step.STABLE, accepts=Feature.BAND)

@@ -11,10 +11,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mor_core import NotApplicableError, Pencil, StateSpace, UnmetError, report_progress
-from mor_core.base.arrays import Array
-from mor_core.linalg import norm, real_columns
-from mor_core.linalg.pencil import SingularShiftError
-from mor_core.runtime.resources import require_memory
+from mor_core.kit import Array, SingularShiftError, norm, real_columns, require_memory
 
 DEFLATION = 1e-11
 """A vector that loses all but this share of its length to the basis adds nothing."""

@@ -22,10 +22,16 @@ from mor_core import (
     option,
     report_progress,
 )
-from mor_core.analysis import stability_margins
-from mor_core.base.arrays import TINY, Array
-from mor_core.linalg import adjoint, extend_basis, norm, real_columns
-from mor_core.linalg.pencil import SingularShiftError
+from mor_core.kit import (
+    TINY,
+    Array,
+    SingularShiftError,
+    adjoint,
+    extend_basis,
+    norm,
+    real_columns,
+    stability_margins,
+)
 from mor_plugins.modal.truncation import whole_modes
 
 SEEDS = 8

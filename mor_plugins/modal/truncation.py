@@ -22,9 +22,16 @@ from mor_core import (
     notify,
     option,
 )
-from mor_core.analysis import schur_form, separate, stability_margins
-from mor_core.base.arrays import EPS, TINY, Array
-from mor_core.linalg import norm, schur_eigenvalues
+from mor_core.kit import (
+    EPS,
+    TINY,
+    Array,
+    norm,
+    schur_eigenvalues,
+    schur_form,
+    separate,
+    stability_margins,
+)
 
 WORST_CONDITION = 1e4
 """Poles whose eigenvectors are worse conditioned than this, and which lie close, stay together."""

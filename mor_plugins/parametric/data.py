@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mor_core import Samples
-from mor_core.base.arrays import Array
-from mor_core.linalg import gains
-from mor_core.parametric import ParametricSamples, ParametricSystem, ParametricTask
+from mor_core import ParametricSamples, ParametricSystem, Samples
+from mor_core.kit import Array, ParametricTask, gains
 from mor_plugins.fitting.target import Rows, Target
 
 

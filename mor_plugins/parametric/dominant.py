@@ -6,10 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from mor_core import NotApplicableError, StateSpace, report_progress
-from mor_core.base.arrays import Array
-from mor_core.linalg import gains
-from mor_core.parametric import Chebyshev, DominantPart
-from mor_core.rational.basis import RationalBasis
+from mor_core.kit import Array, Chebyshev, DominantPart, RationalBasis, gains
 from mor_plugins.fitting.least_squares import rational_fit, spread_poles
 from mor_plugins.parametric.data import Data
 from mor_plugins.parametric.selection import most_degrees, neighbours

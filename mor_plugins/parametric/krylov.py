@@ -8,10 +8,12 @@ from typing import ClassVar
 import numpy as np
 
 from mor_core import (
+    AffineSystem,
     Capabilities,
     Feature,
     Kind,
     NotApplicableError,
+    ParametricSystem,
     Reducer,
     Reduction,
     StateSpace,
@@ -20,11 +22,15 @@ from mor_core import (
     option,
     report_progress,
 )
-from mor_core.analysis.decomposition import state_space
-from mor_core.base.arrays import Array, Matrix
-from mor_core.linalg import extend_basis, norm, real_columns
-from mor_core.linalg.pencil import SingularShiftError
-from mor_core.parametric import AffineSystem, Chebyshev, ParametricSystem
+from mor_core.kit import (
+    Array,
+    Chebyshev,
+    Matrix,
+    SingularShiftError,
+    extend_basis,
+    norm,
+    real_columns,
+)
 
 CANDIDATES = 300
 MOST_SERIES_TERMS = 256
@@ -93,7 +99,7 @@ def _expanded(system: ParametricSystem, degree: int) -> AffineSystem:
             "AffineSystem."
         )
     checks = terms.scattered(SERIES_CHECKS, seed=7)
-    truths = [state_space(system.instance(point)) for point in checks]
+    truths = [system.instance(point).state_space() for point in checks]
 
     def miss(series: AffineSystem) -> float:
         return max(
@@ -127,7 +133,7 @@ def _difference(model: StateSpace, truth: StateSpace) -> float:
 def _series(system: ParametricSystem, terms: Chebyshev, states: int) -> AffineSystem:
     points = terms.grid(terms.degrees[0] + 1)
     models, inverse = (
-        [state_space(system.instance(point)) for point in points],
+        [system.instance(point).state_space() for point in points],
         np.linalg.inv(terms(points)),
     )
     if any(model.states != states for model in models):

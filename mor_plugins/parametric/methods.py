@@ -15,6 +15,7 @@ from mor_core import (
     InputError,
     Kind,
     NotApplicableError,
+    ParametricSamples,
     Reducer,
     Reduction,
     System,
@@ -22,18 +23,17 @@ from mor_core import (
     notify,
     option,
 )
-from mor_core.base.arrays import Array
-from mor_core.parametric import (
+from mor_core.kit import (
+    Array,
     Chebyshev,
+    Coefficients,
     DominantPart,
     Monomials,
-    ParametricSamples,
     ParametricTask,
+    RationalBasis,
     RationalModel,
     Terms,
 )
-from mor_core.parametric.rational import Coefficients
-from mor_core.rational.basis import RationalBasis
 from mor_plugins.fitting.least_squares import rational_fit
 from mor_plugins.fitting.ratio import Form
 from mor_plugins.fitting.relaxations import central_poles

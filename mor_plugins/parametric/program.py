@@ -8,12 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mor_core import NotApplicableError, Task, UnmetError, report_progress
-from mor_core.base.arrays import Array
 from mor_core.conic import Affine, Cone, Program, block
-from mor_core.parametric import Chebyshev, Terms
+from mor_core.kit import Array, Chebyshev, RationalBasis, Terms, axis_points
 from mor_core.positivity import PositiveFunction
-from mor_core.rational.basis import RationalBasis
-from mor_core.systems.base import axis_points
 from mor_plugins.fitting.ratio import (
     Form,
     bound_ratio,

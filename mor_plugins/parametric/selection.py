@@ -13,9 +13,7 @@ import numpy as np
 import scipy.linalg
 
 from mor_core import report_progress
-from mor_core.base.arrays import Array
-from mor_core.parametric import Chebyshev, Terms
-from mor_core.rational.basis import RationalBasis
+from mor_core.kit import Array, Chebyshev, RationalBasis, Terms
 from mor_plugins.parametric.data import Data
 
 FOLDS = 4

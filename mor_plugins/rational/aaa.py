@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from mor_core import Samples
-from mor_core.base.arrays import Array
+from mor_core.kit import Array
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.least_squares import mirrored, spread_poles, with_poles

@@ -6,8 +6,7 @@ from abc import abstractmethod
 from typing import ClassVar
 
 from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, System, Task, option
-from mor_core.base.arrays import Array
-from mor_core.rational.basis import RationalBasis
+from mor_core.kit import Array, RationalBasis
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.least_squares import bounded_numerator, rational_fit, spread_poles

@@ -13,9 +13,7 @@ import scipy.linalg
 import scipy.sparse.csgraph
 
 from mor_core import NotApplicableError, StateSpace, Sylvester, h2_norm
-from mor_core.base.arrays import Array
-from mor_core.linalg import norm
-from mor_core.rational.basis import RationalBasis
+from mor_core.kit import Array, RationalBasis, norm
 
 ACCURACY = 1e-6
 """The product of the quotients is known, and must come out this accurately."""

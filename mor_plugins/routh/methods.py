@@ -19,9 +19,7 @@ from mor_core import (
     Task,
     option,
 )
-from mor_core.base.arrays import Array
-from mor_core.linalg import norm
-from mor_core.rational.basis import RationalBasis
+from mor_core.kit import Array, RationalBasis, norm
 from mor_plugins.routh.denominator import common_poles, nearest_in_l2, routh_basis
 
 LEAST_MARGIN = 1e-14

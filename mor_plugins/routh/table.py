@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mor_core import InputError
-from mor_core.base.arrays import Array, finite_array
+from mor_core.kit import Array, finite_array
 
 _ZERO = Fraction(0)
 

@@ -8,7 +8,6 @@ from typing import ClassVar
 import numpy as np
 
 from mor_core import ConicSolver, option
-from mor_core.base.arrays import Array
 from mor_core.conic import (
     ConeKind,
     ConicProblem,
@@ -18,7 +17,7 @@ from mor_core.conic import (
     pack,
     unpack,
 )
-from mor_core.linalg import norm
+from mor_core.kit import Array, norm
 
 CUTS_PER_UNKNOWN = 60
 """The duals are combinations of the last cuts; this many are kept for each unknown."""

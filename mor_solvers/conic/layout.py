@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from mor_core.base.arrays import Array
 from mor_core.conic import ConeKind, ConicProblem
+from mor_core.kit import Array
 
 _ORDER = [ConeKind.NONNEGATIVE, ConeKind.SECOND_ORDER, ConeKind.SEMIDEFINITE]
 

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mor_core import ConicSolver, NotApplicableError, option
-from mor_core.base.arrays import Array
 from mor_core.conic import Cone, ConeKind, ConicProblem, ConicSolution, Status, pack, unpack
+from mor_core.kit import Array
 
 
 class Picos(ConicSolver):

@@ -10,10 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from mor_core import EquationSolver, Lyapunov, Pencil, option, report_progress
-from mor_core.base.arrays import EPS, Array
-from mor_core.linalg import compress, norm
-from mor_core.linalg.equations import EquationKind
-from mor_core.runtime.resources import in_threads, require_memory
+from mor_core.kit import EPS, Array, EquationKind, compress, in_threads, norm, require_memory
 from mor_solvers.equations.failure import not_converged
 from mor_solvers.equations.shifts import plan, real_cycle
 

@@ -9,8 +9,10 @@ import numpy as np
 import scipy.linalg
 
 from mor_core import ConvergenceError, EquationSolver, InputError, Lyapunov, Sylvester
-from mor_core.base.arrays import Array, dense
-from mor_core.linalg import (
+from mor_core.kit import (
+    Array,
+    EquationKind,
+    dense,
     diagonal_blocks,
     hammarling,
     norm,
@@ -19,7 +21,6 @@ from mor_core.linalg import (
     reverse,
     triangular_sylvester,
 )
-from mor_core.linalg.equations import EquationKind
 
 BACKWARD_ERROR = 1e-8
 GROWTH = 1e14

@@ -9,9 +9,7 @@ from typing import ClassVar, TypeAlias
 import numpy as np
 
 from mor_core import ConvergenceError, EquationSolver, Lyapunov, Sylvester, option, report_progress
-from mor_core.base.arrays import Array
-from mor_core.linalg import extend_basis, psd_factor, real_columns
-from mor_core.linalg.equations import EquationKind
+from mor_core.kit import Array, EquationKind, extend_basis, psd_factor, real_columns
 from mor_solvers.equations.adi import Iteration, shift_sequence
 from mor_solvers.equations.dense import BartelsStewart
 from mor_solvers.equations.failure import not_converged

@@ -7,10 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from mor_core import EquationSolver, Lyapunov, Pencil, Riccati, option, report_progress
-from mor_core.base.arrays import Array
-from mor_core.linalg import compress
-from mor_core.linalg.equations import EquationKind
-from mor_core.linalg.sparse import Factorisation
+from mor_core.kit import Array, EquationKind, Factorisation, compress
 from mor_solvers.equations.adi import Adi
 from mor_solvers.equations.failure import not_converged
 

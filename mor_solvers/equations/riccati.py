@@ -8,10 +8,16 @@ import numpy as np
 import scipy.linalg
 
 from mor_core import ConvergenceError, EquationSolver, Riccati, Sylvester, option
-from mor_core.base.arrays import EPS, Array
-from mor_core.linalg import hammarling, norm, psd_factor, real_schur
-from mor_core.linalg.equations import EquationKind
-from mor_core.linalg.schur import state_scaling
+from mor_core.kit import (
+    EPS,
+    Array,
+    EquationKind,
+    hammarling,
+    norm,
+    psd_factor,
+    real_schur,
+    state_scaling,
+)
 from mor_solvers.equations.dense import BartelsStewart
 from mor_solvers.equations.failure import not_converged
 

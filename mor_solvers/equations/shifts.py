@@ -9,7 +9,7 @@ import scipy.linalg
 import scipy.special
 
 from mor_core import Pencil
-from mor_core.base.arrays import TINY, Array
+from mor_core.kit import TINY, Array
 
 FACTOR_COST = 25
 """A sparse factorisation costs about as much as solving for this many columns."""

@@ -7,9 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from mor_core import EquationSolver, Lyapunov, Sylvester, option
-from mor_core.base.arrays import EPS, Array
-from mor_core.linalg import compress, norm
-from mor_core.linalg.equations import EquationKind
+from mor_core.kit import EPS, Array, EquationKind, compress, norm
 from mor_solvers.equations.dense import checked, standard_form
 from mor_solvers.equations.failure import not_converged
 

@@ -10,8 +10,7 @@ import scipy.sparse
 import scipy.sparse.linalg
 
 from mor_core import SparseSolver, option
-from mor_core.base.arrays import EPS, Array, Matrix
-from mor_core.linalg.sparse import Factorisation, Ordering
+from mor_core.kit import EPS, Array, Factorisation, Matrix, Ordering
 
 HEAVY_FILL = 100
 """Entries per row of the factor from which CHOLMOD wins. It factorises faster, but its binding

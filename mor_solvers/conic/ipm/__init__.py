@@ -5,8 +5,7 @@ from __future__ import annotations
 from typing import ClassVar
 
 from mor_core import ConicSolver, option
-from mor_core.conic import ConicProblem, ConicSolution, SolverCapabilities
-from mor_core.conic.lowering import Decided
+from mor_core.conic import ConicProblem, ConicSolution, Decided, SolverCapabilities
 from mor_solvers.conic.ipm.dense import DenseSystem
 from mor_solvers.conic.ipm.factored import FactoredSystem, has_useful_factors
 from mor_solvers.conic.ipm.iteration import iterate

@@ -6,9 +6,8 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from mor_core.base.arrays import Array
 from mor_core.conic import Cone, ConeKind, ConicProblem
-from mor_core.linalg import norm
+from mor_core.kit import Array, norm
 from mor_solvers.conic.ipm.iteration import System
 from mor_solvers.conic.ipm.scalings import scaling_for
 

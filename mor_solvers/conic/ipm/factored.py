@@ -13,10 +13,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from mor_core.base.arrays import TINY, Array
 from mor_core.conic import Affine, Cone, ConeKind, ConicProblem, eliminate_equalities, pack, unpack
-from mor_core.linalg import adjoint, norm
-from mor_core.runtime.resources import require_memory
+from mor_core.kit import TINY, Array, adjoint, norm, require_memory
 from mor_solvers.conic.ipm.iteration import System, cholesky
 from mor_solvers.conic.ipm.scalings import (
     Scaling,

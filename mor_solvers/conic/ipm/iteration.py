@@ -13,9 +13,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import lapack
 
-from mor_core.base.arrays import EPS, Array
 from mor_core.conic import ConicSolution, Status
-from mor_core.linalg import norm
+from mor_core.kit import EPS, Array, norm
 from mor_solvers.conic.ipm.scalings import Scaling
 
 STEP_SHARE = 0.98

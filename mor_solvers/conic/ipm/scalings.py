@@ -11,9 +11,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 import scipy.linalg
 
-from mor_core.base.arrays import Array
 from mor_core.conic import Cone, ConeKind, pack, unpack
-from mor_core.linalg import adjoint
+from mor_core.kit import Array, adjoint
 
 CHOLESKY_CONDITION = 1e-5
 """Down to this reciprocal condition number, Cholesky QR is accurate enough, and much faster."""

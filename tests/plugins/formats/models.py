@@ -4,7 +4,7 @@ import numpy as np
 
 import mor_core as mor
 from mor_core.base.arrays import dense
-from mor_core.runtime.context import collect_notices
+from mor_core.base.notices import collect_notices
 
 A = np.array([[-1.0, 2.0, 0.0], [-2.0, -1.0, 0.5], [0.0, 0.0, -3.0]])
 B = np.array([[1.0, 0.0], [0.5, 1.0], [2.0, -1.0]])

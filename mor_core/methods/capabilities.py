@@ -1,0 +1,67 @@
+"""What a method declares. The pipeline and the test kit act on this alone."""
+
+from __future__ import annotations
+
+import dataclasses
+import enum
+
+
+class Kind(enum.Flag):
+    """The forms in which a method takes its input."""
+
+    DENSE = enum.auto()
+    """A dense `StateSpace`."""
+    SPARSE = enum.auto()
+    """A large sparse `StateSpace`."""
+    SAMPLES = enum.auto()
+    """`Samples`. The pipeline samples functions, and models if the method takes nothing else."""
+    SURROGATE = enum.auto()
+    """An accurate dense model in place of a large sparse one."""
+    PARAMETRIC = enum.auto()
+    """A `ParametricSystem` only: as samples with SAMPLES, and else with its matrices."""
+
+
+class Step(enum.Flag):
+    """What the pipeline does before the method runs, and undoes afterwards."""
+
+    NONE = 0
+    STANDARD = enum.auto()
+    """Scale the states, absorb E, and split off and keep the polynomial part."""
+    STABLE = enum.auto()
+    """That, and split off and keep the unstable and marginal poles."""
+    CONTINUOUS = enum.auto()
+    """Map discrete time to continuous time, and bring the dynamics to about frequency 1."""
+    ALL = STANDARD | STABLE | CONTINUOUS
+
+
+class Feature(enum.Flag):
+    """Requests that a method can honour, or properties that its results always have."""
+
+    NONE = 0
+    STABLE = enum.auto()
+    POSITIVE_REAL = enum.auto()
+    BOUNDED_REAL = enum.auto()
+    MATCH_DC = enum.auto()
+    STRICTLY_PROPER = enum.auto()
+    BAND = enum.auto()
+    WEIGHTS = enum.auto()
+    PASSIVE = POSITIVE_REAL | BOUNDED_REAL
+    ALL = PASSIVE | MATCH_DC | STRICTLY_PROPER | BAND | WEIGHTS
+
+    @property
+    def words(self) -> list[str]:
+        return [str(feature.name).lower().replace("_", "-") for feature in self]
+
+
+@dataclasses.dataclass(frozen=True)
+class Capabilities:
+    """What a method takes and promises."""
+
+    takes: Kind = Kind.DENSE
+    steps: Step = Step.ALL
+    accepts: Feature = Feature.NONE
+    """The requests that it honours."""
+    promises: Feature = Feature.NONE
+    """What holds for every result, asked for or not."""
+    conic: bool = False
+    """Whether it uses the conic solver and the positivity constraint."""
