@@ -6,10 +6,10 @@ import numpy as np
 import scipy.linalg
 
 from mor_core.analysis.large import decompose_large
-from mor_core.analysis.parts import Parts, stability_margins
+from mor_core.analysis.parts import Bases, Parts, stability_margins
 from mor_core.analysis.staircase import minimal_matrices
 from mor_core.base.arrays import EPS, TINY, Array
-from mor_core.base.notices import notify
+from mor_core.base.notices import Code, notify
 from mor_core.linalg import (
     norm,
     real_schur,
@@ -28,15 +28,26 @@ SUSPECT = 1e-7
 
 
 def decompose(system: System) -> Parts:
-    """The stable, unstable and polynomial parts. A dense stable part is in real Schur form."""
-    model = system.state_space()
+    """Split a model into its stable, unstable and polynomial parts.
+
+    Args:
+        system: a model with matrices.
+
+    Returns:
+        The parts, whose sum is the model. A dense stable part is in real Schur form.
+    """
+    model: StateSpace = system.state_space()
     if model.large:
-        return model.cached("parts", lambda: decompose_large(model))
+        return model.cached("parts", lambda: decompose_large(model.on_sparse_path()))
     return model.cached("parts", lambda: _decompose(model))
 
 
 def is_stable(system: System) -> bool:
-    """Whether every pole of the transfer function is strictly inside the stable region."""
+    """Whether every pole of the transfer function is strictly inside the stable region.
+
+    Args:
+        system: a model with matrices. For a large one, a notice says if the verdict is not proved.
+    """
     if isinstance(system, SecondOrder) and system.large and system.definite:
         return True
     return decompose(system).unstable.states == 0
@@ -44,9 +55,13 @@ def is_stable(system: System) -> bool:
 
 def schur_form(system: StateSpace) -> StateSpace:
     """A dense model without E, in coordinates where A is in real Schur form."""
-    A, B, C, polynomial = system.deflated()
-    T, Z = real_schur(A)
-    return StateSpace(T, Z.T @ B, C @ Z, polynomial[0], dt=system.dt)
+    return schur_coordinates(system)[0]
+
+
+def schur_coordinates(system: StateSpace) -> tuple[StateSpace, Bases | None]:
+    """`schur_form`, and the bases that lead there if E is regular."""
+    form, Z = _schur(system)
+    return form, _scaled(system, Bases(Z, Z))
 
 
 def separate(system: StateSpace, first: Array) -> tuple[StateSpace, StateSpace, float]:
@@ -54,37 +69,53 @@ def separate(system: StateSpace, first: Array) -> tuple[StateSpace, StateSpace, 
 
     The third value is the factor by which the split can magnify rounding errors.
     """
+    leading, rest, X, _ = _separate(system, first)
+    return leading, rest, 1 + norm(X)
+
+
+def _schur(system: StateSpace) -> tuple[StateSpace, Array]:
+    A, B, C, polynomial = system.deflated()
+    T, Z = real_schur(A)
+    return StateSpace(T, Z.T @ B, C @ Z, polynomial[0], dt=system.dt), Z
+
+
+def _scaled(system: StateSpace, bases: Bases) -> Bases | None:
+    d = system.deflation_scaling
+    return None if d is None else Bases(d[:, None] * bases.V, bases.W / d[:, None])
+
+
+def _separate(system: StateSpace, first: Array) -> tuple[StateSpace, StateSpace, Array, Array]:
+    """The two models, with X and Z of the change of coordinates Z [I X; 0 I]."""
     k = int(np.count_nonzero(first))
     T, Z = (system.A, np.eye(len(first))) if first[:k].all() else reorder_schur(system.A, first)
     B, C = Z.T @ system.B, system.C @ Z
     X = triangular_sylvester(T[:k, :k], -reverse(T[k:, k:]), -T[:k, k:][:, ::-1])[:, ::-1]
-    return (
-        StateSpace(T[:k, :k], B[:k] - X @ B[k:], C[:, :k], system.D, dt=system.dt),
-        StateSpace(T[k:, k:], B[k:], C[:, :k] @ X + C[:, k:], dt=system.dt),
-        1 + norm(X),
-    )
+    leading = StateSpace(T[:k, :k], B[:k] - X @ B[k:], C[:, :k], system.D, dt=system.dt)
+    return leading, StateSpace(T[k:, k:], B[k:], C[:, :k] @ X + C[:, k:], dt=system.dt), X, Z
 
 
 def _decompose(system: StateSpace) -> Parts:
     A, B, C, polynomial = system.deflated()
     degree = max(np.flatnonzero(polynomial.any(axis=(1, 2))), default=0)
-    T, Z = real_schur(A)
-    whole = StateSpace(T, Z.T @ B, C @ Z, polynomial[0], dt=system.dt)
-    inside = _clearly_stable(A, T, Z, system.dt)
+    growth, (whole, Z) = polynomial[1 : degree + 1], _schur(system)
+    inside = _clearly_stable(A, whole.A, Z, system.dt)
     if inside.all():
-        return Parts(whole, StateSpace.gain(0 * whole.D, system.dt), polynomial[1 : degree + 1])
-    stable, rest, growth = separate(whole, inside)
-    noise = ROUNDING * len(T) * growth
-    matrices = minimal_matrices(
-        rest.A, rest.B, rest.C, noise * np.array([norm(T), norm(B), norm(C)])
-    )
-    unstable = StateSpace(*matrices, dt=system.dt)
+        none = StateSpace.gain(0 * whole.D, system.dt)
+        return Parts(whole, none, growth, bases=_scaled(system, Bases(Z, Z)))
+    stable, rest, X, reordering = _separate(whole, inside)
+    noise = ROUNDING * len(A) * (1 + norm(X))
+    levels = noise * np.array([norm(whole.A), norm(B), norm(C)])
+    Au, Bu, Cu, U = minimal_matrices(rest.A, rest.B, rest.C, levels)
+    unstable = StateSpace(Au, Bu, Cu, dt=system.dt)
     if hidden := rest.states - unstable.states:
         notify(
             f"{hidden} unstable or marginal state(s) do not show in the transfer function, "
-            "and were left out."
+            "and were left out.",
+            Code.HIDDEN_STATES,
         )
-    return Parts(stable, unstable, polynomial[1 : degree + 1], hidden, noise * norm(T))
+    Z1, Z2 = np.hsplit(Z @ reordering, [stable.states])
+    bases = Bases(np.hstack([Z1, (Z1 @ X + Z2) @ U]), np.hstack([Z1 - Z2 @ X.T, Z2 @ U]))
+    return Parts(stable, unstable, growth, hidden, levels[0], bases=_scaled(system, bases))
 
 
 def _clearly_stable(A: Array, T: Array, Z: Array, dt: float | None) -> Array:

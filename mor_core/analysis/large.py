@@ -10,7 +10,7 @@ from mor_core.analysis.parts import Parts, stability_margins
 from mor_core.analysis.staircase import minimal_matrices
 from mor_core.base.arrays import EPS, Array
 from mor_core.base.errors import NotApplicableError
-from mor_core.base.notices import notify
+from mor_core.base.notices import Code, notify
 from mor_core.linalg import adjoint, extend_basis, norm, real_columns
 from mor_core.linalg.pencil import Pencil, SingularShiftError
 from mor_core.runtime.context import report_progress
@@ -42,12 +42,15 @@ def decompose_large(model: StateSpace) -> Parts:
     E = pencil.at(np.inf)
     if (Pencil(pencil.A - E, pencil.A + E) if model.dt else pencil).dissipative:
         subject = "its bilinear image" if model.dt else "it"
-        notify(f"The full model is stable: {subject} has E > 0 and A + A' < 0.")
+        notify(
+            f"The full model is stable: {subject} has E > 0 and A + A' < 0.", Code.SOURCE_STABILITY
+        )
         return Parts(proper, none, polynomial)
     V, W = _unstable_subspaces(proper)
     notify(
         f"A search near the axis found {V.shape[1]} unstable or marginal pole(s) in the full "
-        "model. The others are assumed stable; that is not proved."
+        "model. The others are assumed stable; that is not proved.",
+        Code.SOURCE_STABILITY,
     )
     if not V.size:
         return Parts(proper, none, polynomial, proved=False)
@@ -60,7 +63,7 @@ def decompose_large(model: StateSpace) -> Parts:
     levels = np.array(
         [noise, CONVERGED * norm(np.abs(W).T @ np.abs(proper.B)), CONVERGED * norm(proper.C)]
     )
-    A, B, C = minimal_matrices(A, B, C, levels)
+    A, B, C, _ = minimal_matrices(A, B, C, levels)
     # Scaling would blow up a rounding error in a Jordan block until the response cancels.
     negligible = norm(A) * (EPS + CONVERGED * np.eye(len(A)))
     unstable = StateSpace(np.where(np.abs(A) > negligible, A, 0), B, C, dt=model.dt)

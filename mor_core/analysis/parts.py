@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,17 @@ from mor_core.base.arrays import Array
 from mor_core.linalg import norm
 from mor_core.systems import StateSpace
 from mor_core.systems.state_space import polynomial_system
+
+
+class Bases(NamedTuple):
+    """V and W, with W'V = I, that take a model to (W' E^-1 A V, W' E^-1 B, C V)."""
+
+    V: Array
+    W: Array
+
+    def lift(self, inner: Bases) -> Bases:
+        """The bases of this projection followed by another."""
+        return Bases(self.V @ inner.V, self.W @ inner.W)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,6 +40,8 @@ class Parts:
     """The size of the rounding errors in the matrix A of the unstable part."""
     proved: bool = True
     """False for a large model in which unstable poles were searched for, not ruled out."""
+    bases: Bases | None = None
+    """Those of `stable + unstable`, for a dense model whose E is regular."""
 
     @property
     def axis_frequencies(self) -> Array:

@@ -19,12 +19,14 @@ def reachable_basis(A: Array, B: Array, noise_in_a: float, noise_in_b: float) ->
     return basis
 
 
-def minimal_matrices(A: Array, B: Array, C: Array, noise: Array) -> tuple[Array, Array, Array]:
-    """The controllable and observable part, given the noise levels of A, B and C."""
-    V = reachable_basis(A, B, noise[0], noise[1])
-    if V.shape[1] < len(A):
-        A, B, C = V.T @ A @ V, V.T @ B, C @ V
-    V = reachable_basis(A.T, C.T, noise[0], noise[2])
-    if V.shape[1] < len(A):
-        A, B, C = V.T @ A @ V, V.T @ B, C @ V
-    return A, B, C
+def minimal_matrices(
+    A: Array, B: Array, C: Array, noise: Array
+) -> tuple[Array, Array, Array, Array]:
+    """The controllable and observable part and its basis, given the noise levels of A, B and C."""
+    basis = np.eye(len(A))
+    for side in (1, 2):
+        pair = (A, B) if side == 1 else (A.T, C.T)
+        V = reachable_basis(*pair, noise[0], noise[side])
+        if V.shape[1] < len(A):
+            A, B, C, basis = V.T @ A @ V, V.T @ B, C @ V, basis @ V
+    return A, B, C, basis

@@ -33,8 +33,11 @@ def singular_pencil() -> InputError:
     )
 
 
-def deflate(A: Array, E: Array, B: Array, C: Array) -> Deflated:
-    """C (sE - A)^-1 B as a standard system plus a polynomial, by the staircase algorithm."""
+def deflate(A: Array, E: Array, B: Array, C: Array) -> tuple[Deflated, Array]:
+    """C (sE - A)^-1 B as a standard system plus a polynomial, by the staircase algorithm.
+
+    The second value is the scaling of the states, the only change to them if E is regular.
+    """
     rows, columns = _equilibrate(A, E)
     A, E = rows[:, None] * A * columns, rows[:, None] * E * columns
     B, C = rows[:, None] * B, C * columns
@@ -43,7 +46,7 @@ def deflate(A: Array, E: Array, B: Array, C: Array) -> Deflated:
     lu = scipy.linalg.lu_factor(E[rest, rest], check_finite=False)
     Af, Bf = scipy.linalg.lu_solve(lu, A[rest, rest]), scipy.linalg.lu_solve(lu, B[rest])
     if k == 0:
-        return Deflated(Af, Bf, C, np.zeros((1, len(C), B.shape[1])))
+        return Deflated(Af, Bf, C, np.zeros((1, len(C), B.shape[1]))), columns
     # The top rows read N x1' + F x2' = x1 + H x2 + G u with N nilpotent. Substituting
     # x1 = y + X x2, where X = (N X + F) Af - H, leaves N y' = y + (G - (N X + F) Bf) u.
     lu = scipy.linalg.lu_factor(A[top, top], check_finite=False)
@@ -61,7 +64,7 @@ def deflate(A: Array, E: Array, B: Array, C: Array) -> Deflated:
         if power == 0 or norm(coefficient) > CANCELLATION * norm(C) * norm(terms):
             polynomial[power] = coefficient
         drive, terms = N @ drive, np.abs(N) @ terms
-    return Deflated(Af, Bf, C[:, rest] + C[:, top] @ X, polynomial)
+    return Deflated(Af, Bf, C[:, rest] + C[:, top] @ X, polynomial), columns
 
 
 def _equilibrate(A: Array, E: Array) -> tuple[Array, Array]:

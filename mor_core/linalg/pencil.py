@@ -47,15 +47,15 @@ class SchurForm(NamedTuple):
 class Pencil:
     """A and E (None for the identity), both dense or both sparse."""
 
-    def __init__(self, A: Matrix, E: Matrix | None = None) -> None:
+    def __init__(self, A: Matrix, E: Matrix | None = None, *, large: bool = False) -> None:
         self.A, self.E = A, E
         self.size = int(A.shape[0])
-        self.large = is_sparse(A) and self.size > DENSE_LIMIT
+        self.large = large or (is_sparse(A) and self.size > DENSE_LIMIT)
         self._kept: dict[complex, Factorisation] = {}
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Pencil, (self.A, self.E)
+        return functools.partial(Pencil, large=self.large), (self.A, self.E)
 
     def apply(self, X: Array, transposed: bool = False) -> Array:
         return np.asarray((self.A.T if transposed else self.A) @ X)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import operator
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,12 @@ import scipy.sparse
 
 from mor_core.base.arrays import Array, Matrix, dense, finite_array, is_sparse, square_matrix
 from mor_core.base.errors import InputError
-from mor_core.base.notices import notify
+from mor_core.base.notices import Code, notify
 from mor_core.base.options import unknown
 from mor_core.linalg import norm
 from mor_core.parametric.systems import ParametricSystem, Ranges
 from mor_core.parametric.terms import Monomials, Terms
-from mor_core.systems import Ports, StateSpace
+from mor_core.systems import Ports, StateSpace, System
 
 MOST_VERTICES = 4096
 WORST_MASS, PROOF_MARGIN = 1e4, 1e-11
@@ -32,6 +32,9 @@ class AffineSystem(ParametricSystem):
     `parameters` names p1, p2, ... in order. With `terms`, those functions of the parameters take
     the place of 1, p1, p2, ...
     """
+
+    states: int
+    _defining = ("parameters", "matrices", "terms")
 
     def __init__(
         self,
@@ -67,7 +70,7 @@ class AffineSystem(ParametricSystem):
         first = StateSpace(
             **{name: parts[0] for name, parts in self.matrices.items()}, dt=dt, ports=ports
         )
-        self.states = first.states
+        self.states, self.large = first.states, first.pencil.large
         super().__init__(parameters, first)
 
     def combination(self, name: str, weights: Array) -> Matrix:
@@ -133,7 +136,9 @@ class AffineSystem(ParametricSystem):
         if len(groups) == 1 and given[0] in names and all(name not in names for name in given[1:]):
             groups = {(given[0],): next(iter(groups.values()))}  # A tie that has been made already.
         elif len(groups) == 1 == len(given) and given[0] not in names:
-            notify(f"{given[0]} is one common value for {', '.join(names)}.")
+            notify(
+                f"{given[0]} is one common value for {', '.join(names)}.", Code.INPUT_INTERPRETED
+            )
             groups = {(given[0], *names): next(iter(groups.values()))}
         else:
             for name in set(given) - set(names):
@@ -182,6 +187,20 @@ class AffineSystem(ParametricSystem):
             for name, parts in self.matrices.items()
         }
         return self._rebuilt(matrices, self.parameters, self.terms, ports)
+
+    def _redefined(self, name: str, value: Any) -> System:
+        if name == "parameters":
+            return super()._redefined(name, value)
+        given = {"matrices": self.matrices, "terms": self.terms, name: value}
+        return self._rebuilt(parameters=self.parameters, ports=self.ports, **given)
+
+    def _contents(self) -> Iterable[Any]:
+        named = ([name, *parts] for name, parts in self.matrices.items())
+        return [
+            repr((self.parameters, self.dt)),
+            *vars(self.terms).values(),
+            *itertools.chain(*named),
+        ]
 
     def _rebuilt(
         self,

@@ -3,28 +3,36 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 import functools
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from mor_core.base.arrays import Array, finite_array
 from mor_core.base.errors import InputError, NotApplicableError
 from mor_core.base.options import parse, unknown
+from mor_core.frequency.objective import Objective
+from mor_core.linalg.pencil import DENSE_LIMIT
 from mor_core.systems import FunctionSystem, Ports, Samples, System
+from mor_core.systems.signals import Signals
 
 Ranges = Mapping[str, "tuple[float, float] | None"]
 
 
 class ParametricSystem(System):
-    """`parameters` maps each name to its range, or to None while that is not known."""
+    """A family of systems over a box of parameter values. `at` gives one of them."""
+
+    parameters: dict[str, tuple[float, float] | None]
+    _defining: ClassVar[tuple[str, ...]] = ("parameters",)
+    _relabelled = False
 
     def __init__(self, parameters: Ranges, like: System) -> None:
-        super().__init__(like.outputs, like.inputs, like.dt, like.ports)
-        self.parameters = checked_ranges(parameters)
+        self.parameters, self.form = checked_ranges(parameters), like.form
         self.channels: tuple[list[int], list[int]] | None = None
+        super().__init__(like.outputs, like.inputs, like.dt, like.ports)
 
     @abstractmethod
     def _instance(self, point: Array) -> System: ...
@@ -32,7 +40,8 @@ class ParametricSystem(System):
     def instance(self, point: Array) -> System:
         """The system at values in the order of `parameters`, with no check of the range."""
         system = self._instance(point)
-        return system if self.channels is None else system.select(*self.channels)
+        system = system if self.channels is None else system.select(*self.channels)
+        return system.with_signals_of(self) if self._relabelled else system
 
     def at(
         self, values: Mapping[str, Any] | None = None, /, *, extrapolate: bool = False, **named: Any
@@ -89,9 +98,14 @@ class ParametricSystem(System):
         )
 
     def with_channels(self, channels: tuple[list[int], list[int]], ports: Ports | None) -> Self:
-        return self._copy(
-            channels=channels, outputs=len(channels[0]), inputs=len(channels[1]), ports=ports
-        )
+        """The family between some outputs and inputs of its instances."""
+        return self._copy(channels=channels, **self._narrowed(*channels, ports))
+
+    def _narrowed(
+        self, outputs: list[int], inputs: list[int], ports: Ports | None
+    ) -> dict[str, Any]:
+        signals = dataclasses.replace(self._signals, ports=ports)
+        return {"outputs": len(outputs), "inputs": len(inputs), "_signals": signals}
 
     def _select(self, outputs: list[int], inputs: list[int], ports: Ports | None) -> Self:
         rows, columns = self.channels or (list(range(self.outputs)), list(range(self.inputs)))
@@ -100,8 +114,21 @@ class ParametricSystem(System):
 
     def _copy(self, **changes: Any) -> Self:
         other = copy.copy(self)
-        vars(other).update(changes, _facts={})
+        vars(other).update(changes)
         return other
+
+    def _with_signals(self, signals: Signals) -> Self:
+        relabelled = self._relabelled or signals != self._signals
+        return super()._with_signals(signals)._copy(_relabelled=relabelled)
+
+    def _redefined(self, name: str, value: Any) -> System:
+        if name == "parameters" and len(value := checked_ranges(value)) != len(self.parameters):
+            raise InputError(f"{self!r} needs one range for each parameter, not {value}.")
+        return self._copy(**{name: value})
+
+    def _contents(self) -> Iterable[Any]:
+        points = *self.box.T, self.box.mean(axis=1)
+        return [repr(self.parameters), *(self.instance(point).fingerprint() for point in points)]
 
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}, parameters={list(self.parameters)})"
@@ -109,6 +136,8 @@ class ParametricSystem(System):
 
 class ParametricSamples(ParametricSystem):
     """One frequency response for each row of `points`, which may be scattered. They set the box."""
+
+    _defining = ("parameters", "points", "responses")
 
     def __init__(self, names: Sequence[str], points: Any, responses: Sequence[Samples]) -> None:
         self.points = finite_array("points", points).reshape(len(points), -1)
@@ -167,9 +196,20 @@ class ParametricSamples(ParametricSystem):
 
     def _select(self, outputs: list[int], inputs: list[int], ports: Ports | None) -> Self:
         responses = [response.select(outputs, inputs) for response in self.responses]
-        return self._copy(
-            responses=responses, outputs=len(outputs), inputs=len(inputs), ports=ports
-        )
+        return self._copy(responses=responses, **self._narrowed(outputs, inputs, ports))
+
+    def _with_signals(self, signals: Signals) -> Self:
+        responses = [response._with_signals(signals) for response in self.responses]
+        return self._copy(responses=responses, _signals=signals)
+
+    def _redefined(self, name: str, value: Any) -> System:
+        if name == "parameters":
+            return super()._redefined(name, value)
+        given = {"points": self.points, "responses": self.responses, name: value}
+        return ParametricSamples(list(self.parameters), **given)
+
+    def _contents(self) -> Iterable[Any]:
+        return [repr(self.parameters), self.points, *(r.fingerprint() for r in self.responses)]
 
 
 class ParametricFamily(ParametricSystem):
@@ -179,7 +219,9 @@ class ParametricFamily(ParametricSystem):
         self, build: Callable[..., System], parameters: Mapping[str, tuple[float, float]]
     ) -> None:
         self._build, self.parameters = build, checked_ranges(parameters)
-        super().__init__(parameters, self._instance(self.box.mean(axis=1)))
+        middle = self._instance(self.box.mean(axis=1))
+        self.large = (middle.states or 0) > DENSE_LIMIT and middle.large
+        super().__init__(parameters, middle)
 
     def _instance(self, point: Array) -> System:
         built = self._build(**dict(zip(self.parameters, point.tolist())))
@@ -201,6 +243,20 @@ class ParametricFunction(ParametricFamily):
             return FunctionSystem(functools.partial(function, **values), band, dt)
 
         super().__init__(build, parameters)
+
+
+def objective_at(objective: Objective, system: ParametricSystem, point: Array) -> Objective:
+    """The objective with its weights at one point of the system's box."""
+    values = dict(zip(system.parameters, point.tolist()))
+
+    def fixed(weight: System | None) -> System | None:
+        if not isinstance(weight, ParametricSystem):
+            return weight
+        return weight.at(
+            {name: value for name, value in values.items() if name in weight.parameters}
+        )
+
+    return Objective(objective.band, fixed(objective.weight_out), fixed(objective.weight_in))
 
 
 def checked_ranges(parameters: Ranges) -> dict[str, tuple[float, float] | None]:

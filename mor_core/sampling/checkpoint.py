@@ -6,7 +6,6 @@ for each sample. A last line that was cut short is ignored.
 
 from __future__ import annotations
 
-import hashlib
 import json
 import os
 from pathlib import Path
@@ -14,7 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from mor_core.base.arrays import Array, is_sparse
+from mor_core.base.arrays import Array
 from mor_core.base.errors import InputError
 
 FORMAT_VERSION = 1
@@ -25,7 +24,7 @@ class Checkpoint:
         self._path, self._shape = Path(path), system.shape
         self._header = {
             "morkit_checkpoint": FORMAT_VERSION,
-            "model": system.cached("fingerprint", lambda: _fingerprint(system)),
+            "model": system.cached("fingerprint", system.fingerprint),
         }
         self.saved: dict[complex, Array] = {}
 
@@ -68,17 +67,3 @@ class Checkpoint:
             f"{self._path} is not a checkpoint of this model and channel, and is left untouched. "
             "Choose another file, or delete that one."
         )
-
-
-def _fingerprint(system: Any) -> str:
-    digest = hashlib.sha256()
-    if hasattr(system, "function"):  # Code cannot be compared, but a value of it can.
-        digest.update(np.array2string(system.probe_value, precision=8, threshold=10**6).encode())
-        return digest.hexdigest()
-    variables = {**vars(system), "Ts": system.dt}
-    for name in ("A", "B", "C", "Cv", "D", "E", "M", "K", "Ts"):
-        value = 0.0 if variables.get(name) is None else variables[name]
-        parts = (value.data, value.indices, value.indptr) if is_sparse(value) else (value,)
-        for part in parts:
-            digest.update(np.ascontiguousarray(part, "<f8").tobytes())
-    return digest.hexdigest()

@@ -1,13 +1,15 @@
 """Linear systems, in each of the forms that users have them."""
 
-from mor_core.systems.base import Ports, System
+from mor_core.systems.base import Form, System
 from mor_core.systems.function import FunctionSystem
 from mor_core.systems.samples import Samples
 from mor_core.systems.second_order import SecondOrder
+from mor_core.systems.signals import Ports
 from mor_core.systems.state_space import StateSpace
 from mor_core.systems.transfer_function import TransferFunction
 
 __all__ = [
+    "Form",
     "FunctionSystem",
     "Ports",
     "Samples",

@@ -2,67 +2,69 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
-import math
+import enum
+import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mor_core.base.arrays import Array
+from mor_core.base.arrays import Array, is_sparse
 from mor_core.base.errors import InputError, NotApplicableError
-from mor_core.base.notices import collect_notices, notify
-from mor_core.base.options import parse
+from mor_core.systems.facts import Facts
+from mor_core.systems.signals import Ports, Signals
 
 T = TypeVar("T")
 
-PARAMETER_TYPES = ("S", "Y", "Z", "H", "G")
 
+class Form(enum.Enum):
+    """How a system is known. That of a parametric system is the form of its instances."""
 
-@dataclasses.dataclass(frozen=True)
-class Ports:
-    """What an electrical network's response means: its parameter type and reference impedances.
-
-    `reference` has one value in ohms for each port, real as a rule. It is empty for a part of a
-    network, such as S21 alone.
-    """
-
-    kind: str
-    reference: tuple[Any, ...] = ()
-
-    def __post_init__(self) -> None:
-        if self.kind not in PARAMETER_TYPES:
-            raise InputError(
-                f"The parameter type is {self.kind!r}, but must be one of "
-                f"{', '.join(PARAMETER_TYPES)}."
-            )
-        values = parse("The reference impedance", self.reference, tuple[complex, ...])
-        reference = tuple(value if value.imag else value.real for value in values)
-        if not all(value.real > 0 and abs(value) < math.inf for value in values):
-            raise InputError(f"The reference impedances are {reference}, but must be positive.")
-        object.__setattr__(self, "reference", reference)
-
-    def select(self, outputs: Sequence[int], inputs: Sequence[int]) -> Ports | None:
-        if list(outputs) == list(inputs) and self.kind in "SYZ":
-            return Ports(self.kind, tuple(self.reference[i] for i in inputs if self.reference))
-        return Ports("S") if self.kind == "S" else None
+    STATE_SPACE = enum.auto()
+    SECOND_ORDER = enum.auto()
+    SAMPLES = enum.auto()
+    FUNCTION = enum.auto()
+    """By its value at any point of the frequency axis."""
 
 
 class System(ABC):
-    """An immutable linear time-invariant system. `dt` is None in continuous time."""
+    """A linear time-invariant system. A subclass implements `evaluate` and `_select`.
+
+    Its arrays are read-only. Assigning to one of the attributes that define it, such as `C` or
+    `dt`, checks the value as the constructor does, and drops what was computed from the old one.
+    """
+
+    form: Form = Form.FUNCTION
+    states: int | None = None
+    """None for a system without matrices."""
+    large: bool = False
+    """Whether it takes the sparse path, on which errors are estimated."""
+    parameters: Mapping[str, tuple[float, float] | None] = MappingProxyType({})
+    """For a parametric system: each name with its range, or with None while that is not known."""
+    band: tuple[float, float] | None = None
+    """For a function: where it is valid and of interest, in rad/s."""
+    _defining: ClassVar[tuple[str, ...]] = ()
+    _signals = Signals()
 
     def __init__(self, outputs: int, inputs: int, dt: float | None, ports: Ports | None) -> None:
-        self.outputs, self.inputs = int(outputs), int(inputs)
-        self.dt = sample_time(dt)
-        if ports and ports.reference and not len(ports.reference) == outputs == inputs:
-            raise InputError(
-                f"{len(ports.reference)} reference impedances were given for a system with "
-                f"{outputs} outputs and {inputs} inputs. Give one for each port of a square system."
-            )
-        self.ports = ports
-        self._facts: dict[Hashable, tuple[Any, list[str]]] = {}
+        self.outputs, self.inputs, self._signals = int(outputs), int(inputs), Signals(dt, ports)
+        self._check_signals()
+        self._facts = Facts()
+
+    @property
+    def dt(self) -> float | None:
+        """The sample time in seconds, or None in continuous time."""
+        return self._signals.dt
+
+    @property
+    def ports(self) -> Ports | None:
+        """The parameter type and reference impedances, for an electrical network."""
+        return self._signals.ports
 
     @abstractmethod
     def evaluate(self, points: Array) -> Array:
@@ -73,6 +75,7 @@ class System(ABC):
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of outputs and inputs."""
         return self.outputs, self.inputs
 
     def __call__(self, s: ArrayLike) -> Array:
@@ -105,37 +108,83 @@ class System(ABC):
             f"This needs a model with matrices, and {self!r} has none. Fit one with reduce() first."
         )
 
+    def with_dt(self, dt: float | None) -> Self:
+        """The same numbers, read with another sample time. Nothing is discretised."""
+        return self._with_signals(dataclasses.replace(self._signals, dt=dt))
+
+    def with_signals_of(self, other: System) -> Self:
+        """A copy with the sample time and the ports of another system."""
+        return self._with_signals(other._signals)
+
+    def fingerprint(self) -> str:
+        """A digest of the numbers that define the system, the same in every process and release."""
+        digest = hashlib.sha256()
+        for item in self._contents():
+            for part in (item.data, item.indices, item.indptr) if is_sparse(item) else (item,):
+                text = isinstance(part, str)
+                digest.update(
+                    part.encode() if text else np.ascontiguousarray(part, "<f8").tobytes()
+                )
+        return digest.hexdigest()
+
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
         """A costly fact about this system, computed once. Its notices are repeated each time."""
-        if key not in self._facts:
-            with collect_notices() as notices:
-                self._facts[key] = compute(), notices
-        value: T
-        value, notices = self._facts[key]
-        for notice in notices:
-            notify(notice)
-        return value
+        return self._facts.get(key, compute)
+
+    def _contents(self) -> Iterable[Any]:
+        """Real arrays or texts that tell this system from others. For code, one of its values."""
+        return [probe_text(self(probe_point(self.band, self.dt)))]
+
+    def _check_signals(self) -> None:
+        self._signals.check(*self.shape)
+
+    def _with_signals(self, signals: Signals) -> Self:
+        other = copy.copy(self)
+        other._signals = signals
+        other._check_signals()
+        return other
+
+    def _arguments(self) -> dict[str, Any]:
+        """What the constructor needs to build this system again."""
+        return {name: getattr(self, name) for name in self._defining} | vars(self._signals)
+
+    def _redefined(self, name: str, value: Any) -> System:
+        """A checked copy with another value for one of the `_defining` attributes."""
+        raise NotImplementedError
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        built = "_facts" in vars(self)
+        if name in vars(self._signals):
+            signals = dataclasses.replace(self._signals, **{name: value})
+            changes = vars(self._with_signals(signals)) if built else {"_signals": signals}
+        elif built and name in self._defining:
+            changes = vars(self._redefined(name, value))
+        else:
+            super().__setattr__(name, value)
+            return
+        if built:
+            self._facts.forget()
+        vars(self).update(changes)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_facts": {}}
+        return {**vars(self), "_facts": Facts()}
 
     def __repr__(self) -> str:
-        states = f"states={self.states}, " if hasattr(self, "states") else ""
+        states = "" if self.states is None else f"states={self.states}, "
         time = f", dt={self.dt:g}" if self.dt else ""
         return f"{type(self).__name__}({states}outputs={self.outputs}, inputs={self.inputs}{time})"
 
 
-def sample_time(dt: Any) -> float | None:
-    """A checked sample time; 0 and None both mean continuous time."""
-    if dt is None:
-        return None
-    value: float = parse("The sample time", dt, float)
-    if not 0 <= value < math.inf:
-        raise InputError(
-            f"The sample time is {dt}, but must be positive, or 0 for continuous time. "
-            "Give it in seconds."
-        )
-    return value or None
+def probe_point(band: tuple[float, float] | None, dt: float | None) -> complex:
+    """A point of the axis within the band, at which a function is unlikely to have a pole."""
+    low, high = band or (0.0, np.inf)
+    high = min(high, np.pi / dt if dt else np.inf)
+    frequency = low + 0.618 * (high - low if np.isfinite(high) else low or 1.0)
+    return complex(axis_points(np.array(frequency), dt))
+
+
+def probe_text(value: Array) -> str:
+    return np.array2string(value, precision=8, threshold=10**6)
 
 
 def axis_points(frequencies: Array, dt: float | None = None) -> Array:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,9 @@ import numpy as np
 from mor_core.base.arrays import Array, finite_array
 from mor_core.base.bands import parse_band
 from mor_core.base.errors import InputError
-from mor_core.systems.base import Ports, System, axis_points, sample_time
+from mor_core.sampling.evaluation import sample
+from mor_core.systems.base import System, probe_point, probe_text
+from mor_core.systems.signals import Ports, sample_time
 
 
 class FunctionSystem(System):
@@ -20,6 +23,8 @@ class FunctionSystem(System):
     It is only called on the frequency axis. `band`, in rad/s, is where it is valid and of
     interest; a continuous-time function needs one before it can be reduced.
     """
+
+    _defining = ("function", "band")
 
     def __init__(
         self,
@@ -31,13 +36,11 @@ class FunctionSystem(System):
     ) -> None:
         self.function, dt = function, sample_time(dt)
         self.band = None if band is None else parse_band(band)
-        low, high = self.band or (0.0, np.inf)
-        high = min(high, np.pi / dt if dt else np.inf)
-        probe = low + 0.618 * (high - low if np.isfinite(high) else low or 1.0)
-        self.probe_value = self.solve_at(complex(axis_points(np.array(probe), dt)))
+        self.probe_value = self.solve_at(probe_point(self.band, dt))
         super().__init__(self.probe_value.shape[0], self.probe_value.shape[1], dt, ports)
 
     def solve_at(self, point: complex) -> Array:
+        """The function's value at one point, checked."""
         label = f"The function's value at {point:g}"
         try:
             value = finite_array(label, self.function(complex(point)), real=False)
@@ -51,13 +54,17 @@ class FunctionSystem(System):
         return value
 
     def evaluate(self, points: Array) -> Array:
-        from mor_core.sampling.evaluation import sample
-
         return sample(self, points)
 
     def _select(self, outputs: list[int], inputs: list[int], ports: Ports | None) -> System:
-        function = functools.partial(_entries, self, outputs, inputs)
+        function = functools.partial(_entries, copy.copy(self), outputs, inputs)
         return FunctionSystem(function, self.band, self.dt, ports=ports)
+
+    def _contents(self) -> Iterable[Any]:
+        return [probe_text(self.probe_value)]
+
+    def _redefined(self, name: str, value: Any) -> System:
+        return FunctionSystem(**self._arguments() | {name: value})
 
 
 def _entries(system: FunctionSystem, outputs: list[int], inputs: list[int], s: complex) -> Array:

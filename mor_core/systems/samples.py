@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mor_core.base.arrays import Array, finite_array
 from mor_core.base.errors import InputError, NotApplicableError
-from mor_core.systems.base import Ports, System
+from mor_core.systems.base import Form, System
+from mor_core.systems.signals import Ports
 
 NYQUIST_SLACK = 1e-9
 
@@ -20,6 +24,9 @@ class Samples(System):
     mirrored. `response` interpolates linearly and holds the end values, which is meant for
     weights: errors against samples are taken at the samples only.
     """
+
+    form = Form.SAMPLES
+    _defining = ("frequencies", "values")
 
     def __init__(
         self,
@@ -42,19 +49,15 @@ class Samples(System):
                 f"There are {len(w)} frequencies and values of shape {np.shape(values)}. "
                 "Give at least one sample, in the shape (frequencies, outputs, inputs)."
             )
-        super().__init__(G.shape[1], G.shape[2], dt, ports)
-        if self.dt and np.abs(w).max() * self.dt > np.pi * (1 + NYQUIST_SLACK):
-            raise InputError(
-                f"A sample at {np.abs(w).max():g} rad/s lies above the Nyquist frequency, "
-                f"{np.pi / self.dt:g} rad/s. Check the sample time and the frequency unit."
-            )
         order = np.argsort(np.abs(w), kind="stable")
         self.frequencies: Array = np.abs(w)[order]
         self.values: Array = np.where((w < 0)[:, None, None], G.conj(), G)[order]
         self.frequencies.flags.writeable = self.values.flags.writeable = False
+        super().__init__(G.shape[1], G.shape[2], dt, ports)
 
     @property
     def T(self) -> Samples:
+        """The transposed response."""
         return Samples(self.frequencies, self.values.swapaxes(1, 2), self.dt, ports=self.ports)
 
     @property
@@ -72,6 +75,7 @@ class Samples(System):
         return (numbers - 1) * self.outputs * self.inputs // (self.outputs + self.inputs)
 
     def subset(self, chosen: Array) -> Samples:
+        """The samples that a mask or a list of indices picks."""
         return Samples(self.frequencies[chosen], self.values[chosen], self.dt, ports=self.ports)
 
     def distinct(self) -> Samples:
@@ -100,3 +104,17 @@ class Samples(System):
         return Samples(
             self.frequencies, self.values[:, outputs][:, :, inputs], self.dt, ports=ports
         )
+
+    def _contents(self) -> Iterable[Any]:
+        return self.frequencies, self.values.real, self.values.imag, self.dt or 0.0
+
+    def _check_signals(self) -> None:
+        super()._check_signals()
+        if self.dt and self.frequencies[-1] * self.dt > np.pi * (1 + NYQUIST_SLACK):
+            raise InputError(
+                f"A sample at {self.frequencies[-1]:g} rad/s lies above the Nyquist frequency, "
+                f"{np.pi / self.dt:g} rad/s. Check the sample time and the frequency unit."
+            )
+
+    def _redefined(self, name: str, value: Any) -> System:
+        return Samples(**self._arguments() | {name: value})

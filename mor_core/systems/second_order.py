@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from mor_core.base.arrays import Array, dense, port_matrix, square_matrix
-from mor_core.base.errors import InputError
+from mor_core.base.errors import InputError, NotApplicableError
 from mor_core.linalg.pencil import DENSE_LIMIT, Pencil
 from mor_core.runtime.context import current
-from mor_core.systems.base import Ports, System
+from mor_core.sampling.evaluation import sample
+from mor_core.systems.base import Form, System
+from mor_core.systems.signals import Ports
 from mor_core.systems.state_space import StateSpace
 
 
 class SecondOrder(System):
     """M x'' + D x' + K x = B u, y = C x + Cv x'. D is the damping matrix."""
+
+    form = Form.SECOND_ORDER
+    states: int
+    _defining = ("M", "D", "K", "B", "C", "Cv")
 
     def __init__(
         self, M: Any, D: Any, K: Any, B: Any, C: Any, Cv: Any = None, *, ports: Ports | None = None
@@ -31,16 +38,12 @@ class SecondOrder(System):
                 "They must be equal; D is the damping matrix here."
             )
         n = int(self.M.shape[0])
-        self.states = 2 * n
+        self.states, self.large = 2 * n, 2 * n > DENSE_LIMIT
         self.B, self.C = port_matrix("B", B, n, axis=0), port_matrix("C", C, n, axis=1)
         self.Cv = np.zeros(self.C.shape) if Cv is None else port_matrix("Cv", Cv, n, axis=1)
         if self.Cv.shape != self.C.shape:
             raise InputError(f"Cv has shape {self.Cv.shape}, but must match C, {self.C.shape}.")
         super().__init__(self.C.shape[0], self.B.shape[1], None, ports)
-
-    @property
-    def large(self) -> bool:
-        return self.states > DENSE_LIMIT
 
     @property
     def pattern(self) -> Pencil:
@@ -84,10 +87,23 @@ class SecondOrder(System):
         return np.asarray((self.C + s * self.Cv) @ factors.solve(self.B))
 
     def evaluate(self, points: Array) -> Array:
-        from mor_core.sampling.evaluation import sample
-
-        return sample(self, points)
+        return sample(self, points, self.pattern if self.large else None)
 
     def _select(self, outputs: list[int], inputs: list[int], ports: Ports | None) -> SecondOrder:
         B, C, Cv = self.B[:, inputs], self.C[outputs], self.Cv[outputs]
         return SecondOrder(self.M, self.D, self.K, B, C, Cv, ports=ports)
+
+    def _contents(self) -> Iterable[Any]:
+        return 0.0, self.B, self.C, self.Cv, self.D, 0.0, self.M, self.K, 0.0  # As a StateSpace's.
+
+    def _check_signals(self) -> None:
+        super()._check_signals()
+        if self.dt:
+            raise NotApplicableError(
+                "dt cannot be set on M, D and K, which are in continuous time."
+            )
+
+    def _redefined(self, name: str, value: Any) -> System:
+        arguments = self._arguments() | {name: value}
+        del arguments["dt"]
+        return SecondOrder(**arguments)

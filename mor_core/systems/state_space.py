@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy.linalg
@@ -23,7 +24,9 @@ from mor_core.linalg import Resolvent
 from mor_core.linalg.deflation import Deflated, deflate
 from mor_core.linalg.pencil import Pencil, SingularShiftError
 from mor_core.linalg.schur import schur_eigenvalues, state_scaling
-from mor_core.systems.base import Ports, System
+from mor_core.sampling.evaluation import sample
+from mor_core.systems.base import Form, System
+from mor_core.systems.signals import Ports
 
 DEFLATION_PROBES = 6
 DEFLATION_ACCURACY = 1e-7
@@ -35,6 +38,10 @@ class StateSpace(System):
     A and E may be sparse, and E singular. `+`, `-` and `*` connect systems in parallel and in
     series, so `G - Gr` is the error system.
     """
+
+    form = Form.STATE_SPACE
+    states: int
+    _defining: ClassVar[tuple[str, ...]] = ("A", "B", "C", "D", "E")
 
     def __init__(
         self,
@@ -54,12 +61,13 @@ class StateSpace(System):
             B, C = np.zeros((0, m)), np.zeros((p, 0))
         self.B = port_matrix("B", B, self.states, axis=0)
         self.C = port_matrix("C", C, self.states, axis=1)
-        super().__init__(self.C.shape[0], self.B.shape[1], dt, ports)
-        self.D = feedthrough(D, self.shape)
+        shape = self.C.shape[0], self.B.shape[1]
+        self.D = feedthrough(D, shape)
         self.E: Matrix | None = None if E is None else self._mass_matrix(E)
         if is_sparse(self.A) != is_sparse(self.E) and self.E is not None:
             self.A, self.E = scipy.sparse.csc_array(self.A), scipy.sparse.csc_array(self.E)
         self.pencil = Pencil(self.A, self.E)
+        super().__init__(*shape, dt, ports)
 
     @staticmethod
     def gain(D: Any, dt: float | None = None) -> StateSpace:
@@ -71,25 +79,28 @@ class StateSpace(System):
 
     def replace(self, **changes: Any) -> StateSpace:
         """A copy with other values for some of A, B, C, D, E, dt and ports."""
-        fields = {name: getattr(self, name) for name in ("A", "B", "C", "D", "E", "dt", "ports")}
-        copy = StateSpace(**fields | changes)
+        copy = StateSpace(**self._arguments() | changes)
         if not {"A", "E"} & changes.keys():
             copy.pencil = self.pencil
         return copy
 
     @property
-    def large(self) -> bool:
+    def large(self) -> bool:  # type: ignore[override]
         """Whether the model takes the sparse path, on which errors are estimated.
 
         So does a small model whose singular E is too badly scaled to be deflated accurately.
         """
-        if (
-            self.E is not None
-            and not self.pencil.large
-            and not self.cached("deflates", self._deflates)
-        ):
-            self.pencil.large = True
-        return self.pencil.large
+        if self.pencil.large or self.E is None:
+            return self.pencil.large
+        return not self.cached("deflates", self._deflates)
+
+    def on_sparse_path(self) -> StateSpace:
+        """A `large` model whose pencil says so, to solvers and to the models that share it."""
+        if self.pencil.large:
+            return self
+        copy = self.replace()
+        copy.pencil = Pencil(self.A, self.E, large=True)
+        return copy
 
     @property
     def T(self) -> StateSpace:
@@ -100,7 +111,10 @@ class StateSpace(System):
     @property
     def poles(self) -> Array:
         """The finite eigenvalues of the pencil, whether or not the ports see them."""
-        return schur_eigenvalues(self.A) if self.pencil.triangular else self._resolvent.poles
+        if self.pencil.triangular:
+            return schur_eigenvalues(self.A)
+        self._require_dense()
+        return self._resolvent.poles
 
     def project(self, V: Array, W: Array | None = None) -> StateSpace:
         """The model (W'AV, W'B, CV, D, W'EV). W defaults to V."""
@@ -108,10 +122,19 @@ class StateSpace(System):
         A, E = W.T @ self.pencil.apply(V), W.T @ self.pencil.mass(V)
         return StateSpace(A, W.T @ self.B, self.C @ V, self.D, E, self.dt)
 
-    def deflated(self) -> Deflated:
-        """Dense, well-scaled matrices without E, and the polynomial part with D as its constant."""
-        self.pencil.require_dense("This computation")
-        return self.cached("deflated", self._deflate)
+    def deflated(self, checked: bool = True) -> Deflated:
+        """Dense, well-scaled matrices without E, and the polynomial part with D as its constant.
+
+        If `checked`, a model for which they would be inaccurate is refused.
+        """
+        if checked:
+            self._require_dense()
+        return self._deflation[0]
+
+    @property
+    def deflation_scaling(self) -> Array | None:
+        """d, such that the states are d times those of `deflated`. None if E is singular."""
+        return self._deflation[1]
 
     def standard(self) -> StateSpace:
         """The same transfer function with dense matrices and no E."""
@@ -127,9 +150,7 @@ class StateSpace(System):
 
     def evaluate(self, points: Array) -> Array:
         if self.large:
-            from mor_core.sampling.evaluation import sample
-
-            return sample(self, points)
+            return sample(self, points, self.pencil)
         return self._deflated_values(points)
 
     def solve_at(self, point: complex) -> Array:
@@ -172,13 +193,13 @@ class StateSpace(System):
     @property
     def _resolvent(self) -> Resolvent:
         def build() -> Resolvent:
-            A, B, C, polynomial = self.deflated()
+            A, B, C, polynomial = self._deflation[0]
             return Resolvent(A, B, C, polynomial[0])
 
         return self.cached("resolvent", build)
 
     def _deflated_values(self, points: Array) -> Array:
-        values, growth = self._resolvent(points), self.deflated().polynomial[1:]
+        values, growth = self._resolvent(points), self._deflation[0].polynomial[1:]
         if growth.any():
             finite = np.isfinite(points)
             values[finite] += np.tensordot(
@@ -190,14 +211,15 @@ class StateSpace(System):
     def _deflates(self) -> bool:
         """Whether the deflated form gives the same response as direct solves."""
         try:
-            A = self.deflated().A
+            A = self._deflation[0].A
         except InputError:
             if self.pencil.is_singular():
                 raise
             return False
         if len(A) == self.states:
             return True
-        sizes = np.abs(self.poles[self.poles != 0]) if self.poles.any() else np.ones(1)
+        poles = self._resolvent.poles
+        sizes = np.abs(poles[poles != 0]) if poles.any() else np.ones(1)
         points = (0.6 + 0.8j) * np.geomspace(sizes.min() / 3, sizes.max() / 3, DEFLATION_PROBES)
         proper, direct = self._resolvent(points), np.array([self.solve_at(s) for s in points])
         misses = np.abs(self._deflated_values(points) - direct).max(axis=(1, 2))
@@ -209,13 +231,38 @@ class StateSpace(System):
             np.all(misses <= DEFLATION_ACCURACY * (floor + np.abs(direct).max(axis=(1, 2))))
         )
 
-    def _deflate(self) -> Deflated:
-        A, B, C, polynomial = dense(self.A), self.B, self.C, self.D[None]
-        if self.E is not None:
-            A, B, C, polynomial = deflate(A, dense(self.E), B, C)
-            polynomial[0] += self.D
-        d = state_scaling(A, B, C)
-        return Deflated(A * d / d[:, None], B / d[:, None], C * d, polynomial)
+    def _require_dense(self) -> None:
+        if self.large:
+            self.on_sparse_path().pencil.require_dense("This computation")
+
+    @property
+    def _deflation(self) -> tuple[Deflated, Array | None]:
+        def build() -> tuple[Deflated, Array | None]:
+            self.pencil.require_dense("This computation")
+            A, B, C, polynomial = dense(self.A), self.B, self.C, self.D[None]
+            columns = np.ones(self.states)
+            if self.E is not None:
+                (A, B, C, polynomial), columns = deflate(A, dense(self.E), B, C)
+                polynomial[0] += self.D
+            d = state_scaling(A, B, C)
+            scaled = Deflated(A * d / d[:, None], B / d[:, None], C * d, polynomial)
+            return scaled, columns * d if len(A) == self.states else None
+
+        return self.cached("deflated", build)
+
+    def _contents(self) -> Iterable[Any]:
+        # Checkpoints hold the digest of A, B, C, Cv, D, E, M, K and Ts, with 0 for those missing.
+        E = 0.0 if self.E is None else self.E
+        return self.A, self.B, self.C, 0.0, self.D, E, 0.0, 0.0, self.dt or 0.0
+
+    def _arguments(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in StateSpace._defining} | vars(self._signals)
+
+    def _redefined(self, name: str, value: Any) -> System:
+        try:
+            return self.replace(**{name: value})
+        except InputError as error:
+            raise InputError(f"{error} To change several matrices, use replace().") from None
 
     def _select(self, outputs: list[int], inputs: list[int], ports: Ports | None) -> StateSpace:
         D = self.D[np.ix_(outputs, inputs)]

@@ -11,7 +11,8 @@ import numpy as np
 
 from mor_core.base.arrays import Array, finite_array
 from mor_core.base.errors import InputError
-from mor_core.systems.base import Ports
+from mor_core.systems.base import System
+from mor_core.systems.signals import Ports
 from mor_core.systems.state_space import StateSpace, polynomial_system
 
 
@@ -20,8 +21,10 @@ class TransferFunction(StateSpace):
 
     For several channels, `num[i][j]` is the numerator from input j to output i, and `den` is
     either nested in the same way or one common polynomial. No coefficient is dropped for being
-    small.
+    small. Once a matrix is assigned to, the coefficients no longer describe it, and become None.
     """
+
+    _defining = (*StateSpace._defining, "num", "den")
 
     def __init__(
         self, num: Any, den: Any, dt: float | None = None, *, ports: Ports | None = None
@@ -45,6 +48,15 @@ class TransferFunction(StateSpace):
                 parts.append(_column(numerators, self.den[rows[0]][j], (p, m), j))
         model = functools.reduce(operator.add, parts)
         super().__init__(model.A, model.B, model.C, model.D, model.E, dt, ports=ports)
+
+    def _redefined(self, name: str, value: Any) -> System:
+        if name in StateSpace._defining:
+            changed = super()._redefined(name, value)
+            vars(changed).update(num=None, den=None)
+            return changed
+        return TransferFunction(
+            **{"num": self.num, "den": self.den, name: value}, **vars(self._signals)
+        )
 
 
 def _polynomials(name: str, value: Any) -> list[list[Array]]:

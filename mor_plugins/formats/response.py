@@ -36,7 +36,7 @@ class NetworkFormat(FileFormat):
     def network_ports(self, system: System) -> Ports:
         """The ports of a whole continuous-time network, or a refusal."""
         ports = self.ports(system.ports, system.inputs)
-        if system.dt or system.inputs != system.outputs or hasattr(system, "parameters"):
+        if system.dt or system.inputs != system.outputs or system.parameters:
             raise InputError(
                 f"A {self.name} file holds one continuous-time network with as many inputs as "
                 f"outputs, and this is {system!r}. Save it as .mat or .npz."

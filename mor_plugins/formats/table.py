@@ -70,7 +70,7 @@ class Table(ResponseFormat):
         )
 
     def check(self, system: System, path: Path) -> None:
-        if hasattr(system, "parameters"):
+        if system.parameters:
             raise InputError(
                 "A table holds one response. Evaluate the model first, or save as .npz."
             )

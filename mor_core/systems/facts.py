@@ -1,0 +1,52 @@
+"""The costly facts that a system remembers, and when it forgets them."""
+
+from __future__ import annotations
+
+import dataclasses
+import weakref
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+from mor_core.base.notices import Notice, collect_notices, notify
+
+T = TypeVar("T")
+
+
+class Facts:
+    """A fact may hold other systems, such as a weight or a stable part, which the user can reach.
+
+    Assigning to one of those voids the facts of every system that holds it.
+    """
+
+    def __init__(self) -> None:
+        self._known: dict[Hashable, tuple[Any, list[Notice]]] = {}
+        self._holders: weakref.WeakSet[Facts] = weakref.WeakSet()
+
+    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
+        if (entry := self._known.get(key)) is None:
+            with collect_notices() as notices:
+                entry = self._known[key] = compute(), notices
+            self._hold((key, entry[0]))
+        value: T = entry[0]
+        for notice in entry[1]:
+            notify(notice)
+        return value
+
+    def forget(self) -> None:
+        holders = list(self._holders)
+        self._known.clear()
+        self._holders.clear()
+        for holder in holders:
+            holder.forget()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Facts, ()
+
+    def _hold(self, item: object) -> None:
+        if isinstance(facts := getattr(item, "_facts", None), Facts):
+            facts._holders.add(self)
+        elif isinstance(item, tuple):
+            for part in item:
+                self._hold(part)
+        elif dataclasses.is_dataclass(item):
+            self._hold(tuple(getattr(item, field.name, None) for field in dataclasses.fields(item)))

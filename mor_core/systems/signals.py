@@ -1,0 +1,77 @@
+"""What a system's signals mean, apart from its dynamics: their time base and their ports."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from mor_core.base.errors import InputError
+from mor_core.base.options import parse
+
+PARAMETER_TYPES = ("S", "Y", "Z", "H", "G")
+
+
+@dataclasses.dataclass(frozen=True)
+class Ports:
+    """What an electrical network's response means: its parameter type and reference impedances.
+
+    `reference` has one value in ohms for each port, real as a rule. It is empty for a part of a
+    network, such as S21 alone.
+    """
+
+    kind: str
+    reference: tuple[Any, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.kind not in PARAMETER_TYPES:
+            raise InputError(
+                f"The parameter type is {self.kind!r}, but must be one of "
+                f"{', '.join(PARAMETER_TYPES)}."
+            )
+        values = parse("The reference impedance", self.reference, tuple[complex, ...])
+        reference = tuple(value if value.imag else value.real for value in values)
+        if not all(value.real > 0 and abs(value) < math.inf for value in values):
+            raise InputError(f"The reference impedances are {reference}, but must be positive.")
+        object.__setattr__(self, "reference", reference)
+
+    def select(self, outputs: Sequence[int], inputs: Sequence[int]) -> Ports | None:
+        """What is left of the meaning for some of the outputs and inputs."""
+        if list(outputs) == list(inputs) and self.kind in "SYZ":
+            return Ports(self.kind, tuple(self.reference[i] for i in inputs if self.reference))
+        return Ports("S") if self.kind == "S" else None
+
+
+@dataclasses.dataclass(frozen=True)
+class Signals:
+    """All that a copy or a reduced model takes over. Each field is an argument of the systems."""
+
+    dt: float | None = None
+    ports: Ports | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "dt", sample_time(self.dt))
+        if not isinstance(self.ports, Ports | None):
+            raise InputError(f"ports is {self.ports!r}. Give None, or as in Ports('S', (50, 50)).")
+
+    def check(self, outputs: int, inputs: int) -> None:
+        count = len(self.ports.reference) if self.ports else 0
+        if count and not count == outputs == inputs:
+            raise InputError(
+                f"{count} reference impedances were given for a system with {outputs} outputs and "
+                f"{inputs} inputs. Give one for each port of a square system."
+            )
+
+
+def sample_time(dt: Any) -> float | None:
+    """A checked sample time; 0 and None both mean continuous time."""
+    if dt is None:
+        return None
+    value: float = parse("The sample time", dt, float)
+    if not 0 <= value < math.inf:
+        raise InputError(
+            f"The sample time is {dt}, but must be positive, or 0 for continuous time. "
+            "Give it in seconds."
+        )
+    return value or None
