@@ -55,6 +55,7 @@ from mor_core.runtime.context import report_progress, using
 from mor_core.runtime.hookspecs import hookimpl
 from mor_core.runtime.registry import Registry, installed_plugins
 from mor_core.systems import (
+    Form,
     FunctionSystem,
     Ports,
     Samples,
@@ -64,6 +65,15 @@ from mor_core.systems import (
     TransferFunction,
 )
 from mor_core.systems.convert import to_control, to_pymor, to_scipy, to_skrf
+
+
+def _notebook_view(result: Result) -> str:
+    from mor_core.report.page import notebook_view
+
+    return notebook_view(result)
+
+
+Result.notebook_view = _notebook_view
 
 __all__ = [
     "AffineSystem",
@@ -78,6 +88,7 @@ __all__ = [
     "ErrorBound",
     "Feature",
     "FileFormat",
+    "Form",
     "Frame",
     "FrequencyGrid",
     "FunctionSystem",

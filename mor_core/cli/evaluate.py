@@ -41,7 +41,7 @@ def evaluate(
         stable = mor.is_stable(instance) if isinstance(instance, mor.StateSpace) else None
         if output:
             mor.save(instance, output, **write)
-        states = getattr(instance, "states", None)
+        states = instance.states
         work.data = {
             "at": {k: float(v) for k, v in values.items()},
             "states": states,

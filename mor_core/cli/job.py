@@ -23,7 +23,7 @@ INTERRUPTED = 130
 class Job:
     """Collects what is to be printed, so that the progress bar is gone by then."""
 
-    def __init__(self, notices: list[str]) -> None:
+    def __init__(self, notices: Sequence[Any]) -> None:
         self.notices = notices
         self.data: dict[str, Any] = {}
         self.text: list[str] = []
@@ -32,7 +32,7 @@ class Job:
         from mor_core.io import load
         from mor_core.runtime.context import current
 
-        return load(source, params=current().settings.params, **options)
+        return load(source, params=current().setting("params"), **options)
 
     def table(self, rows: Iterable[Sequence[str]]) -> None:
         lines = [list(row) for row in rows]

@@ -19,6 +19,8 @@ class Kind(enum.Flag):
     """An accurate dense model in place of a large sparse one."""
     PARAMETRIC = enum.auto()
     """A `ParametricSystem` only: as samples with SAMPLES, and else with its matrices."""
+    SECOND_ORDER = enum.auto()
+    """A `SecondOrder` as it was given. The method keeps that structure, and returns one."""
 
 
 class Step(enum.Flag):

@@ -39,7 +39,7 @@ class Reduction:
     """What a method returns. The core measures the model and checks the certificate."""
 
     model: Any
-    """A `StateSpace` in the task's frame, or a `ParametricSystem` for a parametric task."""
+    """A `StateSpace` in the task's frame; a `SecondOrder` or `ParametricSystem` for such a task."""
     error_bound: ErrorBound | None = None
     level: float | None = None
     """The gamma that a convex program reached on its grid."""

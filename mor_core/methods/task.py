@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 from mor_core.analysis import Curve, Passivity, decompose
 from mor_core.base.arrays import Array
@@ -38,6 +38,9 @@ class Task:
     """Whether the core could check a certificate."""
     measure: Callable[[StateSpace], Curve] | None = None
     """The exact error of a candidate, where there is one. The result is kept for verification."""
+    chosen_solver: ConicSolver | None = None
+    chosen_positivity: PositivityConstraint | None = None
+    """Those of the request. A task made by hand may leave them to the settings."""
 
     @property
     def model(self) -> StateSpace:
@@ -55,24 +58,21 @@ class Task:
 
     @property
     def solver(self) -> ConicSolver:
-        solver: ConicSolver = current().plugin("solvers", "solver")
-        return solver
+        """The conic solver to use."""
+        return self.chosen_solver or current().plugin("solvers", "solver")
 
     @property
     def positivity(self) -> PositivityConstraint:
-        constraint: PositivityConstraint = current().plugin(
-            "positivity", "positivity", self._usual_positivity()
-        )
-        return constraint
-
-    def _usual_positivity(self) -> str:
-        return "exchange"
+        """The way to impose positivity at all frequencies."""
+        usual = usual_positivity(self.system, self.passivity)
+        return self.chosen_positivity or current().plugin("positivity", "positivity", usual)
 
     def method(self, choice: Any) -> Any:
         """The `Reducer` that a name stands for in this job, for a method that builds on another."""
         return current().registry.get("methods", choice)
 
-    def replace(self, **changes: Any) -> Task:
+    def replace(self, **changes: Any) -> Self:
+        """A copy with other values for some fields."""
         return dataclasses.replace(self, **changes)
 
     def adopt(self, model: System) -> StateSpace:
@@ -96,3 +96,10 @@ class Task:
                 f"{self.kept + self.order} is not. The nearest orders are {below} and "
                 f"{below + step}; hinf takes any order."
             )
+
+
+def usual_positivity(system: System, passivity: Passivity | None) -> str:
+    """The constraint for a request that names none. Only sums of squares cover a parameter box."""
+    if not system.parameters:
+        return "exchange"
+    return "gram-pair" if min(system.shape) == 1 and passivity != "bounded-real" else "gram"

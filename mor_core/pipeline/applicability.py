@@ -5,29 +5,23 @@ from __future__ import annotations
 from mor_core.base.errors import NotApplicableError
 from mor_core.methods.capabilities import Capabilities, Feature, Kind
 from mor_core.methods.reducer import Reducer
-from mor_core.parametric import ParametricFunction, ParametricSamples
 from mor_core.pipeline.request import Request
 from mor_core.runtime.context import current
-from mor_core.systems import FunctionSystem, Samples
+from mor_core.systems import Form
 
 
 def obstacle(request: Request, capabilities: Capabilities) -> str | None:
     """Why a method with these capabilities cannot take the request, or None if it can."""
     system, takes = request.system, capabilities.takes
-    if hasattr(system, "parameters"):
-        if Kind.PARAMETRIC not in takes:
-            return "does not take parametric systems"
-        if isinstance(system, ParametricSamples | ParametricFunction) and Kind.SAMPLES not in takes:
-            return "needs matrices, and this input is only a frequency response"
-    elif Kind.PARAMETRIC in takes:
-        return "takes only parametric systems"
-    elif isinstance(system, Samples | FunctionSystem):
-        if Kind.SAMPLES not in takes:
-            return "needs matrices, and this input is only a frequency response"
-    elif getattr(system, "large", False) and takes == Kind.DENSE:
-        return (
-            f"needs dense matrices, and this sparse model has {getattr(system, 'states', 0)} states"
-        )
+    if bool(system.parameters) != (Kind.PARAMETRIC in takes):
+        return f"{'does not take' if system.parameters else 'takes only'} parametric systems"
+    if system.form in (Form.SAMPLES, Form.FUNCTION) and Kind.SAMPLES not in takes:
+        return "needs matrices, and this input is only a frequency response"
+    if takes == Kind.SECOND_ORDER and system.form is not Form.SECOND_ORDER:
+        return "needs a second-order model, with M, D and K"
+    structured = Kind.SECOND_ORDER in takes and system.form is Form.SECOND_ORDER
+    if takes & ~Kind.SECOND_ORDER == Kind.DENSE and system.large and not structured:
+        return f"needs dense matrices, and this sparse model has {system.states} states"
     # Any method's error can be measured over a band or under weights, so those only need a notice.
     missing = request.features & ~(capabilities.accepts | capabilities.promises) & ~MEASURED_ONLY
     return f"cannot honour the request for {' and '.join(missing.words)}" if missing else None

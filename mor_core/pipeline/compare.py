@@ -13,14 +13,13 @@ from mor_core.base.errors import InputError, MorError
 from mor_core.base.notices import collect_notices
 from mor_core.linalg import norm
 from mor_core.pipeline.applicability import applicable_methods
-from mor_core.pipeline.prepare import make_gauge
 from mor_core.pipeline.request import Request, make_request
 from mor_core.pipeline.result import Result, to_json
-from mor_core.pipeline.run import check_settings, run
-from mor_core.runtime.context import using
+from mor_core.pipeline.run import run
+from mor_core.runtime.context import current, job
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.sampling.cluster import connected
-from mor_core.verification.gauges import ExactGauge
+from mor_core.verification.exact import ExactGauge
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,13 +52,17 @@ class Comparison:
 
     @property
     def results(self) -> list[Result]:
+        """Those of the methods that gave one."""
         return [entry.result for entry in self.entries if entry.result]
 
     def to_dict(self) -> dict[str, Any]:
+        """Everything but the models, as plain JSON values."""
         results = [entry.to_dict() for entry in self.entries]
         return {"order": self.order, "results": results, "notices": list(self.notices)}
 
     def rows(self) -> list[tuple[str, ...]]:
+        """The table, with its heading first."""
+
         def number(value: float | None) -> str:
             return "-" if value is None else f"{value:.5g}"
 
@@ -81,6 +84,7 @@ class Comparison:
         return rows
 
     def remarks(self) -> list[str]:
+        """The best lower bound, and why some methods gave no result."""
         bound = max((r.lower_bound or 0 for r in self.results if r.order == self.order), default=0)
         failures = [f"{e.method}: {e.failure}" for e in self.entries if e.failure]
         return [f"Proved lower bound at order {self.order}: {bound:.5g}"] * bool(bound) + failures
@@ -96,19 +100,22 @@ def compare(
 ) -> Comparison:
     """Run each applicable method, or those given. One that fails does not stop the rest.
 
-    `settings` are those of `reduce`. A method's option goes to the methods that have it.
+    Args:
+        system: as for `reduce`.
+        order: the states of each result.
+        methods: registered names or objects. By default all that can take the request.
+        settings: those of `reduce`. A method's option goes to the methods that have it.
     """
     outer = {key: settings.pop(key, None) for key in ("config", "registry", "progress")}
-    with using(order=order, options=settings, verify=True, **outer) as context, connected():
-        if (order := context.settings.order) is None or order < 0:
+    with job(order=order, options=settings, verify=True, **outer) as chosen, connected():
+        if (order := chosen.order) is None or order < 0:
             raise InputError(f"The order is {order}, but a comparison needs one. Give 0 or more.")
-        check_settings()
         with collect_notices() as notices:
-            request = make_request(system, context.settings)
+            request = make_request(system, chosen)
             _share_work(request)
         choices = applicable_methods(request) if methods is None else methods
-        reducers = [context.registry.get("methods", choice) for choice in choices]
-        options = {key.replace("-", "_"): v for key, v in context.settings.options_of().items()}
+        reducers = [current().registry.get("methods", choice) for choice in choices]
+        options = {key.replace("-", "_"): value for key, value in chosen.options_of().items()}
         for key in options.keys() - {o.name for reducer in reducers for o in reducer.options()}:
             raise InputError(f"None of the methods has the option {key!r}. See `mor plugins NAME`.")
         entries = [_entry(request, reducer, options) for reducer in reducers]
@@ -117,10 +124,9 @@ def compare(
 
 
 def _share_work(request: Request) -> None:
-    if not hasattr(request.system, "parameters"):
-        with blas_threads_for(getattr(request.system, "states", 0)):
-            if isinstance(gauge := make_gauge(request), ExactGauge) and gauge.norm:
-                balance(gauge.stable)
+    with blas_threads_for(request.system.states or 0):
+        if isinstance(gauge := request.gauge, ExactGauge) and gauge.norm:
+            balance(gauge.stable)
 
 
 def _entry(request: Request, reducer: Any, options: dict[str, Any]) -> Entry:
@@ -135,9 +141,7 @@ def _entry(request: Request, reducer: Any, options: dict[str, Any]) -> Entry:
 
 
 def _h2_error(request: Request, result: Result) -> float | None:
-    if hasattr(request.system, "parameters") or not isinstance(
-        gauge := make_gauge(request), ExactGauge
-    ):
+    if not isinstance(gauge := request.gauge, ExactGauge):
         return None
     with collect_notices(), blas_threads_for(gauge.stable.states):
         parts, own = gauge.parts, decompose(result.model)

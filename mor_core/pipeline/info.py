@@ -17,11 +17,11 @@ from mor_core.analysis import (
 from mor_core.analysis.passivity import natural_passivity
 from mor_core.base.arrays import Array
 from mor_core.base.errors import ConvergenceError
-from mor_core.base.notices import collect_notices, notify
+from mor_core.base.notices import Code, collect_notices, notify
 from mor_core.linalg import gains
 from mor_core.pipeline.request import chosen_system
 from mor_core.pipeline.result import to_json
-from mor_core.runtime.context import using
+from mor_core.runtime.context import job
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.systems import Samples, SecondOrder, StateSpace, System
 
@@ -33,11 +33,15 @@ def info(system: Any, **settings: Any) -> dict[str, Any]:
 
     What has no meaning for the input is None. Hankel singular values and suggested orders are
     those of the stable part.
+
+    Args:
+        system: as for `reduce`.
+        settings: those of `reduce`, such as `channel` and `dt`.
     """
-    with using(**settings) as context, collect_notices() as notices:
-        source = chosen_system(system, context.settings)
+    with job(**settings) as chosen, collect_notices() as notices:
+        source = chosen_system(system, chosen)
         facts = _basics(source)
-        with blas_threads_for(getattr(source, "states", 0)):
+        with blas_threads_for(source.states or 0):
             if isinstance(source, Samples):
                 facts |= _of_samples(source)
             elif isinstance(source, StateSpace | SecondOrder):
@@ -52,13 +56,13 @@ def _basics(system: System) -> dict[str, Any]:
         *("hankel_singular_values", "suggested_orders", "samples", "frequency_range", "peak_gain"),
     ]
     return {
-        "states": getattr(system, "states", None),
+        "states": system.states,
         "inputs": system.inputs,
         "outputs": system.outputs,
         "dt": system.dt,
         "parameter_type": system.ports and system.ports.kind,
         "reference_impedances": system.ports and system.ports.reference,
-        "parameters": getattr(system, "parameters", None),
+        "parameters": system.parameters or None,
     } | dict.fromkeys(unknown)
 
 
@@ -84,10 +88,13 @@ def _of_model(model: StateSpace | SecondOrder) -> dict[str, Any]:
     try:
         values, peak = hankel_singular_values(model), peak_gain(parts.stable).value
     except ConvergenceError as error:
-        notify(f"Norms and Hankel singular values are not available. {error}")
+        notify(f"Norms and Hankel singular values are not available. {error}", Code.NOT_AVAILABLE)
         return facts
     if parts.kept.states:
-        notify("The norms are infinite. The Hankel singular values are those of the stable part.")
+        notify(
+            "The norms are infinite. The Hankel singular values are those of the stable part.",
+            Code.PART_KEPT,
+        )
     return facts | {
         **({} if model.large else _passivity(model)),
         "hinf_norm": math.inf if parts.kept.states else peak,

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Mapping
-from typing import Any, Literal, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
+from mor_core.base.arrays import Array
+from mor_core.base.notices import Notice
 from mor_core.methods.reducer import ErrorBound
-
-ErrorKind: TypeAlias = Literal["exact", "estimated", "samples"]
+from mor_core.verification.gauge import ErrorKind
 
 _KIND_WORDS = {"exact": "exact", "estimated": "estimated", "samples": "on the samples"}
+_NOT_IN_JSON = ("model", "request", "V", "W")
 _PROOFS = {"hankel": "Hankel singular value", "certificate": "dual certificate"}
 
 
@@ -41,22 +43,29 @@ class Result:
     training_error: float | None = None
     """For a parametric model: the largest error at the parameter values that it was fitted to."""
     validation_error: float | None = None
-    """And at values that the fit did not see."""
+    """And at values that the fit did not see. None if the source is only samples."""
     level: float | None = None
     """The gamma that the method's convex program reached."""
     stable: bool | None = None
     passive: bool | None = None
-    notices: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     details: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    """Mostly the method's own figures, which the core has not checked."""
     request: Any = None
     """What was asked for: the source system, the objective and the settings."""
+    V: Array | None = None
+    """If the model is the projection (W'EV, W'AV, W'B, CV) of the input: x is about V x_r."""
+    W: Array | None = None
+    notebook_view: ClassVar[Callable[[Result], str] | None] = None
+    """Draws a result as HTML. The layer that has the plots fills this in."""
 
     def replace(self, **changes: Any) -> Result:
+        """A copy with other values for some fields."""
         return dataclasses.replace(self, **changes)
 
     def to_dict(self) -> dict[str, Any]:
-        """Everything but the model, as plain JSON values. Infinity becomes None."""
-        fields = [f.name for f in dataclasses.fields(self) if f.name not in ("model", "request")]
+        """Everything but the model and its bases, as plain JSON values. Infinity becomes None."""
+        fields = [f.name for f in dataclasses.fields(self) if f.name not in _NOT_IN_JSON]
         values = {name: getattr(self, name) for name in fields}
         bound = self.error_bound
         values["error_bound_of"] = None if bound is None else bound.of
@@ -90,16 +99,15 @@ class Result:
         for key, value in self.details.items():
             if isinstance(value, float | int | str | dict):
                 text = f"{value:.6g}" if isinstance(value, float) else str(value)
-                rows.append((key.replace("_", " "), text))
+                own = " (the method's own)" if key in vars(self) else ""
+                rows.append((key.replace("_", " "), text + own))
         for label, verdict in ("stable", self.stable), ("passive", self.passive):
             if verdict is not None:
                 rows.append((label, "yes" if verdict else "no"))
         return [*rows, ("time", f"{self.seconds:.2f} s")]
 
-    def _repr_html_(self) -> str:
-        from mor_core.report.page import notebook_view
-
-        return notebook_view(self)
+    def _repr_html_(self) -> str | None:
+        return Result.notebook_view(self) if Result.notebook_view else None
 
     def __repr__(self) -> str:
         rows = self.rows() + [("note", notice) for notice in self.notices]
@@ -119,4 +127,4 @@ def to_json(value: Any) -> Any:
         return [to_json(value.real), to_json(value.imag)]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
-    return value
+    return str(value) if isinstance(value, Notice) else value

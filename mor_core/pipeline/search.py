@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mor_core.base.errors import NotApplicableError, ResourceError, UnmetError
+from mor_core.base.notices import Code
 from mor_core.pipeline.result import Result
 from mor_core.runtime.context import report_progress
 from mor_core.systems import Samples
@@ -113,4 +114,4 @@ class OrderSearch:
 
 
 def _went_unstable(result: Result) -> bool:
-    return any("reduced model is unstable" in notice for notice in result.notices)
+    return any(notice.code is Code.MADE_UNSTABLE for notice in result.notices)

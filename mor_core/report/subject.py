@@ -11,12 +11,11 @@ from mor_core.analysis import decompose
 from mor_core.base.arrays import Array
 from mor_core.base.notices import collect_notices
 from mor_core.frequency.objective import Objective
-from mor_core.methods.parametric import objective_at
 from mor_core.parametric import Chebyshev, ParametricSamples, ParametricSystem
+from mor_core.parametric.systems import objective_at
 from mor_core.pipeline import Result
-from mor_core.pipeline.parametric import instance_samples
-from mor_core.pipeline.prepare import make_gauge
 from mor_core.systems import Samples, StateSpace, System
+from mor_core.verification.instances import instance_samples
 
 _subjects: weakref.WeakKeyDictionary[Result, Subject] = weakref.WeakKeyDictionary()
 
@@ -40,7 +39,7 @@ class Subject:
 
     @property
     def known_in_full(self) -> bool:
-        return hasattr(self.source, "states") and not getattr(self.source, "large", False)
+        return self.source.states is not None and not self.source.large
 
 
 def subject_of(result: Result) -> Subject:
@@ -65,15 +64,13 @@ def _subject(result: Result) -> Subject:
         source, model = source.instance(point), model.instance(point).state_space()
         samples = instance_samples(source, objective.band)
     else:
-        gauge = make_gauge(request)
+        gauge, model = request.gauge, model.state_space()
         poles = np.array(
             [gauge.frame.point(pole) for pole in decompose(model).stable.poles], complex
         )
         peak = gauge.frame.frequency([result.error_frequency or 0.0])
-        samples, values = (
-            Samples(*gauge.trace(poles[np.isfinite(poles)], peak), source.dt),
-            gauge.hankel_values(),
-        )
+        w, response = gauge.trace(poles[np.isfinite(poles)], peak)
+        samples, values = Samples(w, response, source.dt), gauge.hankel_values()
     shown = samples.subset((samples.frequencies > 0) & np.isfinite(samples.frequencies))
     return Subject(
         source,

@@ -14,17 +14,18 @@ import numpy as np
 
 from mor_core.analysis import Curve, Parts, Peak, balance, decompose
 from mor_core.base.arrays import Array
-from mor_core.base.errors import ConvergenceError, InputError, NotApplicableError
-from mor_core.base.notices import collect_notices, notify
+from mor_core.base.errors import ConvergenceError, InputError
+from mor_core.base.notices import Code, collect_notices, notify
 from mor_core.frequency.frame import Frame, natural_scale
+from mor_core.frequency.grids import at_least
 from mor_core.frequency.objective import WHOLE_AXIS, Objective
 from mor_core.linalg import gains
-from mor_core.methods.capabilities import Capabilities, Kind, Step
-from mor_core.pipeline.result import ErrorKind
 from mor_core.rational.adaptive import AdaptiveSamples
 from mor_core.runtime.context import current
-from mor_core.systems import FunctionSystem, Samples, SecondOrder, StateSpace, System
-from mor_core.verification.gauges import ExactGauge, Gauge, unbounded_error
+from mor_core.systems import Form, Samples, SecondOrder, StateSpace, System
+from mor_core.verification.exact import ExactGauge, unbounded_error
+from mor_core.verification.gauge import ErrorKind
+from mor_core.verification.response import ResponseGauge
 
 AGREEMENT = 3e-3
 """The guide is trusted where it predicts the true error to this share."""
@@ -35,31 +36,37 @@ FIRST_ACCURACY = 1e-4
 FLAT = 1e-4
 DENSE_ENOUGH = 600
 """From this many true samples on, a method gets those alone."""
+FEWEST_SAMPLES = 200
 CHECKED_PEAKS = 4
 GRAMIAN_ERROR = 1e-9
 
 
-class EstimateGauge(Gauge):
+class EstimateGauge(ResponseGauge):
     def __init__(self, system: System, objective: Objective) -> None:
         self._system, self._asked, self.shape, self.stale = system, objective, system.shape, False
         if isinstance(system, SecondOrder) and system.definite:
-            notify("The full model is stable: M, D and K are positive definite.")
+            notify(
+                "The full model is stable: M, D and K are positive definite.", Code.SOURCE_STABILITY
+            )
             self.parts = Parts(
                 system.first_order(),
                 StateSpace.gain(np.zeros(self.shape)),
                 np.zeros((0, *self.shape)),
             )
-        elif isinstance(system, FunctionSystem):
-            notify("The function is assumed to be stable; only its values on the axis are used.")
+        elif system.form is Form.FUNCTION:
+            notify(
+                "The function is assumed to be stable; only its values on the axis are used.",
+                Code.SOURCE_STABILITY,
+            )
         else:
             self.parts = decompose(system)
-        settings = current().settings
-        self._by_gramians = isinstance(system, StateSpace) and objective.band == WHOLE_AXIS
-        self._by_gramians &= settings.scheduler is None and settings.checkpoint is None
+        sampled = any(current().setting(name) is not None for name in ("scheduler", "checkpoint"))
+        first_order = system.form is Form.STATE_SPACE
+        self._by_gramians = first_order and objective.band == WHOLE_AXIS and not sampled
 
     @property
     def frame(self) -> Frame:
-        return self._surrogate.frame if self._surrogate else self._range[0]
+        return self.surrogate.frame if self.surrogate else self._range[0]
 
     @property
     def objective(self) -> Objective:
@@ -67,8 +74,8 @@ class EstimateGauge(Gauge):
 
     @cached_property
     def norm(self) -> float:
-        if self._surrogate:
-            return self._surrogate.norm
+        if self.surrogate:
+            return self.surrogate.norm
         guide = self._resolved(1e-2 * self._sampler.peak)
         w = guide.grid()
         values = guide.response(w)
@@ -78,40 +85,23 @@ class EstimateGauge(Gauge):
             return min(peak, float(self.objective.gains(w, whole).max()))
         return peak
 
-    def stand_in(
-        self, capabilities: Capabilities, tolerance: float | None
-    ) -> tuple[System, Frame, ExactGauge | None]:
-        """What a method gets in place of the stable part, and the gauge of that if it is exact."""
-        self.stale = False
-        if self.parts and Kind.SPARSE in capabilities.takes:
-            frame = Frame(self._system.dt if Step.CONTINUOUS in capabilities.steps else None)
-            return frame.forward(self.parts.stable), frame, None
-        if surrogate := self._surrogate:
-            return surrogate.stable, surrogate.frame, surrogate
-        if Kind.SAMPLES not in capabilities.takes:
-            raise NotApplicableError(
-                "This request is met by sampling, and the method takes no samples. Use hinf."
-            )
+    def exact_for(self, system: System) -> ExactGauge | None:
+        return None if system.large or not self.surrogate else self.surrogate.exact_for(system)
+
+    def samples(self, tolerance: float | None) -> Samples:
+        """The stable part in the gauge's frame, resolved well below the error that is wanted."""
         guide = self._resolved(
             GUIDE_ERROR * tolerance if tolerance else FIRST_ACCURACY * self._sampler.peak
         )
-        w = (
-            guide.grid()
-            if len(guide.samples.frequencies) < DENSE_ENOUGH
-            else guide.samples.frequencies
-        )
-        while len(w) < 200:
-            w = np.union1d(w, (w[1:] + w[:-1]) / 2)
+        true = guide.samples
+        w = guide.grid() if len(true.frequencies) < DENSE_ENOUGH else true.frequencies
+        w = at_least(w, FEWEST_SAMPLES)
         values = guide.response(w)
-        values[np.searchsorted(w, guide.samples.frequencies).clip(max=len(w) - 1)] = (
-            guide.samples.values
-        )
+        values[np.searchsorted(w, true.frequencies).clip(max=len(w) - 1)] = true.values
         if self.objective.band[1] == math.inf and self.parts:
-            w, values = (
-                np.append(w, np.inf),
-                np.concatenate([values, self.values(np.array([np.inf]))]),
-            )
-        return Samples(w, values), self.frame, None
+            w = np.append(w, np.inf)
+            values = np.concatenate([values, self.values(w[-1:])])
+        return Samples(w, values)
 
     def values(self, frequencies: Array) -> Array:
         """True samples of the stable part."""
@@ -134,8 +124,8 @@ class EstimateGauge(Gauge):
         return values
 
     def trace(self, poles: Array, peaks: Array) -> tuple[Array, Array]:
-        if self._surrogate:
-            w, values = self._surrogate.trace(poles, peaks)
+        if self.surrogate:
+            w, values = self.surrogate.trace(poles, peaks)
         else:
             grid = self._sampler.grid(poles)
             w, values = (
@@ -145,10 +135,10 @@ class EstimateGauge(Gauge):
         return w, values + (np.nan_to_num(self.parts.kept.response(w)) if self.parts else 0)
 
     def hankel_values(self) -> Array:
-        return self._surrogate.hankel_values() if self._surrogate else np.zeros(0)
+        return self.surrogate.hankel_values() if self.surrogate else np.zeros(0)
 
     def floor(self, order: int) -> float:
-        if not (self.parts and self.parts.proved and self._asked.plain and self._surrogate):
+        if not (self.parts and self.parts.proved and self._asked.plain and self.surrogate):
             return 0.0
         balancing = balance(self.parts.stable)
         return max(
@@ -181,7 +171,7 @@ class EstimateGauge(Gauge):
     def _by_surrogate(
         self, model: StateSpace, approximation: Callable[[Array], Array]
     ) -> Peak | None:
-        if (surrogate := self._surrogate) is None:
+        if (surrogate := self.surrogate) is None:
             return None
         curve = surrogate.curve(surrogate.frame.forward(model.standard()))
         peaks = curve.maxima(1 - AGREEMENT, most=2)
@@ -192,7 +182,7 @@ class EstimateGauge(Gauge):
         ):
             return true.peak
         # The surrogate is not good enough for this error, so samples take over.
-        self._surrogate, self.stale = None, True
+        self.surrogate, self.stale = None, True
         return None
 
     def _by_interpolant(self, approximation: Callable[[Array], Array], poles: Array) -> Peak:
@@ -234,12 +224,14 @@ class EstimateGauge(Gauge):
             notify(
                 f"Sampling stopped at {len(guide.samples.frequencies)} frequencies, which predict "
                 f"others only to {guide.accuracy:.2g}. The error may be larger between them; a "
-                "narrower band would help."
+                "narrower band would help.",
+                Code.SAMPLED_ONLY,
             )
         return guide
 
     @cached_property
-    def _surrogate(self) -> ExactGauge | None:
+    def surrogate(self) -> ExactGauge | None:
+        """The gauge of a dense model from low-rank Gramians, for as long as that is good enough."""
         if not (self._by_gramians and self.parts):
             return None
         try:
@@ -316,6 +308,7 @@ def _settling_frequency(system: System) -> float:
         )
     high = float(w[moving[-1] + 1]) if len(moving) else 1.0
     notify(
-        f"No band was given. The function settles by {high:.2g} rad/s, and is sampled up to there."
+        f"No band was given. The function settles by {high:.2g} rad/s, and is sampled up to there.",
+        Code.INPUT_INTERPRETED,
     )
     return high

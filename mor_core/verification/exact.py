@@ -1,9 +1,8 @@
-"""Measuring a model's error against a system that is known in full, or by its samples."""
+"""Measuring a model against a system that is known in full."""
 
 from __future__ import annotations
 
 import math
-from abc import ABC, abstractmethod
 from functools import cached_property
 
 import numpy as np
@@ -13,84 +12,20 @@ from mor_core.analysis.level_set import error_curve
 from mor_core.base.arrays import Array
 from mor_core.base.errors import InputError
 from mor_core.base.notices import collect_notices
-from mor_core.certificates.dual import Certificate
-from mor_core.frequency.frame import Frame, natural_frame
+from mor_core.frequency.frame import natural_frame
 from mor_core.frequency.grids import pole_aware, within
 from mor_core.frequency.objective import Objective
 from mor_core.linalg import norm
-from mor_core.pipeline.result import ErrorKind
-from mor_core.systems import Samples, StateSpace, System
+from mor_core.systems import StateSpace, System
+from mor_core.verification.gauge import ErrorKind
+from mor_core.verification.response import ResponseGauge
 
 NORM_TOLERANCE = 1e-3
 """The norm only scales the relative error. It is located to rounding, and certified to this."""
 SAME_POLYNOMIAL = 1e-9
 
 
-class Gauge(ABC):
-    """Measures in a frame of its own. Models come in the user's units.
-
-    `parts` is what a method may split off and keep, or None if the system has no such parts.
-    """
-
-    parts: Parts | None = None
-    shape: tuple[int, int]
-    stale = False
-    """Whether the stand-in that a method was given has been corrected since."""
-    _frame: Frame
-    _objective: Objective
-
-    @property
-    def frame(self) -> Frame:
-        return self._frame
-
-    @property
-    def objective(self) -> Objective:
-        """In the gauge's frame."""
-        return self._objective
-
-    @cached_property
-    @abstractmethod
-    def norm(self) -> float:
-        """What the relative error is relative to."""
-
-    @abstractmethod
-    def error(self, model: StateSpace, whole: bool) -> tuple[Peak, ErrorKind]:
-        """The error of a model of the stable part, or of the `whole` system."""
-
-    @abstractmethod
-    def values(self, frequencies: Array) -> Array | None:
-        """The true response of the stable part, where it is known and counts."""
-
-    @abstractmethod
-    def trace(self, poles: Array, peaks: Array) -> tuple[Array, Array]:
-        """Frequencies in rad/s and the whole system's response, for plots, without costly work.
-
-        They resolve a model with these poles and include the `peaks`, both in the gauge's frame.
-        """
-
-    def hankel_values(self) -> Array:
-        """Those of the stable part, if they come cheaply."""
-        return np.zeros(0)
-
-    def floor(self, order: int) -> float:
-        """Hankel singular value `order` + 1, where that is a bound; otherwise 0."""
-        return 0.0
-
-    def proves(self, certificate: Certificate, order: int) -> float:
-        """The error that the certificate shows to be out of reach at this order."""
-        w, (low, high) = certificate.frequencies, self.objective.band
-        scalar_weights = all(weight.shape == (1, 1) for weight in self.objective.weights)
-        if len(certificate.poles) < order or np.any((w < low) | (w > high)):
-            return 0.0
-        if not (scalar_weights or self.shape == (1, 1)) or (values := self.values(w)) is None:
-            return 0.0
-        return certificate.level(values, self.objective.gains(w, np.ones((len(w), 1, 1))))
-
-    def _in_user_units(self, peak: Peak) -> Peak:
-        return Peak(peak.value, float(self.frame.source_frequency(peak.frequency)))
-
-
-class ExactGauge(Gauge):
+class ExactGauge(ResponseGauge):
     """For dense models, by the level-set iteration."""
 
     parts: Parts
@@ -113,6 +48,9 @@ class ExactGauge(Gauge):
                 curve.peak.value, float(self.objective.gains(curve.frequencies, values).max())
             )
         return curve.peak.value
+
+    def exact_for(self, system: System) -> ExactGauge | None:
+        return self if system is self.stable else None
 
     def curve(self, model: StateSpace) -> Curve:
         """The error of a proper model in the gauge's frame, remembered by the model's entries."""
@@ -167,38 +105,6 @@ class ExactGauge(Gauge):
         poles = np.concatenate([self.stable.poles, own[np.isfinite(own)], self.objective.poles])
         grid = pole_aware(poles, self.objective.band)
         return self._in_user_units(Curve(grid, gain(grid)).refined(gain).peak)
-
-
-class SampleGauge(Gauge):
-    """For samples, on those samples."""
-
-    def __init__(self, samples: Samples, objective: Objective) -> None:
-        self._source, self.shape = samples, samples.shape
-        self._frame = natural_frame(samples)
-        self.samples, self._objective = self.frame.samples(samples), objective.in_frame(self.frame)
-        self._user_objective = objective
-
-    @cached_property
-    def norm(self) -> float:
-        return float(self.objective.gains(self.samples.frequencies, self.samples.values).max())
-
-    def error(self, model: StateSpace, whole: bool) -> tuple[Peak, ErrorKind]:
-        w = self._source.frequencies
-        errors = self._user_objective.gains(w, self._source.values - model.response(w))
-        return Curve(w, errors).peak, "samples"
-
-    def trace(self, poles: Array, peaks: Array) -> tuple[Array, Array]:
-        return self._source.frequencies, self._source.values
-
-    def values(self, frequencies: Array) -> Array | None:
-        known = self.samples.frequencies
-        places = np.searchsorted(known, frequencies).clip(max=len(known) - 1)
-        if not np.array_equal(known[places], frequencies):
-            return None
-        # A frequency that is named several times stands for its repeated samples in turn.
-        turn = np.arange(len(places)) - np.searchsorted(frequencies, frequencies)
-        later = (places + turn).clip(0, len(known) - 1)
-        return np.asarray(self.samples.values[np.where(known[later] == frequencies, later, places)])
 
 
 def unbounded_error(own: Parts, whole: Parts | None, band: tuple[float, float]) -> Peak | None:

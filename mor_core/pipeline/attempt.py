@@ -1,0 +1,171 @@
+"""One method at one order: prepare, reduce, restore, verify."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from mor_core.analysis import balance, check_passivity
+from mor_core.base.errors import UnmetError
+from mor_core.base.notices import Code, collect_notices, notify
+from mor_core.linalg import norm
+from mor_core.methods.capabilities import Kind
+from mor_core.methods.reducer import ErrorBound, Reducer, Reduction
+from mor_core.methods.task import Task
+from mor_core.parametric import ParametricSamples, ParametricSystem
+from mor_core.pipeline.applicability import MEASURED_ONLY
+from mor_core.pipeline.prepare import prepare
+from mor_core.pipeline.request import Request
+from mor_core.pipeline.result import Result
+from mor_core.pipeline.verify import verify
+from mor_core.runtime.context import report_progress
+from mor_core.runtime.resources import blas_threads_for
+from mor_core.systems import Form, SecondOrder, StateSpace, System
+from mor_core.verification.exact import ExactGauge
+from mor_core.verification.gauge import Candidate
+
+REFITS = 3
+INTERPOLATES = 1e-12
+"""A model meets an interpolation condition to this share of its size."""
+
+
+def attempt(request: Request, reducer: Reducer, order: int, tolerance: float | None) -> Result:
+    """A method that saw a stand-in runs again if verification had to correct that."""
+    result = _once(request, reducer, order, tolerance)
+    if request.settings.verify and Kind.SPARSE not in reducer.capabilities.takes:
+        for _ in range(REFITS):
+            if request.gauge.stale:
+                result = _once(request, reducer, order, tolerance)
+    return result
+
+
+def _once(request: Request, reducer: Reducer, order: int, tolerance: float | None) -> Result:
+    capabilities = reducer.capabilities
+    with collect_notices() as notices:
+        if unused := request.features & MEASURED_ONLY & ~capabilities.accepts:
+            notify(
+                f"{reducer.name} does not take the {' or '.join(unused.words)} into account; "
+                "only the measured error does.",
+                Code.REQUEST_IGNORED,
+            )
+        prepared = prepare(request, capabilities, order, tolerance)
+        task = prepared.task
+        minimal = None if prepared.whole else _minimal_model(request, task)
+        if minimal is not None and _satisfies(minimal, task):
+            found = Reduction(minimal)
+        elif minimal is not None:
+            rounded = minimal.states + -minimal.states % reducer.order_step(minimal)
+            found = _run_method(reducer, task.replace(order=rounded), order)
+        else:
+            found = _run_method(reducer, task, order)
+        part, restored = prepared.restore(found)
+        result = Result(
+            restored.model,
+            reducer.name,
+            _finite_states(part.model) + task.kept,
+            solver=task.solver.name if capabilities.conic else None,
+            positivity=task.positivity.name if capabilities.conic else None,
+            error_bound=_labelled(restored.error_bound, task),
+            level=restored.level,
+            details=restored.details,
+            request=request,
+            V=restored.V,
+            W=restored.W,
+        )
+        if request.settings.verify:
+            seen = task.system.points if isinstance(task.system, ParametricSamples) else None
+            candidate = Candidate(reducer.name, restored.model, part.model, prepared.whole, seen)
+            try:
+                result = verify(request, candidate, restored.certificate, result)
+            except UnmetError as error:
+                error.result = error.result and error.result.replace(notices=tuple(notices))
+                raise
+    return result.replace(notices=tuple(notices))
+
+
+def _run_method(reducer: Reducer, task: Task, asked: int) -> Reduction:
+    reducer.check(task)
+    report_progress(f"Reducing with {reducer.name}")
+    size = 0 if reducer.capabilities.conic else task.system.states or 0
+    with blas_threads_for(max(size, task.order)), collect_notices() as notices:
+        found = reducer.reduce(task)
+    for notice in notices:
+        notify(notice)
+    states = _checked_states(reducer, found, task)
+    if states < task.order and not any(notice.code is Code.FEWER_STATES for notice in notices):
+        text = f"{reducer.name} needed only {states + task.kept} of the {asked} states."
+        notify(text, Code.FEWER_STATES)
+    return dataclasses.replace(found, W=found.V) if found.W is None else found
+
+
+def _checked_states(reducer: Reducer, found: Reduction, task: Task) -> int:
+    """The states of the method's model, once it is seen to fit the task."""
+    model, system = getattr(found, "model", None), task.system
+    kind: Any = SecondOrder if system.form is Form.SECOND_ORDER else StateSpace
+    dt = system.dt
+    if isinstance(system, ParametricSystem):
+        kind, dt = ParametricSystem, task.frame.dt or dt
+    if (
+        isinstance(model, kind)
+        and (model.shape, model.dt, [*model.parameters]) == (system.shape, dt, [*system.parameters])
+        and (states := _typical(model).states) is not None
+        and states <= task.order
+        and all(M is None or np.shape(M) == (system.states, states) for M in (found.V, found.W))
+    ):
+        return states
+    raise UnmetError(
+        f"{reducer.name} returned {model or found!r} for {system!r} at order {task.order}. A "
+        f"method must return a Reduction whose {kind.__name__} has the same channels, parameters "
+        "and sample time, and no more states, with a column of V and W for each if it gives them. "
+        "Report this to its author."
+    )
+
+
+def _typical(model: System) -> System:
+    """A family that does not state its size is judged at the middle of its box."""
+    if isinstance(model, ParametricSystem) and model.states is None:
+        return model.instance(model.box.mean(axis=1))
+    return model
+
+
+def _finite_states(model: System) -> int:
+    """The states, without those that only carry a polynomial part."""
+    if isinstance(model, StateSpace):
+        return len(model.deflated(checked=False).A)
+    return _typical(model).states or 0
+
+
+def _minimal_model(request: Request, task: Task) -> StateSpace | None:
+    """The minimal realisation of what is to be reduced, if it has no more states than asked for."""
+    system = task.system
+    if system.form is Form.SAMPLES and isinstance(request.gauge, ExactGauge):
+        system = request.gauge.stable
+    if not isinstance(system, StateSpace) or system.large:
+        return None
+    balancing = balance(system)
+    if task.order < balancing.rank:
+        return None
+    if task.order > balancing.rank or balancing.rank < system.states:
+        notify(
+            f"The system's minimal order is {balancing.rank + task.kept}, so no more states "
+            "are returned.",
+            Code.MINIMAL_ORDER,
+        )
+    return system if balancing.rank == system.states else balancing.realisation()
+
+
+def _satisfies(model: StateSpace, task: Task) -> bool:
+    size = norm(model.D) + norm(model.response([0.0]))
+    gaps = (norm(model(point) - value) for point, value in task.interpolation)
+    if not all(gap <= INTERPOLATES * size for gap in gaps):
+        return False
+    return task.passivity is None or check_passivity(model, task.passivity).passive
+
+
+def _labelled(bound: ErrorBound | None, task: Task) -> ErrorBound | None:
+    """The kept part cancels in G - Gr, but not in other things that a method may bound."""
+    if bound is None or bound.of == ErrorBound.ERROR or not task.kept:
+        return bound
+    return ErrorBound(bound, f"{bound.of}, for the stable parts", bound.kind)
