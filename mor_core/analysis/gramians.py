@@ -82,7 +82,20 @@ class Balancing:
 
 
 def gramian_factors(system: System) -> tuple[Array, Array]:
-    """Lp and Lq with controllability Gramian Lp Lp' and observability Gramian Lq Lq'."""
+    """Factors of the controllability Gramian P and the observability Gramian Q.
+
+        A P E' + E P A' + B B' = 0,  A' Q E + E' Q A + C' C = 0
+
+    In discrete time the equations are A P A' - E P E' + B B' = 0 and its dual. By default the
+    factors of a dense model are exact up to rounding (Hammarling, 1982), and those of a large
+    sparse one are low-rank approximations by ADI. The `lyapunov` setting names another solver.
+
+    Args:
+        system: a stable model with matrices.
+
+    Returns:
+        Lp and Lq, each with a row for every state, where P = Lp Lp' and Q = Lq Lq'.
+    """
     model = system.state_space()
 
     def solve() -> tuple[Array, Array]:
@@ -109,7 +122,15 @@ def balance(system: StateSpace) -> Balancing:
 def hankel_singular_values(system: System) -> Array:
     """The Hankel singular values of the stable part, largest first.
 
-    For a large sparse model they come from low-rank factors, and only the leading ones are given.
+        sigma_k = the root of the k-th eigenvalue of P E'QE
+
+    P and Q are the Gramians. No stable model of order r is nearer to the stable part than
+    sigma_(r+1) in the H-infinity norm (Glover, 1984). A dense model has one value for each stable
+    state, exact up to rounding relative to the largest. For a large sparse one they are estimates
+    from low-rank factors, and only the leading ones are given.
+
+    Args:
+        system: a model with matrices, stable or not.
     """
     stable = working_form(system)
     values = balance(stable).values
@@ -123,7 +144,16 @@ def working_form(system: System) -> StateSpace:
 
 
 def balanced_realisation(system: System) -> StateSpace:
-    """The minimal realisation of a stable system whose two Gramians are equal and diagonal."""
+    """The minimal realisation of a stable system whose two Gramians are equal and diagonal.
+
+        P = Q = diag(Hankel singular values)
+
+    Moore (1981), by the square-root method. States whose values are at the rounding level are
+    dropped. For a large sparse model it is an approximation from low-rank factors.
+
+    Args:
+        system: a stable, proper model with matrices.
+    """
     parts = decompose(system)
     if parts.kept.states:
         raise NotApplicableError(
@@ -134,7 +164,14 @@ def balanced_realisation(system: System) -> StateSpace:
 
 
 def minimal_realisation(system: System) -> StateSpace:
-    """The same transfer function with the fewest states, up to rounding."""
+    """The same transfer function without the states that do not show in it, up to rounding.
+
+    The stable part is its `balanced_realisation`, so for a large sparse model it is an
+    approximation. The unstable and polynomial parts are added as `decompose` gives them.
+
+    Args:
+        system: a model with matrices, which may be unstable or improper.
+    """
     parts = decompose(system)
     return (balance(parts.stable).realisation() + parts.kept).replace(ports=system.ports)
 

@@ -21,15 +21,35 @@ from mor_core.systems import System
 def hinf_norm(system: System) -> float:
     """The largest gain of a stable, proper system; infinite for any other.
 
-    Exact to a relative 1e-7 for a dense model. For a large sparse one it is an estimate: the exact
-    norm of its low-rank balanced realisation.
+        ||G|| = sup over w of the largest singular value of G(jw)
+
+    In discrete time jw becomes exp(jw dt). The level-set iteration (Boyd and Balakrishnan, 1990;
+    Bruinsma and Steinbuch, 1990) is exact to a relative 1e-7 for a dense model. For a large sparse
+    one the value is an estimate: the exact norm of its low-rank balanced realisation.
+
+    Args:
+        system: a model with matrices. Unstable modes that G does not show are ignored.
     """
     with blas_threads_for(getattr(system, "states", 0)):
         return math.inf if decompose(system).kept.states else peak_gain(system).value
 
 
 def peak_gain(system: System, band: Any = None) -> Peak:
-    """The largest gain on the frequency axis and its frequency in rad/s, stable or not."""
+    """The largest gain on the frequency axis and its frequency, stable or not.
+
+        sup over w in the band of the largest singular value of G(jw)
+
+    Exact for a dense model and an estimate for a large sparse one, as in `hinf_norm`.
+
+    Args:
+        system: a model with matrices. An improper one is refused in discrete time, or if the
+            band is finite, unless it has a pole in the band.
+        band: (low, high) in rad/s, or text such as "1MHz:2GHz". By default the whole axis.
+
+    Returns:
+        The named pair (value, frequency), with the frequency in rad/s. The value is infinite at a
+        pole on the axis; for an improper model, so is the frequency.
+    """
     low, high = WHOLE_AXIS if band is None else parse_band(band)
     parts = decompose(system)
     dt = parts.stable.dt
@@ -58,7 +78,17 @@ def peak_gain(system: System, band: Any = None) -> Peak:
 
 
 def h2_norm(system: System) -> float:
-    """The root of the impulse response's energy; infinite if that is not finite."""
+    """The root of the impulse response's energy; infinite if that is not finite.
+
+        ||G||^2 = trace(C P C' + D D')
+
+    P is the controllability Gramian. The value is exact up to rounding for a dense model, and an
+    estimate from a low-rank factor of P for a large sparse one.
+
+    Args:
+        system: a model with matrices. The norm is finite if it is stable and proper and, in
+            continuous time, has D = 0.
+    """
     parts = decompose(system)
     stable = parts.stable
     if parts.kept.states or (stable.D.any() and not stable.dt):

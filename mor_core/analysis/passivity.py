@@ -20,6 +20,7 @@ from mor_core.linalg import adjoint, crossing_frequencies, gains, norm
 from mor_core.systems import Samples, StateSpace, System
 
 Passivity: TypeAlias = Literal["positive-real", "bounded-real"]
+"""The two senses of passivity: G + G* >= 0, or a gain of at most 1."""
 
 TOLERANCE = 1e-11
 """A violation below this share of the peak gain is rounding."""
@@ -43,6 +44,7 @@ class PassivityReport:
 
     @property
     def passive(self) -> bool:
+        """Whether no violation was found. It is also the report's truth value."""
         return not self.bands and self.reason is None
 
     def __bool__(self) -> bool:
@@ -62,7 +64,25 @@ def violations(values: Array, kind: Passivity) -> Array:
 
 
 def check_passivity(system: System, kind: Passivity | None = None) -> PassivityReport:
-    """Test a model at all frequencies, or samples at theirs."""
+    """Test a model at all frequencies, or samples at theirs.
+
+        positive real:  G(jw) + G(jw)* >= 0
+        bounded real:   the largest singular value of G(jw) <= 1
+
+    For a model the verdict is exact, down to 1e-11 of the peak gain: the edges of the violations
+    are eigenvalues of a Hamiltonian matrix (Boyd, Balakrishnan and Kabamba, 1989). The model must
+    also be stable and proper, but for lossless poles on the axis or at infinity if positive real.
+
+    Args:
+        system: samples, or a model with matrices. A large sparse one is refused unless the form
+            of its matrices proves it positive real.
+        kind: "positive-real" or "bounded-real". By default the second for scattering data only.
+
+    Returns:
+        A report that is true if the system is `passive`. `bands` are the intervals of violation
+        in rad/s, `violation` is the largest excess found (an estimate of the worst), and `reason`
+        names a fault that no band describes.
+    """
     sense: Passivity = parse("passivity", kind or natural_passivity(system), Passivity)
     if sense == "positive-real" and system.inputs != system.outputs:
         raise NotApplicableError(

@@ -11,6 +11,8 @@ from mor_core.base.arrays import TINY, Array
 
 
 class Peak(NamedTuple):
+    """The largest value of a function of frequency, and where it is reached."""
+
     value: float
     frequency: float
 
@@ -23,6 +25,7 @@ class Curve(NamedTuple):
 
     @property
     def peak(self) -> Peak:
+        """The largest value on the grid, and its frequency."""
         top = int(np.argmax(self.values))
         return Peak(float(self.values[top]), float(self.frequencies[top]))
 
@@ -35,6 +38,7 @@ class Curve(NamedTuple):
         return found[np.argsort(-self.values[found], kind="stable")][:most]
 
     def merged(self, frequencies: Array, values: Array) -> Curve:
+        """The curve with these points too. A frequency that it has already keeps its value."""
         w, first = np.unique(np.concatenate([self.frequencies, frequencies]), return_index=True)
         return Curve(w, np.concatenate([self.values, values])[first])
 

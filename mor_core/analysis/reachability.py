@@ -12,22 +12,49 @@ from mor_core.systems import System
 
 
 def controllable_dimension(system: System) -> int:
-    """How many of the finite modes the inputs can move, as far as rounding lets one tell."""
+    """How many of the finite modes the inputs can move, as far as rounding lets one tell.
+
+        rank [B, AB, A^2 B, ...]
+
+    This numerical rank is the smaller of those from the orthogonal staircase (Paige, 1981) and
+    from the eigenvector test (Hautus, 1969).
+
+    Args:
+        system: a model with matrices, not a large sparse one.
+    """
     A, B, _, _ = system.state_space().deflated()
     return _dimension(A, B)
 
 
 def observable_dimension(system: System) -> int:
-    """How many of the finite modes the outputs can see."""
+    """How many of the finite modes the outputs can see, as far as rounding lets one tell.
+
+        rank [C; CA; C A^2; ...]
+
+    It is the `controllable_dimension` of the transposed system.
+
+    Args:
+        system: a model with matrices, not a large sparse one.
+    """
     A, _, C, _ = system.state_space().deflated()
     return _dimension(A.T, C.T)
 
 
 def is_controllable(system: System) -> bool:
+    """Whether the inputs can move every finite mode, by the rank of `controllable_dimension`.
+
+    Args:
+        system: a model with matrices, not a large sparse one.
+    """
     return controllable_dimension(system) == len(system.state_space().poles)
 
 
 def is_observable(system: System) -> bool:
+    """Whether the outputs can see every finite mode, by the rank of `observable_dimension`.
+
+    Args:
+        system: a model with matrices, not a large sparse one.
+    """
     return observable_dimension(system) == len(system.state_space().poles)
 
 

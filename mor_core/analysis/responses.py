@@ -18,7 +18,20 @@ SETTLING = 6.0
 
 
 def moments(system: System, count: int, point: complex = 0.0) -> Array:
-    """m_0 to m_(count-1) of G(s) = sum m_k (s - point)^k. m_0 includes D."""
+    """The Taylor coefficients of the transfer function at a point, exact up to rounding.
+
+        G(s) = sum m_k (s - point)^k,  m_k = C (-R E)^k R B,  R = (point E - A)^-1
+
+    m_0 includes D as well.
+
+    Args:
+        system: a model with matrices, dense or sparse.
+        count: how many coefficients.
+        point: a value of s in rad/s, or of z in discrete time, that is not a pole.
+
+    Returns:
+        m_0 to m_(count-1), of shape (count, outputs, inputs).
+    """
     model = system.state_space()
     factors = model.pencil.factor(point)
     X, terms = factors.solve(model.B), []
@@ -29,7 +42,17 @@ def moments(system: System, count: int, point: complex = 0.0) -> Array:
 
 
 def markov_parameters(system: System, count: int) -> Array:
-    """h_0 to h_(count-1) of G(s) = sum h_k s^-k: D, CB, CAB and so on."""
+    """The coefficients of the transfer function's series at infinity, exact up to rounding.
+
+        G(s) = sum h_k s^-k,  h_0 = D,  h_k = C (E^-1 A)^(k-1) E^-1 B
+
+    Args:
+        system: a proper model with matrices. A large sparse one needs an invertible E.
+        count: how many coefficients.
+
+    Returns:
+        h_0 to h_(count-1), of shape (count, outputs, inputs).
+    """
     model = system.state_space()
     model = model if model.large else model.standard()
     X, terms = model.B, [model.D]
@@ -41,7 +64,17 @@ def markov_parameters(system: System, count: int) -> Array:
 
 
 def dc_gain(system: System) -> Array:
-    """The gain at zero frequency; infinite in the channels that integrate."""
+    """The gain at zero frequency: G(0), or G(1) in discrete time.
+
+    It is exact up to rounding unless the model has a pole there. Then it is estimated from two
+    points beside the pole, and is infinite, with a sign, in the channels that integrate.
+
+    Args:
+        system: a model with matrices, stable or not.
+
+    Returns:
+        A real matrix of shape (outputs, inputs).
+    """
     model = system.state_space()
     point = 1.0 if model.dt else 0.0
     parts = decompose(model)
@@ -58,13 +91,39 @@ def dc_gain(system: System) -> Array:
 
 
 def step_response(system: System, times: ArrayLike | None = None) -> tuple[Array, Array]:
-    """The times, and the outputs after a unit step in each input, as (times, outputs, inputs)."""
+    """The outputs after a unit step in each input, from rest.
+
+        y(t) = D + integral from 0 to t of C exp(A u) B du
+
+    Matrix exponentials, or powers in discrete time, make it exact up to rounding at any spacing.
+
+    Args:
+        system: a proper model with matrices, not a large sparse one.
+        times: in seconds, not negative and not falling. A discrete model holds its output between
+            samples. By default up to 600, over about six time constants of the slowest pole, or
+            of the fastest growing one.
+
+    Returns:
+        The times in seconds, and the response of shape (times, outputs, inputs).
+    """
     return _simulate(system, times, step=True)
 
 
 def impulse_response(system: System, times: ArrayLike | None = None) -> tuple[Array, Array]:
-    """As `step_response`. In continuous time D's own impulse is left out; in discrete time the
-    input is 1 for one sample."""
+    """The outputs after a unit impulse in each input, from rest; exact up to rounding.
+
+        y(t) = C exp(A t) B
+
+    In continuous time D's own impulse is left out. In discrete time the input is 1 for one sample,
+    so the response is D, CB, CAB and so on.
+
+    Args:
+        system: a proper model with matrices, not a large sparse one.
+        times: in seconds, as for `step_response`.
+
+    Returns:
+        The times in seconds, and the response of shape (times, outputs, inputs).
+    """
     return _simulate(system, times, step=False)
 
 

@@ -12,20 +12,25 @@ from numpy.typing import NDArray
 from mor_core.base.errors import InputError
 
 Array: TypeAlias = NDArray[Any]
+"""A NumPy array of any shape and type."""
 Matrix: TypeAlias = Any
 """A NumPy array or a SciPy sparse array."""
 
 EPS = float(np.finfo(float).eps)
+"""The distance from 1 to the next double."""
 TINY = float(np.finfo(float).tiny)
+"""The smallest positive normal double, a floor for divisors."""
 MAX_ENTRIES = 500_000_000
 """The largest dense array that is accepted: 4 GB of doubles."""
 
 
 def is_sparse(matrix: object) -> bool:
+    """Whether this is a SciPy sparse array or matrix."""
     return bool(scipy.sparse.issparse(matrix))
 
 
 def dense(matrix: Matrix) -> Array:
+    """The matrix as a NumPy array. One that is already is not copied."""
     return np.asarray(matrix.toarray() if is_sparse(matrix) else matrix)
 
 

@@ -34,7 +34,17 @@ CONVERTERS: dict[type, Converter] = {}
 
 
 def option(default: T, help: str, *, minimum: float | None = None, above: float | None = None) -> T:
-    """Declare an option, with its line of help and the limits of a numeric one."""
+    """Declare an option: a typed field of a plugin class.
+
+    Args:
+        default: its value unless it is set.
+        help: the line that the command's help and the reference show.
+        minimum: the least value allowed, for a number or each number of a tuple.
+        above: a value that it must exceed, likewise.
+
+    Returns:
+        A dataclass field, which type checkers take for the default.
+    """
     metadata = {"help": help, "minimum": minimum, "above": above}
     return dataclasses.field(default=default, metadata=metadata)
 
@@ -79,10 +89,12 @@ class Plugin:
 
     @classmethod
     def summary(cls) -> str:
+        """The first line of the docstring."""
         return (inspect.getdoc(cls) or "").partition("\n")[0]
 
     @classmethod
     def options(cls) -> list[OptionInfo]:
+        """The name, type in words, default and help of each option."""
         hints = _hints(cls)
         return [
             OptionInfo(f.name, describe(hints[f.name]), f.default, f.metadata.get("help", ""))

@@ -45,6 +45,7 @@ class Affine:
 
     @staticmethod
     def of(value: Affine | Array | float) -> Affine:
+        """A number, a matrix or a batch as a constant expression; an expression as it is."""
         return value if isinstance(value, Affine) else Affine(_batch(value))
 
     @staticmethod
@@ -57,10 +58,12 @@ class Affine:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The rows and columns of each member."""
         return self.constant.shape[1:]
 
     @property
     def is_complex(self) -> bool:
+        """Whether the constant or any factor has a complex type."""
         parts = [self.constant, *(M for t in self.terms for M in (t.left, t.right))]
         return any(map(np.iscomplexobj, parts))
 
@@ -109,10 +112,12 @@ class Affine:
         return self if size == 1 else Affine(np.kron(self.constant, unit), tuple(terms))
 
     def trace(self) -> Affine:
+        """The trace of each member, as a 1x1 expression."""
         units = np.eye(self.shape[0])
         return sum((e[None] @ self @ e[:, None] for e in units), Affine.of(0.0))
 
     def value(self, x: Array) -> Array:
+        """The matrices at the unknowns x, of shape (members, rows, columns)."""
         padded = np.append(x, 0.0)
         return np.asarray(sum((L @ padded[X] @ R for L, X, R in self.terms), self.constant))
 

@@ -16,6 +16,8 @@ ROOT_TWO = math.sqrt(2)
 
 
 class ConeKind(enum.Enum):
+    """The sets in which the coordinates of a `Cone` can be required to lie."""
+
     ZERO = "zero"
     """Every coordinate is 0."""
     NONNEGATIVE = "nonnegative"
@@ -46,10 +48,12 @@ class Cone:
 
     @property
     def members(self) -> int:
+        """How many cones the batch holds."""
         return int(self.offset.shape[0])
 
     @property
     def dimension(self) -> int:
+        """The number of real coordinates of each member."""
         return int(self.offset.shape[1])
 
     @property
@@ -66,6 +70,7 @@ class Cone:
         return _coordinates(self.kind, self.size, expanded, self.rows.is_complex)
 
     def slack(self, x: Array) -> Array:
+        """The coordinates at the unknowns x, of shape (members, dimension)."""
         if not isinstance(self.rows, Affine):
             return np.asarray(self.offset + self.matrix(len(x)) @ x)
         value = self.rows.value(x)[..., None]

@@ -20,6 +20,8 @@ CONSISTENCY = 1e-7
 
 
 class Lowered(NamedTuple):
+    """A rewritten `problem`, and the function `lift` that takes its solution to the original's."""
+
     problem: ConicProblem
     lift: Callable[[ConicSolution], ConicSolution]
 
@@ -89,6 +91,19 @@ class Elimination(NamedTuple):
 
 
 def eliminate_equalities(problem: ConicProblem) -> Elimination:
+    """Solve the equalities of a program, as x = origin + directions y for any y.
+
+    Raises `Decided` if they contradict each other.
+
+    Args:
+        problem: the program, whose equalities are its cones of kind `ZERO`.
+
+    Returns:
+        The named tuple (rest, origin, directions, restore_duals). `rest` is the program of the
+        other cones, still in x. `directions` has orthonormal columns, or is None if there are no
+        equalities. `restore_duals` takes the duals of `rest` and the part of the cost that they
+        leave unexplained, and gives the duals of all cones.
+    """
     is_zero = [cone.kind is ConeKind.ZERO for cone in problem.cones]
     rest, equalities = (
         ConicProblem(problem.cost, tuple(c for c, z in zip(problem.cones, is_zero) if z == wanted))

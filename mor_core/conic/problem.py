@@ -26,6 +26,7 @@ class ConicProblem:
 
     @property
     def unknowns(self) -> int:
+        """The length of x."""
         return len(self.cost)
 
     def stacked(self) -> tuple[Array, Array]:
@@ -45,6 +46,8 @@ class ConicProblem:
 
 
 class Status(enum.Enum):
+    """How a solver ended."""
+
     OPTIMAL = "optimal"
     INACCURATE = "inaccurate"
     """Near an optimum, but short of the tolerance."""
@@ -80,6 +83,7 @@ class Program:
         return Affine.unknown(index)
 
     def symmetric(self, size: int) -> Affine:
+        """A new real symmetric matrix of unknowns."""
         index = np.zeros((size, size), int)
         i, j = np.triu_indices(size)
         index[i, j] = index[j, i] = self.take(len(i))
@@ -99,6 +103,7 @@ class Program:
         self._cost = cost
 
     def problem(self) -> ConicProblem:
+        """The program as it stands, in the form that solvers take."""
         cost = np.einsum("niik->k", self._cost.coefficients(self.unknowns)).real
         return ConicProblem(cost, tuple(self.cones.values()))
 

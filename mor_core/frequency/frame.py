@@ -36,6 +36,7 @@ class Frame:
         return np.asarray(w / self.scale)
 
     def source_frequency(self, frequencies: ArrayLike) -> Array:
+        """Working frequencies in rad/s: the inverse of `frequency`."""
         w = np.asarray(frequencies, dtype=float) * self.scale
         return np.asarray(2 * np.arctan(w) / self.dt if self.dt else w)
 
@@ -48,11 +49,13 @@ class Frame:
         return complex(point) / self.scale
 
     def source_points(self, points: Array) -> Array:
+        """Points of the working plane in the user's s or z plane: the inverse of `point`."""
         finite = np.isfinite(points)
         s = np.where(finite, points, 0) * self.scale
         return np.where(finite, (1 + s) / (1 - s), -1) if self.dt else np.where(finite, s, points)
 
     def samples(self, samples: Samples) -> Samples:
+        """The same values, at working frequencies."""
         if self == Frame():
             return samples
         return Samples(self.frequency(samples.frequencies), samples.values, ports=samples.ports)
@@ -68,6 +71,7 @@ class Frame:
         return system.cached(self, lambda: _stretch(system, 1 / self.scale))
 
     def backward(self, system: StateSpace) -> StateSpace:
+        """A model in the working variable, back in the user's: the inverse of `forward`."""
         system = _stretch(system, self.scale) if self.scale != 1 else system
         return _bilinear(system, -1.0, self.dt) if self.dt else system
 
@@ -79,7 +83,14 @@ def natural_scale(frequencies: Array) -> float:
 
 
 def natural_frame(system: StateSpace | Samples) -> Frame:
-    """The frame in which a system is continuous, with its dynamics around frequency 1."""
+    """The frame in which a system is continuous, with its dynamics around frequency 1.
+
+    Its scale is the power of four nearest to the geometric mean of the poles' sizes, or of the two
+    ends of the samples' span, after any bilinear map. A large sparse model is not scaled.
+
+    Args:
+        system: a `StateSpace` or `Samples`.
+    """
     plain = Frame(system.dt)
     if isinstance(system, Samples):
         return Frame(system.dt, natural_scale(np.array(plain.samples(system).span)))

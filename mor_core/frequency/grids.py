@@ -39,7 +39,8 @@ class FrequencyGrid(Plugin, ABC):
         return within(self.propose(request), request.band)
 
     @abstractmethod
-    def propose(self, request: GridRequest) -> Array: ...
+    def propose(self, request: GridRequest) -> Array:
+        """Working frequencies in any order, which `frequencies` sorts and cuts to the band."""
 
     @staticmethod
     def from_text(text: str) -> FrequencyGrid:

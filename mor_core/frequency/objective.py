@@ -14,6 +14,7 @@ from mor_core.linalg import gains
 from mor_core.systems import Ports, StateSpace, System
 
 WHOLE_AXIS = (0.0, np.inf)
+"""The band of all frequencies."""
 FAR = 1e9
 """The working frequency that stands in for infinity when a weight is not a model."""
 
@@ -28,10 +29,12 @@ class Objective:
 
     @property
     def weights(self) -> list[System]:
+        """The weights that are given, the output's first."""
         return [weight for weight in (self.weight_out, self.weight_in) if weight is not None]
 
     @property
     def plain(self) -> bool:
+        """Whether the band is the whole axis and there is no weight."""
         return self.band == WHOLE_AXIS and not self.weights
 
     @property
@@ -41,6 +44,7 @@ class Objective:
 
     @property
     def poles(self) -> Array:
+        """The poles of those weights that are state-space models."""
         known = [weight.poles for weight in self.weights if isinstance(weight, StateSpace)]
         return np.concatenate([np.zeros(0, complex), *known])
 
@@ -53,6 +57,7 @@ class Objective:
         return Objective(self.band, out, into)
 
     def check(self, system: System) -> None:
+        """Refuse weights of the wrong size or sample time, and a band above Nyquist."""
         for side, weight, size, axis in (
             ("output", self.weight_out, system.outputs, 1),
             ("input", self.weight_in, system.inputs, 0),
@@ -75,6 +80,7 @@ class Objective:
             )
 
     def in_frame(self, frame: Frame) -> Objective:
+        """The same objective, with its band and weights in the working variable."""
         low, high = frame.frequency(self.band).tolist()
         out, into = (w and _weight_in_frame(w, frame) for w in (self.weight_out, self.weight_in))
         return Objective((low, high), out, into)

@@ -23,10 +23,13 @@ from mor_core.systems.convert import from_foreign
 def load(
     path: str | os.PathLike[str], format: str | None = None, *, params: Any = None, **options: Any
 ) -> System:
-    """Read a model or a frequency response, or build `example:NAME`.
+    """Read a model or a frequency response, or build an example.
 
-    The format follows from the name unless given. `options` are the reader's. `params` names a
-    table's parameter columns, or gives ranges, as in "p1=0.1:10".
+    Args:
+        path: a file, or `example:NAME`.
+        format: a registered format's name. By default it follows from the file's name.
+        params: the names of a table's parameter columns, or ranges, as in "p1=0.1:10".
+        options: the format's options, or the example's arguments.
     """
     return with_parameters(_read(path, format, params, options), params)
 
@@ -81,6 +84,12 @@ def save(
 
     A fitted response is written at the frequencies of the samples that it was fitted to, if
     `model` is their `Result`.
+
+    Args:
+        model: anything that `as_system` takes.
+        path: the file, which is replaced if it exists. Its folder must exist.
+        format: a registered format's name. By default it follows from the file's name.
+        options: the format's options.
     """
     file = Path(path)
     writer = format_for(file, format, options)
@@ -94,7 +103,14 @@ def save(
 
 
 def as_system(source: Any) -> System:
-    """A `System` from a file name, a result, a function of s, or another library's object."""
+    """A `System` from a file name, a result, a function of s, or another library's object.
+
+    Args:
+        source: a `System`, which is returned as it is; a name for `load`; a `Result`; a tuple
+            (numerator, denominator), (A, B, C) or (A, B, C, D); an object of python-control,
+            scipy.signal, pyMOR or scikit-rf; or a function of s, which takes its `band` and `dt`
+            from the settings.
+    """
     if isinstance(source, System):
         return source
     if isinstance(source, str | os.PathLike):

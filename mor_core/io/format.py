@@ -13,9 +13,12 @@ from mor_core.base.options import Plugin
 from mor_core.systems import System
 
 MAX_BINARY_BYTES = 16e9
+"""The largest binary file that is read, and the default of `FileFormat.max_bytes`."""
 MAX_TEXT_BYTES = 1e9
+"""The largest text file that is read."""
 MAX_DIMENSION = 50_000_000
 MAX_PORTS = 2000
+"""The most ports that a Touchstone file may declare."""
 
 
 class FileFormat(Plugin):
@@ -27,9 +30,11 @@ class FileFormat(Plugin):
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
+        """Whether the name is of this format; by default, whether it ends in one of `suffixes`."""
         return path.suffix.lower() in cls.suffixes
 
     def read(self, path: Path) -> System:
+        """The system in the file. A format that is only written leaves this to refuse."""
         raise InputError(f"{self.name} files are only written. Load the model from .mat or .npz.")
 
     def check(self, system: System, path: Path) -> None:

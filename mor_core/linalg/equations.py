@@ -16,6 +16,7 @@ from mor_core.linalg.pencil import Pencil
 from mor_core.runtime.context import current
 
 EquationKind: TypeAlias = Literal["lyapunov", "sylvester", "riccati"]
+"""The equations that an `EquationSolver` can declare in `solves`."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,9 +59,11 @@ class Sylvester:
             raise InputError(f"C has {self.C.shape[1]} columns, but B has size {len(self.B)}.")
 
     def residual(self, X: Array) -> float:
+        """The Frobenius norm of the left side over that of C."""
         return norm(self.A @ X + X @ self.B + self.C) / max(norm(self.C), TINY)
 
     def solve(self) -> Array:
+        """X, by the solver that the settings name."""
         if self.C.size == 0:
             return self.C
         return _solver("sylvester", "bartels-stewart", large=False).sylvester(self)
@@ -99,6 +102,7 @@ class Riccati:
         return _low_rank_norm(AZ, EZ, plus, minus) / max(norm(self.B) ** 2 + norm(K) ** 2, TINY)
 
     def solve(self) -> Array:
+        """The factor Z, by the solver that the settings name."""
         large = self.pencil.large
         return _solver("riccati", "newton-adi" if large else "schur", large).riccati(self)
 
@@ -120,9 +124,11 @@ class EquationSolver(Plugin):
         return [self.lyapunov(equation) for equation in equations]
 
     def sylvester(self, equation: Sylvester) -> Array:
+        """The solution X. Only called with a C that is not empty."""
         raise NotImplementedError
 
     def riccati(self, equation: Riccati) -> Array:
+        """A factor Z of the stabilising solution X = Z Z'."""
         raise NotImplementedError
 
 

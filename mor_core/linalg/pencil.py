@@ -58,9 +58,11 @@ class Pencil:
         return functools.partial(Pencil, large=self.large), (self.A, self.E)
 
     def apply(self, X: Array, transposed: bool = False) -> Array:
+        """A X, or A' X if `transposed`."""
         return np.asarray((self.A.T if transposed else self.A) @ X)
 
     def mass(self, X: Array, transposed: bool = False) -> Array:
+        """E X, or E' X if `transposed`."""
         return X if self.E is None else np.asarray((self.E.T if transposed else self.E) @ X)
 
     def solve_mass(self, X: Array, transposed: bool = False) -> Array:
@@ -117,16 +119,19 @@ class Pencil:
 
     @functools.cached_property
     def factor_bytes(self) -> float:
+        """An estimate of the memory that one factorisation takes, in bytes."""
         if not (self.large and is_sparse(self.A)):
             return 16.0 * self.size**2 + 1
         return BYTES_PER_ENTRY * self.ordering.entries
 
     @functools.cached_property
     def ordering(self) -> Ordering:
+        """The sparse solver's fill-reducing ordering, which serves every shift."""
         return self._solver.order(self._pattern())
 
     @functools.cached_property
     def symmetric(self) -> bool:
+        """Whether A and E are both symmetric, up to rounding."""
         return _is_symmetric(self.A) and (self.E is None or _is_symmetric(self.E))
 
     @functools.cached_property
@@ -140,6 +145,7 @@ class Pencil:
         return self.definite_mass and self.is_positive_definite(-(self.A + self.A.T))
 
     def is_singular_at(self, shift: complex) -> bool:
+        """Whether `at(shift)` is singular to working precision, judged by one random solve."""
         right = np.ravel(abs(self.at(shift)).sum(axis=1))
         right = right * np.random.default_rng(0).uniform(-1, 1, self.size)
         try:
@@ -193,6 +199,7 @@ class Pencil:
 
     @functools.cached_property
     def schur(self) -> SchurForm:
+        """(T, right, left) with E^-1 A = right T left in real Schur form; not if `large`."""
         if self.triangular:
             identity = np.eye(self.size)
             return SchurForm(self.A, identity, identity)

@@ -17,6 +17,8 @@ class Ordering(NamedTuple):
 
 
 class Factorisation(Protocol):
+    """A factorised square matrix, as `SparseSolver.factor` and `Pencil.factor` return it."""
+
     def solve(self, right: Array, transposed: bool = False) -> Array:
         """Solve with the matrix or its plain transpose, for a block of right sides."""
 
@@ -27,7 +29,8 @@ class SparseSolver(Plugin, ABC):
     plugin_hook: ClassVar[str] = "mor_sparse_solvers"
 
     @abstractmethod
-    def order(self, pattern: Matrix) -> Ordering: ...
+    def order(self, pattern: Matrix) -> Ordering:
+        """A fill-reducing ordering for the matrices whose entries lie within this pattern."""
 
     @abstractmethod
     def factor(self, matrix: Matrix, ordering: Ordering) -> Factorisation:

@@ -48,6 +48,7 @@ class DominantPart:
         )
 
     def model(self, point: Array, size: int) -> StateSpace:
+        """The product at one point of the parameters, times the identity of this size."""
         unit, product = np.eye(size), StateSpace.gain(np.eye(size))
         for w, z, v, y in self.sections(point[None])[:, 0].T:
             matrices = (

@@ -86,6 +86,7 @@ class Monomials:
 
     @staticmethod
     def affine(count: int) -> Monomials:
+        """The terms 1, p_1, ..., p_count."""
         return Monomials(np.eye(count + 1, count, k=-1))
 
     @staticmethod
@@ -119,3 +120,4 @@ class Monomials:
 
 
 Terms: TypeAlias = Chebyshev | Monomials
+"""Functions of the parameters: called on (points, parameters), they give (points, terms)."""

@@ -15,7 +15,18 @@ from mor_core.systems import StateSpace
 
 
 def feedback(plant: Any, controller: Any) -> StateSpace:
-    """(I + P K)^-1 P: the plant under negative feedback, with all states of both."""
+    """The plant under negative feedback, with all states of both.
+
+        (I + P K)^-1 P
+
+    Args:
+        plant: P, as anything that `as_system` takes. It must be a proper model with matrices,
+            and not a large sparse one.
+        controller: K, likewise, from the plant's outputs to its inputs: u = r - K y.
+
+    Returns:
+        The model from r to y.
+    """
     P, K = (as_system(system).state_space().standard() for system in (plant, controller))
     loop = K * P
     if loop.inputs != loop.outputs:
@@ -31,7 +42,13 @@ def feedback(plant: Any, controller: Any) -> StateSpace:
 
 
 def is_closed_loop_stable(plant: Any, controller: Any) -> bool:
-    """Internal stability under negative feedback: hidden modes count too."""
+    """Internal stability under negative feedback: hidden modes count too.
+
+    The verdict is from the closed loop's poles. One within rounding of the axis is not stable.
+
+    Args:
+        plant, controller: as for `feedback`.
+    """
     with collect_notices():
         parts = decompose(feedback(plant, controller))
     return not (parts.unstable.states or parts.hidden)
@@ -40,11 +57,22 @@ def is_closed_loop_stable(plant: Any, controller: Any) -> bool:
 def reduce_controller(
     plant: Any, controller: Any, order: int | None = None, **options: Any
 ) -> Result:
-    """Reduce K under the weight (I + P K)^-1 P, keeping its integrators and unstable poles.
+    """Reduce a controller with its loop in mind, keeping its integrators and unstable poles.
 
-    By the small-gain theorem, an `error` below 1 proves that the loop stays stable. It is checked
-    in any case, and `details["closed_loop_stable"]` has the verdict. `options` are those of
-    `reduce`.
+        error = || (I + P K)^-1 P (K - Kr) ||
+
+    By the small-gain theorem, an `error` below 1 over the whole axis proves that the loop stays
+    stable (Anderson and Liu, 1989). The loop is checked in any case.
+
+    Args:
+        plant: P, as for `feedback`.
+        controller: K, which must stabilise the plant with u = -K y.
+        order: the states of the reduced controller, kept unstable ones included.
+        options: those of `reduce`, except `weight_out`.
+
+    Returns:
+        The `Result` for Kr. Its `error_kind` says whether the error is exact, and
+        `details["closed_loop_stable"]` has the verdict on the loop.
     """
     if not is_closed_loop_stable(plant, controller):
         raise InputError(

@@ -48,6 +48,7 @@ class Gram(PositivityConstraint):
             )
 
     def gram_size(self, functions: int, degrees: tuple[int, ...]) -> int:
+        """The size of the largest Gram matrix, for this many basis functions and these degrees."""
         return functions * math.prod(degree + 1 for degree in degrees)
 
     def factors(self, basis: RationalBasis, w: Array, waves: Array) -> list[Array]:

@@ -68,6 +68,7 @@ class RationalBasis:
         return RationalBasis(self.A, np.pad(self.B, ((0, 0), (0, inputs))), self.poles)
 
     def model(self, coefficients: Array) -> StateSpace:
+        """The model (A, B, C, D) for the coefficients [C D]."""
         C, D = np.hsplit(coefficients, [self.states])
         return StateSpace(self.A, self.B, C, D)
 
@@ -87,6 +88,7 @@ class RationalBasis:
         return self.at(axis_points(frequencies))
 
     def at(self, points: Array) -> Array:
+        """V(s) at complex points, of shape (points, size, inputs)."""
         return self._resolvent(points)
 
     def two_sided(self, points: Array) -> Array:

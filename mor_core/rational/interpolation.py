@@ -67,6 +67,7 @@ class Loewner:
         return int(np.count_nonzero(self.values > max(tolerance, floor)))
 
     def interpolant(self, rank: int) -> Interpolant:
+        """The projection on the leading `rank` singular vectors, or on all above rounding."""
         k = min(rank, self.rank(0.0))
         scale = self.values[:k] ** -0.5
         W, V = self._U[:, :k] * scale, self._Vt[:k].T * scale
@@ -86,6 +87,7 @@ class Interpolant:
 
     @property
     def poles(self) -> Array:
+        """The finite poles, x - 1 / e for each eigenvalue e of E that is not negligible."""
         inverse = self._resolvent.poles
         return np.asarray(
             self.shift + 1 / inverse[np.abs(inverse) > 1e-13 * np.abs(inverse).max(initial=TINY)]

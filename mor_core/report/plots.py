@@ -27,7 +27,15 @@ STEP_POINTS = 1500
 
 
 def plot_response(result: Result, ax: Axes | None = None) -> Axes:
-    """The magnitude of both models; with several channels, their leading singular values."""
+    """The magnitude of both models; with several channels, up to four leading singular values.
+
+    Args:
+        result: what `reduce` returned. A parametric one is shown near the middle of its box.
+        ax: the axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     subject = subject_of(result)
     title = "Magnitude" if subject.model.shape == (1, 1) else "Singular values"
     ax = _axes(ax, title, yscale="log")
@@ -39,7 +47,15 @@ def plot_response(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def plot_phase(result: Result, ax: Axes | None = None) -> Axes:
-    """The phase of the strongest channel."""
+    """The unwrapped phase of both models in degrees, in the channel with the highest peak.
+
+    Args:
+        result: what `reduce` returned. A parametric one is shown near the middle of its box.
+        ax: the axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     subject = subject_of(result)
     i, j = _strongest_channel(subject)
     ax = _axes(ax, "Phase" + _channel_name(subject, i, j), ylabel="degrees")
@@ -51,7 +67,17 @@ def plot_phase(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def plot_error(result: Result, ax: Axes | None = None, *, label: str | None = None) -> Axes:
-    """The error over frequency, against the lower bound. A `label` makes it one of several."""
+    """The gain of the error on a grid, weighted if the reduction was, against the lower bound.
+
+    Args:
+        result: what `reduce` returned. A parametric one is shown near the middle of its box.
+        ax: the axes to draw on. By default those of a new figure.
+        label: the curve's name, to make it one of several. Only the first curve on the axes
+            draws its lower bound.
+
+    Returns:
+        The axes.
+    """
     subject = subject_of(result)
     ax = _axes(ax, "Weighted error" if subject.objective.weights else "Error", yscale="log")
     first = not ax.lines
@@ -73,7 +99,16 @@ def plot_error(result: Result, ax: Axes | None = None, *, label: str | None = No
 
 
 def plot_hankel_values(result: Result, ax: Axes | None = None) -> Axes:
-    """The Hankel singular values of the stable part, with those that the order keeps marked."""
+    """The leading Hankel singular values of the stable part, with those within the order marked.
+
+    Args:
+        result: what `reduce` returned. It is refused if the source's Gramians are not known, as
+            for a parametric one.
+        ax: the axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     subject = subject_of(result)
     values = subject.hankel_values[subject.hankel_values > 0]
     if not len(values):
@@ -92,7 +127,17 @@ def plot_hankel_values(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def plot_poles(result: Result, ax: Axes | None = None) -> Axes:
-    """The poles as frequency against damping ratio, which shows many decades at once."""
+    """The poles as natural frequency in rad/s against damping ratio, over many decades at once.
+
+    Poles at 0 are left out. The source's are drawn if it has matrices and is not large and sparse.
+
+    Args:
+        result: what `reduce` returned. A parametric one is shown near the middle of its box.
+        ax: the axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     subject = subject_of(result)
     ax = _axes(
         ax, "Poles", xscale="log", xlabel="natural frequency (rad/s)", ylabel="damping ratio"
@@ -116,7 +161,17 @@ def plot_poles(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def plot_step(result: Result, ax: Axes | None = None) -> Axes:
-    """The step response of the strongest channel, without any polynomial part."""
+    """The step response of the strongest channel over seconds, without any polynomial part.
+
+    The source's is drawn if it has matrices and is not large and sparse.
+
+    Args:
+        result: what `reduce` returned. A parametric one is shown near the middle of its box.
+        ax: the axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     subject = subject_of(result)
     i, j = _strongest_channel(subject)
     ax = _axes(ax, "Step response" + _channel_name(subject, i, j), xlabel="time (s)")
@@ -141,7 +196,18 @@ def plot_step(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def plot_passivity(result: Result, ax: Axes | None = None) -> Axes:
-    """The largest gain of a scattering model, else the least eigenvalue of the Hermitian part."""
+    """The largest gain of a scattering model, else the least eigenvalue of the Hermitian part.
+
+    A sense of passivity that the reduction asked for takes precedence. The curves are on a grid;
+    `check_passivity` is the exact test.
+
+    Args:
+        result: what `reduce` returned. A parametric one is shown near the middle of its box.
+        ax: the axes to draw on. By default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     subject = subject_of(result)
     model, kind = subject.model, result.request.passivity or natural_passivity(subject.model)
     if kind == "positive-real" and model.inputs != model.outputs:

@@ -58,9 +58,11 @@ class Registry:
         self._load(name, lambda: plugin)
 
     def classes(self, kind: str) -> Mapping[str, Any]:
+        """The classes of a kind, such as "methods", "solvers" or "formats", sorted by name."""
         return dict(sorted(self._classes[kind].items()))
 
     def names(self, kind: str) -> list[str]:
+        """The names of the plugins of a kind, sorted."""
         return sorted(self._classes[kind])
 
     def get(self, kind: str, choice: object, /, **options: Any) -> Any:

@@ -58,13 +58,21 @@ def scattering_samples(hertz: Array, S: Array, z0: Array, definition: str | None
 
 
 def to_control(system: System) -> Any:
-    """A python-control `StateSpace`."""
+    """A python-control `StateSpace` with the same transfer function and sample time.
+
+    Args:
+        system: a proper model with matrices, not a large sparse one. Any E is absorbed.
+    """
     model = system.state_space().standard()
     return _library("control", "control").ss(model.A, model.B, model.C, model.D, model.dt or 0)
 
 
 def to_scipy(system: System) -> Any:
-    """A `scipy.signal.StateSpace`."""
+    """A `scipy.signal.StateSpace` with the same transfer function and sample time.
+
+    Args:
+        system: a proper model with matrices, not a large sparse one. Any E is absorbed.
+    """
     import scipy.signal
 
     model = system.state_space().standard()
@@ -73,7 +81,11 @@ def to_scipy(system: System) -> Any:
 
 
 def to_pymor(system: System) -> Any:
-    """A pyMOR `LTIModel`. Sparse matrices and E are kept."""
+    """A pyMOR `LTIModel` with the same matrices and sample time. Sparsity and E are kept.
+
+    Args:
+        system: a model with matrices. A second-order one is given in first-order form.
+    """
     model = system.state_space()
     matrices = [M if M is None else M.copy() for M in (model.A, model.B, model.C, model.D, model.E)]
     lti = _library("pymor.models.iosys", "pymor").LTIModel
@@ -81,7 +93,12 @@ def to_pymor(system: System) -> Any:
 
 
 def to_skrf(system: System, frequencies: ArrayLike | None = None) -> Any:
-    """A scikit-rf `Network` of the response at `frequencies`, in rad/s."""
+    """A scikit-rf `Network` of the response, converted to scattering parameters.
+
+    Args:
+        system: one whose `ports` give the parameter type and the reference impedances.
+        frequencies: in rad/s, though the network has them in Hz. Samples default to their own.
+    """
     import skrf
 
     if frequencies is None and not isinstance(system, Samples):

@@ -102,6 +102,7 @@ CONIC_CHECKS: tuple[Callable[[ConicSolver], None], ...] = (
     check_unbounded,
     check_limit,
 )
+"""The checks that `check_conic_solver` runs. Each takes the solver, and can be a test alone."""
 
 
 def _programs() -> Iterator[tuple[str, ConicProblem, float]]:

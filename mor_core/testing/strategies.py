@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from hypothesis.strategies import SearchStrategy
 
 KINDS = ("stable", "lightly-damped", "stiff", "passive", "discrete", "non-minimal")
+"""The kinds of system that `random_system` and `systems` make."""
 
 
 def random_system(
