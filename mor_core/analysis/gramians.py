@@ -96,7 +96,7 @@ def gramian_factors(system: System) -> tuple[Array, Array]:
     Returns:
         Lp and Lq, each with a row for every state, where P = Lp Lp' and Q = Lq Lq'.
     """
-    model = system.state_space()
+    model: StateSpace = system.state_space()
 
     def solve() -> tuple[Array, Array]:
         report_progress("Gramians")

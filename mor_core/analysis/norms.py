@@ -30,7 +30,7 @@ def hinf_norm(system: System) -> float:
     Args:
         system: a model with matrices. Unstable modes that G does not show are ignored.
     """
-    with blas_threads_for(getattr(system, "states", 0)):
+    with blas_threads_for(system.states or 0):
         return math.inf if decompose(system).kept.states else peak_gain(system).value
 
 

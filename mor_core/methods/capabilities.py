@@ -52,6 +52,7 @@ class Feature(enum.Flag):
 
     @property
     def words(self) -> list[str]:
+        """The features as they are written in messages, such as "match-dc"."""
         return [str(feature.name).lower().replace("_", "-") for feature in self]
 
 

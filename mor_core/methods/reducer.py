@@ -31,6 +31,7 @@ class ErrorBound(float):
 
     @property
     def value(self) -> float:
+        """The bound as a plain number."""
         return float(self)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mor_core.analysis import decompose
 from mor_core.base.errors import InputError
-from mor_core.base.notices import collect_notices
+from mor_core.base.notices import Code, collect_notices, warning
 from mor_core.io import as_system
 from mor_core.pipeline import Result, reduce
 from mor_core.systems import StateSpace
@@ -81,8 +81,8 @@ def reduce_controller(
         )
     result = reduce(controller, order, weight_out=feedback(plant, controller), **options)
     stable = is_closed_loop_stable(plant, result.model)
-    warning = "Warning: the reduced controller does not stabilise the plant. Raise the order."
+    text = "the reduced controller does not stabilise the plant. Raise the order."
     return result.replace(
         details={**result.details, "closed_loop_stable": stable},
-        notices=result.notices if stable else (*result.notices, warning),
+        notices=result.notices if stable else (*result.notices, warning(text, Code.LOOP_UNSTABLE)),
     )

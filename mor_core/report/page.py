@@ -40,7 +40,13 @@ _KINDS = {
 def write_report(
     outcome: Result | Comparison, path: str | os.PathLike[str], title: str = "Reduced model"
 ) -> None:
-    """Write one page, which needs no other file, for a result or a comparison."""
+    """Write one page, which needs no other file, for a result or a comparison.
+
+    Args:
+        outcome: what `reduce` or `compare` returned.
+        path: the HTML file. It appears whole or not at all.
+        title: the page's heading.
+    """
     comparison = outcome if isinstance(outcome, Comparison) else None
     result = outcome.results[0] if isinstance(outcome, Comparison) else outcome
     figures = list(_figures(result, _PLOTS))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from mor_core.base.arrays import Array
 from mor_core.base.errors import InputError, NotApplicableError
-from mor_core.base.notices import notify
+from mor_core.base.notices import Code, notify
 from mor_core.systems import (
     FunctionSystem,
     Ports,
@@ -50,7 +50,8 @@ def scattering_samples(hertz: Array, S: Array, z0: Array, definition: str | None
         from skrf.network import renormalize_s
 
         notify(
-            "The reference impedances vary with frequency, so the data is renormalised to 50 ohms."
+            "The reference impedances vary with frequency, so the data is renormalised to 50 ohms.",
+            Code.INPUT_INTERPRETED,
         )
         S = renormalize_s(S, z0, 50, s_def=definition or "power")
         z0 = np.full(z0.shape, 50.0)
@@ -128,7 +129,10 @@ def _library(module: str, distribution: str) -> Any:
 
 def _sample_time(dt: Any) -> float | None:
     if dt is True:
-        notify("The model is discrete with no stated sample time; it is taken as 1.")
+        notify(
+            "The model is discrete with no stated sample time; it is taken as 1.",
+            Code.INPUT_INTERPRETED,
+        )
     return float(dt) if dt else None
 
 

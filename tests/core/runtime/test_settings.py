@@ -49,6 +49,79 @@ def test_a_bad_file_is_refused(folder, text, message):
         mor.reduce(G, 2)
 
 
+@pytest.mark.parametrize(
+    "text",
+    ["solvr = 1", "order = ", "passive = 3", "set = 3", 'channel = "0,1"', "[set.solvr]\nx = 1"],
+)
+def test_a_fault_in_the_file_does_not_stop_a_call_that_does_not_use_it(folder, text):
+    (folder / "mor.toml").write_text(text)
+    lag = mor.TransferFunction([3], [1, 2])
+    assert mor.hinf_norm(lag) == pytest.approx(1.5)
+    with mor.using(lyapunov="sign"):
+        assert mor.h2_norm(lag) == pytest.approx(1.5)
+    mor.save(lag, "lag.npz")
+    assert mor.load("lag.npz").states == 1
+
+
+def test_a_call_still_reads_the_settings_that_it_uses(folder, monkeypatch, caplog):
+    monkeypatch.setenv("MOR_ORDER", "many")
+    (folder / "mor.toml").write_text('solvr = 1\nband = "1:2"\nlyapunov = "nope"')
+    assert mor.as_system(lambda s: s).band == (1, 2)
+    with pytest.raises(mor.InputError, match="Unknown equation solver: 'nope'"):
+        mor.h2_norm(mor.TransferFunction([3], [1, 2]))
+    (folder / "mor.toml").write_text("[set]\nthreads = 0")
+    monkeypatch.delenv("MOR_THREADS", raising=False)
+    with pytest.raises(mor.InputError, match="threads"):
+        mor.runtime.context.current().setting("threads")
+    (folder / "mor.toml").write_text("memory = = 1")
+    mor.h2_norm(mor.TransferFunction([3], [1, 2]))
+    assert "Cannot read the settings in mor.toml" in caplog.text
+
+
+class Nested(mor.Reducer):
+    name = "nested"
+    effort: int = mor.option(0, "An option that the inner method does not have.")
+
+    def reduce(self, task):
+        inner = mor.reduce(task.model, task.order, method="spa")
+        return mor.Reduction(inner.model, details={"inner": inner.request.settings})
+
+
+@pytest.mark.parametrize("place", ["argument", "using", "variable", "file"])
+def test_a_call_inside_a_method_inherits_the_back_ends_and_not_the_request(
+    folder, monkeypatch, place
+):
+    source = random_system(outputs=2, inputs=2)
+    expected = mor.reduce(source.select(1, 1), 2, method="spa")
+    channel = {"channel": (1, 1)}
+    if place == "variable":
+        monkeypatch.setenv("MOR_CHANNEL", "2,2")
+    if place == "file":
+        (folder / "mor.toml").write_text('channel = "2,2"')
+    with mor.using(**channel if place == "using" else {}, band=(0, 1), memory=3):
+        options = (channel if place == "argument" else {}) | {"lyapunov.tolerance": 1e-11}
+        result = mor.reduce(source, 2, method=Nested, effort=1, lyapunov="sign", **options)
+    inner = result.details["inner"]
+    assert (inner.channel, inner.band, inner.lyapunov, inner.memory) == (None, None, "sign", 3)
+    assert inner.options == {"lyapunov.tolerance": 1e-11}
+    assert result.model.poles == pytest.approx(expected.model.poles, rel=1e-6)
+
+
+def test_a_task_holds_its_solver_and_one_made_by_hand_reads_the_settings():
+    tasks = []
+
+    class Keeping(Static):
+        def reduce(self, task):
+            tasks.append(task)
+            return super().reduce(task)
+
+    mor.reduce(G, 0, method=Keeping, solver="scs", positivity="kyp")
+    with mor.using(solver="cvxopt"):
+        tasks.append(mor.Task(G, 2))
+        chosen = [(task.solver.name, task.positivity.name) for task in tasks]
+    assert chosen == [("scs", "kyp"), ("cvxopt", "exchange")]
+
+
 def plugin(*classes):
     return types.SimpleNamespace(mor_reducers=mor.hookimpl(lambda: list(classes)))
 

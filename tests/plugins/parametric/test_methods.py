@@ -82,7 +82,8 @@ def test_the_reported_errors(method):
         for a in np.linspace(1, 2, 7)
     ]
     assert result.error == result.training_error == pytest.approx(max(errors))
-    assert result.validation_error not in (None, result.training_error)
+    assert result.validation_error is None
+    assert result.details["validation_error"] not in (None, result.training_error)
     assert (result.error_kind, result.lower_bound) == ("samples", None)
 
 
@@ -136,7 +137,7 @@ def test_noise_does_not_raise_the_degree():
 
 def test_no_validation_is_claimed_where_no_point_can_be_left_out():
     result = mor.reduce(sampled(resonator, 2), 2)
-    assert result.validation_error is None
+    assert result.details["validation_error"] is None
     assert any("nothing is known between" in notice for notice in result.notices)
 
 
