@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 import scipy.linalg
 
@@ -23,8 +21,8 @@ class CrossGramian(Reducer):
     inputs [J C', B] and outputs [C; B'J^-1], where A J = J A'.
     """
 
-    name: ClassVar[str] = "cross-gramian"
-    capabilities: ClassVar[Capabilities] = Capabilities(promises=Feature.STABLE)
+    name = "cross-gramian"
+    capabilities = Capabilities(promises=Feature.STABLE)
 
     def reduce(self, task: Task) -> Reduction:
         system = task.model

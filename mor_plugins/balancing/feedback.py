@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 
 from mor_core import (
@@ -54,8 +52,8 @@ class LqgBalancing(Reducer):
     and not on G - Gr. Jonckheere and Silverman (1983).
     """
 
-    name: ClassVar[str] = "lqg-bt"
-    capabilities: ClassVar[Capabilities] = _CAPABILITIES
+    name = "lqg-bt"
+    capabilities = _CAPABILITIES
 
     def reduce(self, task: Task) -> Reduction:
         of = "||[N; M] - [Nr; Mr]||, the normalised coprime factors of G - D"
@@ -69,8 +67,8 @@ class HInfinityBalancing(Reducer):
     level gamma must exceed the largest characteristic value.
     """
 
-    name: ClassVar[str] = "hinf-bt"
-    capabilities: ClassVar[Capabilities] = _CAPABILITIES
+    name = "hinf-bt"
+    capabilities = _CAPABILITIES
     gamma: float | None = option(
         None,
         "The closed-loop level. By default the first of 2, 4, 8, ... that is feasible.",

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, Step, Task
 from mor_core.kit import balance
 from mor_plugins.balancing.projection import bound, residualised, truncation
@@ -19,10 +17,8 @@ class BalancedTruncation(Reducer):
     Moore (1981); the bound is by Enns and by Glover (1984).
     """
 
-    name: ClassVar[str] = "bt"
-    capabilities: ClassVar[Capabilities] = Capabilities(
-        Kind.DENSE | Kind.SPARSE, _STEPS, promises=Feature.STABLE
-    )
+    name = "bt"
+    capabilities = Capabilities(Kind.DENSE | Kind.SPARSE, _STEPS, promises=Feature.STABLE)
 
     def reduce(self, task: Task) -> Reduction:
         balancing = balance(task.model)
@@ -37,8 +33,8 @@ class SingularPerturbation(Reducer):
     1989).
     """
 
-    name: ClassVar[str] = "spa"
-    capabilities: ClassVar[Capabilities] = Capabilities(
+    name = "spa"
+    capabilities = Capabilities(
         Kind.DENSE | Kind.SPARSE, _STEPS, promises=Feature.STABLE | Feature.MATCH_DC
     )
 

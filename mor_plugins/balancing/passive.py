@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 
 from mor_core import (
@@ -40,10 +38,8 @@ class PositiveRealBalancing(Reducer):
     back as passivity allows.
     """
 
-    name: ClassVar[str] = "positive-real-bt"
-    capabilities: ClassVar[Capabilities] = Capabilities(
-        _TAKES, promises=Feature.STABLE | Feature.POSITIVE_REAL
-    )
+    name = "positive-real-bt"
+    capabilities = Capabilities(_TAKES, promises=Feature.STABLE | Feature.POSITIVE_REAL)
     regularisation: float = option(1e-5, "Least Hermitian part, relative to ||G||.", above=0)
 
     def check(self, task: Task) -> None:
@@ -87,10 +83,8 @@ class BoundedRealBalancing(Reducer):
     Opdenacker and Jonckheere (1988). ||G - Gr|| <= 2 gain times the sum of the dropped values.
     """
 
-    name: ClassVar[str] = "bounded-real-bt"
-    capabilities: ClassVar[Capabilities] = Capabilities(
-        _TAKES, accepts=Feature.BOUNDED_REAL, promises=Feature.STABLE
-    )
+    name = "bounded-real-bt"
+    capabilities = Capabilities(_TAKES, accepts=Feature.BOUNDED_REAL, promises=Feature.STABLE)
     gain: float = option(1.0, "The level that the gain stays below.", above=0)
 
     def reduce(self, task: Task) -> Reduction:

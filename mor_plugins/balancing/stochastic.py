@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 
 from mor_core import (
@@ -35,10 +33,8 @@ class StochasticBalancing(Reducer):
     row rank on the whole axis. If it has not, as when D = 0, [G, eps I] is reduced in its place.
     """
 
-    name: ClassVar[str] = "stochastic-bt"
-    capabilities: ClassVar[Capabilities] = Capabilities(
-        Kind.DENSE | Kind.SPARSE, promises=Feature.STABLE
-    )
+    name = "stochastic-bt"
+    capabilities = Capabilities(Kind.DENSE | Kind.SPARSE, promises=Feature.STABLE)
     regularisation: float = option(1e-3, "eps, relative to ||G||, where it is needed.", above=0)
 
     def reduce(self, task: Task) -> Reduction:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 import scipy.linalg
@@ -36,8 +36,8 @@ class WeightedBalancing(Reducer):
     and Liu (1999) takes |A P + P A'| as a new B B', and so is always stable and has a bound.
     """
 
-    name: ClassVar[str] = "weighted-bt"
-    capabilities: ClassVar[Capabilities] = Capabilities(_TAKES, accepts=Feature.WEIGHTS)
+    name = "weighted-bt"
+    capabilities = Capabilities(_TAKES, accepts=Feature.WEIGHTS)
     variant: Literal["enns", "stable"] = option("enns", _VARIANT)
 
     def reduce(self, task: Task) -> Reduction:
@@ -58,8 +58,8 @@ class BandBalancing(Reducer):
     Antoulas (2004) cannot.
     """
 
-    name: ClassVar[str] = "band-bt"
-    capabilities: ClassVar[Capabilities] = Capabilities(_TAKES, accepts=Feature.BAND)
+    name = "band-bt"
+    capabilities = Capabilities(_TAKES, accepts=Feature.BAND)
     variant: Literal["plain", "stable"] = option("plain", _VARIANT)
 
     def reduce(self, task: Task) -> Reduction:

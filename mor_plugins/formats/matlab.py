@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import scipy.io
@@ -21,8 +21,8 @@ _SECONDS = {"seconds", "sec", ""}
 class Matlab(FileFormat):
     """Matrices, transfer functions, samples, and `ss` or `tf` objects."""
 
-    name: ClassVar[str] = "mat"
-    suffixes: ClassVar[tuple[str, ...]] = (".mat",)
+    name = "mat"
+    suffixes = (".mat",)
     variable: str | None = option(None, "The object or structure to read, if there are several.")
     suffix: str | None = option(None, "Read A<suffix>, B<suffix> and so on.")
 

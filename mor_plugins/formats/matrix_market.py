@@ -6,7 +6,7 @@ import codecs
 import io
 import re
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import scipy.io
 
@@ -21,8 +21,8 @@ _NO_NUMBER = re.compile(rb"(?<!\S)(?![+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+
 class MatrixMarket(FileFormat):
     """name.A, name.B and so on, or A.mtx, B.mtx in a folder. Give the folder, stem or a file."""
 
-    name: ClassVar[str] = "matrix-market"
-    suffixes: ClassVar[tuple[str, ...]] = (".mtx",)
+    name = "matrix-market"
+    suffixes = (".mtx",)
 
     @classmethod
     def recognises(cls, path: Path) -> bool:

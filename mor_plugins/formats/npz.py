@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import zipfile
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -20,8 +20,8 @@ _SPARSE_PARTS = ("data", "indices", "indptr", "shape")
 class Npz(FileFormat):
     """The same variables as a .mat file. A sparse A is A.data, A.indices, A.indptr, A.shape."""
 
-    name: ClassVar[str] = "npz"
-    suffixes: ClassVar[tuple[str, ...]] = (".npz",)
+    name = "npz"
+    suffixes = (".npz",)
     suffix: str | None = option(None, "Read A<suffix>, B<suffix> and so on.")
 
     def read(self, path: Path) -> System:

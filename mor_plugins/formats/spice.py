@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import ClassVar
 
 import numpy as np
 
@@ -21,8 +20,8 @@ class Spice(NetworkFormat):
     Each state, input and output is a node, and each matrix entry a transconductance.
     """
 
-    name: ClassVar[str] = "spice"
-    suffixes: ClassVar[tuple[str, ...]] = (".sp", ".cir", ".subckt", ".lib")
+    name = "spice"
+    suffixes = (".sp", ".cir", ".subckt", ".lib")
     subcircuit: str | None = option(None, "The subcircuit's name. By default the file's.")
 
     def check(self, system: System, path: Path) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -26,9 +26,9 @@ class Table(ResponseFormat):
     Channels named like S21 or G_2_1 form a matrix; any others are the outputs of one input.
     """
 
-    name: ClassVar[str] = "table"
-    suffixes: ClassVar[tuple[str, ...]] = (".csv", ".tsv", ".txt", ".dat")
-    max_bytes: ClassVar[float] = MAX_TEXT_BYTES
+    name = "table"
+    suffixes = (".csv", ".tsv", ".txt", ".dat")
+    max_bytes = MAX_TEXT_BYTES
     unit: str | None = option(None, "The frequency unit: Hz, kHz, MHz, GHz, THz or rad/s.")
     magnitude: Literal["linear", "dB"] | None = option(None, "The scale of the magnitudes.")
     phase: Literal["deg", "rad"] | None = option(None, "The unit of the phases.")

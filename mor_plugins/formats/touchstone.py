@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import re
 from pathlib import Path
-from typing import ClassVar
 
 import numpy as np
 
@@ -21,9 +20,9 @@ _CHOICES = (("hz", "khz", "mhz", "ghz"), ("s", "y", "z", "h", "g"), ("ma", "db",
 class Touchstone(ResponseFormat):
     """S, Y, Z, H or G parameters, in ohms and siemens, with their reference impedances."""
 
-    name: ClassVar[str] = "touchstone"
-    suffixes: ClassVar[tuple[str, ...]] = (".ts", ".s2p")
-    max_bytes: ClassVar[float] = MAX_TEXT_BYTES
+    name = "touchstone"
+    suffixes = (".ts", ".s2p")
+    max_bytes = MAX_TEXT_BYTES
 
     @classmethod
     def recognises(cls, path: Path) -> bool:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 
 from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, StateSpace, Task
@@ -21,10 +19,8 @@ class Hankel(Reducer):
     half the bound of balanced truncation.
     """
 
-    name: ClassVar[str] = "hankel"
-    capabilities: ClassVar[Capabilities] = Capabilities(
-        Kind.DENSE | Kind.SPARSE, promises=Feature.STABLE
-    )
+    name = "hankel"
+    capabilities = Capabilities(Kind.DENSE | Kind.SPARSE, promises=Feature.STABLE)
 
     def reduce(self, task: Task) -> Reduction:
         balancing = balance(task.model)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 
 from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, StateSpace, Sylvester, Task
@@ -21,8 +19,8 @@ class WeightedHankel(Reducer):
     weights are replaced by such ones of the same magnitude.
     """
 
-    name: ClassVar[str] = "weighted-hankel"
-    capabilities: ClassVar[Capabilities] = Capabilities(
+    name = "weighted-hankel"
+    capabilities = Capabilities(
         Kind.DENSE | Kind.SPARSE, accepts=Feature.WEIGHTS, promises=Feature.STABLE
     )
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -30,10 +30,8 @@ class Irka(Reducer):
     If that does not settle, the stable iterate of least H2 error is returned, with a notice.
     """
 
-    name: ClassVar[str] = "irka"
-    capabilities: ClassVar[Capabilities] = Capabilities(
-        Kind.DENSE | Kind.SPARSE, Step.STANDARD | Step.STABLE
-    )
+    name = "irka"
+    capabilities = Capabilities(Kind.DENSE | Kind.SPARSE, Step.STANDARD | Step.STABLE)
     start: Literal["bt", "spread"] | None = option(
         None, "The first poles. By default bt for dense models, and spread for large ones."
     )

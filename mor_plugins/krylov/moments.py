@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -56,8 +56,8 @@ class Pade(Reducer):
     Several channels use the block forms, with deflation. The result may be unstable.
     """
 
-    name: ClassVar[str] = "pade"
-    capabilities: ClassVar[Capabilities] = SPLIT
+    name = "pade"
+    capabilities = SPLIT
     point: complex | None = option(None, _POINT)
     process: Literal["arnoldi", "lanczos"] = option(
         "arnoldi", "Lanczos can break down; Arnoldi not."
@@ -84,8 +84,8 @@ class RationalKrylov(Reducer):
     input. A complex point brings its conjugate, and takes twice that. The result may be unstable.
     """
 
-    name: ClassVar[str] = "rational-krylov"
-    capabilities: ClassVar[Capabilities] = SPLIT
+    name = "rational-krylov"
+    capabilities = SPLIT
     points: tuple[complex, ...] = option(
         (), "The points. By default real ones spread over the poles."
     )
@@ -141,8 +141,8 @@ class Prima(Reducer):
     (Odabasioglu, Celik and Pileggi, 1998). The model is taken as given, with E and all its poles.
     """
 
-    name: ClassVar[str] = "prima"
-    capabilities: ClassVar[Capabilities] = Capabilities(
+    name = "prima"
+    capabilities = Capabilities(
         Kind.DENSE | Kind.SPARSE, Step.NONE, accepts=Feature.POSITIVE_REAL | Feature.BAND
     )
     point: complex | None = option(None, _POINT)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import operator
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -57,8 +57,8 @@ class DominantPoles(Reducer):
     is a heuristic: a pole it misses is not known, so there is no bound.
     """
 
-    name: ClassVar[str] = "dominant-poles"
-    capabilities: ClassVar[Capabilities] = Capabilities(
+    name = "dominant-poles"
+    capabilities = Capabilities(
         Kind.DENSE | Kind.SPARSE, Step.STANDARD | Step.STABLE, promises=Feature.STABLE
     )
     tolerance: float = option(

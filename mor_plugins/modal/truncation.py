@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import ClassVar, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -54,10 +54,8 @@ class Modal(Reducer):
     the error. Conjugate pairs and defective blocks are never split.
     """
 
-    name: ClassVar[str] = "modal"
-    capabilities: ClassVar[Capabilities] = Capabilities(
-        steps=Step.STANDARD | Step.STABLE, promises=Feature.STABLE
-    )
+    name = "modal"
+    capabilities = Capabilities(steps=Step.STANDARD | Step.STABLE, promises=Feature.STABLE)
     keep: Literal["dominant", "slowest"] = option("dominant", "Which modes are kept.")
 
     def reduce(self, task: Task) -> Reduction:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 import scipy.sparse
 
@@ -17,7 +15,7 @@ NEARLY = 1e3
 class Cvxopt(ConicSolver):
     """CVXOPT's `conelp`, a general interior-point method."""
 
-    name: ClassVar[str] = "cvxopt"
+    name = "cvxopt"
     tolerance: float = option(1e-7, "Relative gap and residuals at which to stop.", above=0)
     max_iterations: int = option(100, "Most iterations.", minimum=1)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import ClassVar
 
 import numpy as np
 
@@ -31,10 +30,8 @@ class Ellipsoid(ConicSolver):
     Goldfarb and Todd, 1981). The work grows with the fourth power of the number of unknowns.
     """
 
-    name: ClassVar[str] = "ellipsoid"
-    capabilities: ClassVar[SolverCapabilities] = SolverCapabilities(
-        complex_cones=True, max_unknowns=80, accuracy=1e-4
-    )
+    name = "ellipsoid"
+    capabilities = SolverCapabilities(complex_cones=True, max_unknowns=80, accuracy=1e-4)
     tolerance: float = option(1e-7, "Relative gap and violation at which to stop.", above=0)
     max_iterations: int = option(400_000, "Most cuts.", minimum=1)
     radius: float = option(1e3, "The search radius, relative to the constant terms.", above=1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from mor_core.kit import Array
 class Picos(ConicSolver):
     """Any solver that PICOS can drive."""
 
-    name: ClassVar[str] = "picos"
+    name = "picos"
     backend: str = option("cvxopt", "PICOS's name of the solver, such as mosek.")
     tolerance: float = option(1e-7, "Relative gap and residuals at which to stop.", above=0)
     max_iterations: int = option(100, "Most iterations.", minimum=1)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import scipy.sparse
 
 from mor_core import ConicSolver, option
@@ -17,8 +15,8 @@ _INTERRUPTED = -5
 class Scs(ConicSolver):
     """SCS, a first-order splitting method: cheap iterations, modest accuracy."""
 
-    name: ClassVar[str] = "scs"
-    capabilities: ClassVar[SolverCapabilities] = SolverCapabilities(accuracy=1e-4)
+    name = "scs"
+    capabilities = SolverCapabilities(accuracy=1e-4)
     tolerance: float = option(1e-7, "Relative gap and residuals at which to stop.", above=0)
     max_iterations: int = option(20000, "Most iterations.", minimum=1)
 

@@ -5,12 +5,11 @@ from __future__ import annotations
 import functools
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import ClassVar
 
 import numpy as np
 
 from mor_core import EquationSolver, Lyapunov, Pencil, option, report_progress
-from mor_core.kit import EPS, Array, EquationKind, compress, in_threads, norm, require_memory
+from mor_core.kit import EPS, Array, compress, in_threads, norm, require_memory
 from mor_solvers.equations.failure import not_converged
 from mor_solvers.equations.shifts import plan, real_cycle
 
@@ -80,9 +79,9 @@ class Adi(EquationSolver):
     Z Z' rises to the solution from below, so Hankel singular values from it are lower bounds.
     """
 
-    name: ClassVar[str] = "adi"
-    solves: ClassVar[tuple[EquationKind, ...]] = ("lyapunov",)
-    low_rank: ClassVar[bool] = True
+    name = "adi"
+    solves = ("lyapunov",)
+    low_rank = True
     tolerance: float = option(1e-10, "The relative residual at which to stop.", above=0)
     max_iterations: int = option(4000, "Most steps.", minimum=1)
     max_columns: int = option(4000, "Most columns of a factor of a large model.", minimum=1)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import ClassVar
 
 import numpy as np
 import scipy.linalg
@@ -11,7 +10,6 @@ import scipy.linalg
 from mor_core import ConvergenceError, EquationSolver, InputError, Lyapunov, Sylvester
 from mor_core.kit import (
     Array,
-    EquationKind,
     dense,
     diagonal_blocks,
     hammarling,
@@ -33,8 +31,8 @@ class Hammarling(EquationSolver):
     The Gramian is never formed, so small Hankel singular values keep their digits.
     """
 
-    name: ClassVar[str] = "hammarling"
-    solves: ClassVar[tuple[EquationKind, ...]] = ("lyapunov",)
+    name = "hammarling"
+    solves = ("lyapunov",)
 
     def lyapunov(self, equation: Lyapunov) -> Array:
         T, B, back = _triangular(equation)
@@ -44,8 +42,8 @@ class Hammarling(EquationSolver):
 class BartelsStewart(EquationSolver):
     """Schur forms of both coefficients, then blocked back substitution (1972)."""
 
-    name: ClassVar[str] = "bartels-stewart"
-    solves: ClassVar[tuple[EquationKind, ...]] = ("lyapunov", "sylvester")
+    name = "bartels-stewart"
+    solves = ("lyapunov", "sylvester")
 
     def lyapunov(self, equation: Lyapunov) -> Array:
         T, B, back = _triangular(equation)
@@ -63,8 +61,8 @@ class HessenbergSchur(EquationSolver):
     Golub, Nash and Van Loan (1979). Each column is then one banded solve.
     """
 
-    name: ClassVar[str] = "hessenberg-schur"
-    solves: ClassVar[tuple[EquationKind, ...]] = ("lyapunov", "sylvester")
+    name = "hessenberg-schur"
+    solves = ("lyapunov", "sylvester")
 
     def lyapunov(self, equation: Lyapunov) -> Array:
         A, B = standard_form(equation)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator
-from typing import ClassVar, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from mor_core import ConvergenceError, EquationSolver, Lyapunov, Sylvester, option, report_progress
-from mor_core.kit import Array, EquationKind, extend_basis, psd_factor, real_columns
+from mor_core.kit import Array, extend_basis, psd_factor, real_columns
 from mor_solvers.equations.adi import Iteration, shift_sequence
 from mor_solvers.equations.dense import BartelsStewart
 from mor_solvers.equations.failure import not_converged
@@ -48,8 +48,8 @@ Growth: TypeAlias = Generator[None, None, None]
 
 
 class _Galerkin(EquationSolver, ABC):
-    solves: ClassVar[tuple[EquationKind, ...]] = ("lyapunov",)
-    low_rank: ClassVar[bool] = True
+    solves = ("lyapunov",)
+    low_rank = True
     tolerance: float = option(1e-10, "The relative residual at which to stop.", above=0)
     max_columns: int = option(1200, "The largest subspace.", minimum=1)
 
@@ -82,7 +82,7 @@ class _Galerkin(EquationSolver, ABC):
 class Krylov(_Galerkin):
     """Galerkin projection on the Krylov space of A and B (Saad, 1990). Cheap steps, but many."""
 
-    name: ClassVar[str] = "krylov"
+    name = "krylov"
 
     def grow(self, space: Subspace, equation: Lyapunov) -> Growth:
         new = space.add(space.B)
@@ -94,7 +94,7 @@ class Krylov(_Galerkin):
 class ExtendedKrylov(_Galerkin):
     """K-PIK: powers of both A and its inverse, for one factorisation (Simoncini, 2007)."""
 
-    name: ClassVar[str] = "extended-krylov"
+    name = "extended-krylov"
 
     def grow(self, space: Subspace, equation: Lyapunov) -> Growth:
         up, down = space.add(space.B), space.add(space.resolve(0.0, space.B))
@@ -107,7 +107,7 @@ class ExtendedKrylov(_Galerkin):
 class RationalKrylov(_Galerkin):
     """A rational Krylov space with adaptively chosen poles (Druskin and Simoncini, 2011)."""
 
-    name: ClassVar[str] = "rational-galerkin"
+    name = "rational-galerkin"
 
     def grow(self, space: Subspace, equation: Lyapunov) -> Growth:
         new, shifts = space.add(space.B), list[complex]()
@@ -131,7 +131,7 @@ class RationalKrylov(_Galerkin):
 class AdiGalerkin(_Galerkin):
     """Galerkin projection on the span of the ADI factor, which makes up for poor shifts."""
 
-    name: ClassVar[str] = "adi-galerkin"
+    name = "adi-galerkin"
 
     def grow(self, space: Subspace, equation: Lyapunov) -> Growth:
         iteration = Iteration(equation)

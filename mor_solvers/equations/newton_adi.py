@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 
 from mor_core import EquationSolver, Lyapunov, Pencil, Riccati, option, report_progress
-from mor_core.kit import Array, EquationKind, Factorisation, compress
+from mor_core.kit import Array, Factorisation, compress
 from mor_solvers.equations.adi import Adi
 from mor_solvers.equations.failure import not_converged
 
@@ -18,9 +16,9 @@ class NewtonAdi(EquationSolver):
     The closed loop is A plus a term of low rank, which is never formed.
     """
 
-    name: ClassVar[str] = "newton-adi"
-    solves: ClassVar[tuple[EquationKind, ...]] = ("riccati",)
-    low_rank: ClassVar[bool] = True
+    name = "newton-adi"
+    solves = ("riccati",)
+    low_rank = True
     tolerance: float = option(1e-9, "The relative residual at which to stop.", above=0)
     max_iterations: int = option(50, "Most Newton steps.", minimum=1)
 

@@ -2,22 +2,11 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 import scipy.linalg
 
 from mor_core import ConvergenceError, EquationSolver, Riccati, Sylvester, option
-from mor_core.kit import (
-    EPS,
-    Array,
-    EquationKind,
-    hammarling,
-    norm,
-    psd_factor,
-    real_schur,
-    state_scaling,
-)
+from mor_core.kit import EPS, Array, hammarling, norm, psd_factor, real_schur, state_scaling
 from mor_solvers.equations.dense import BartelsStewart
 from mor_solvers.equations.failure import not_converged
 
@@ -72,8 +61,8 @@ class _Scaled:
 class Schur(EquationSolver):
     """The stable invariant subspace of the Hamiltonian matrix (Laub, 1979), then refinement."""
 
-    name: ClassVar[str] = "schur"
-    solves: ClassVar[tuple[EquationKind, ...]] = ("riccati",)
+    name = "schur"
+    solves = ("riccati",)
 
     def riccati(self, equation: Riccati) -> Array:
         if (n := equation.pencil.size) == 0:
@@ -96,8 +85,8 @@ class Schur(EquationSolver):
 class Newton(EquationSolver):
     """Newton's method with exact line search (Benner and Byers, 1998), from a stabilising start."""
 
-    name: ClassVar[str] = "newton"
-    solves: ClassVar[tuple[EquationKind, ...]] = ("riccati",)
+    name = "newton"
+    solves = ("riccati",)
     tolerance: float = option(1e-14, "The relative backward error at which to stop.", above=0)
     max_iterations: int = option(80, "Most iterations.", minimum=1)
 

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 
 from mor_core import EquationSolver, Lyapunov, Sylvester, option
-from mor_core.kit import EPS, Array, EquationKind, compress, norm
+from mor_core.kit import EPS, Array, compress, norm
 from mor_solvers.equations.dense import checked, standard_form
 from mor_solvers.equations.failure import not_converged
 
@@ -20,8 +18,8 @@ class Sign(EquationSolver):
     A <- (c A + A^-1 / c) / 2,    B <- [sqrt(c) B, A^-1 B / sqrt(c)] / sqrt(2),    X = B B' / 2
     """
 
-    name: ClassVar[str] = "sign"
-    solves: ClassVar[tuple[EquationKind, ...]] = ("lyapunov", "sylvester")
+    name = "sign"
+    solves = ("lyapunov", "sylvester")
     tolerance: float = option(1e-13, "The distance of A from -I at which to stop.", above=0)
     max_iterations: int = option(60, "Most iterations.", minimum=1)
 

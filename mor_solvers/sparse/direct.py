@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -20,7 +20,7 @@ solves one column at a time, which costs more than it saves on thin factors."""
 class SuperLu(SparseSolver):
     """SciPy's SuperLU, with CVXOPT's AMD ordering (SuperLU's own can be twenty times slower)."""
 
-    name: ClassVar[str] = "superlu"
+    name = "superlu"
     pivot_threshold: float = option(
         0.01,
         "A diagonal entry this large, relative to its column, is taken as the pivot.",
@@ -48,7 +48,7 @@ class SuperLu(SparseSolver):
 class Direct(SuperLu):
     """CHOLMOD's Cholesky factorisation for real symmetric definite matrices, else SuperLU."""
 
-    name: ClassVar[str] = "direct"
+    name = "direct"
     cholesky_fill: float = option(
         HEAVY_FILL, "Entries per row of the factor from which Cholesky is used.", minimum=0
     )

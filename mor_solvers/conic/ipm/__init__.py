@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 from mor_core import ConicSolver, option
 from mor_core.conic import ConicProblem, ConicSolution, Decided, SolverCapabilities
 from mor_solvers.conic.ipm.dense import DenseSystem
@@ -23,10 +21,8 @@ class InteriorPoint(ConicSolver):
     equations. It suits few unknowns and many small cones.
     """
 
-    name: ClassVar[str] = "ipm"
-    capabilities: ClassVar[SolverCapabilities] = SolverCapabilities(
-        complex_cones=True, squares=True, max_unknowns=12000
-    )
+    name = "ipm"
+    capabilities = SolverCapabilities(complex_cones=True, squares=True, max_unknowns=12000)
     tolerance: float = option(1e-8, "Relative gap and residuals at which to stop.", above=0)
     max_iterations: int = option(80, "Most iterations.", minimum=1)
 
