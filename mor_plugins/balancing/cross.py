@@ -6,8 +6,9 @@ import numpy as np
 import scipy.linalg
 
 from mor_core import Capabilities, Feature, Reducer, Reduction, StateSpace, Sylvester, Task, notify
-from mor_core.kit import Array, balance, norm, real_schur, reorder_schur, schur_eigenvalues
-from mor_plugins.balancing.projection import EQUAL, bound, truncation
+from mor_core.kit import Array, norm, real_schur, reorder_schur, schur_eigenvalues
+from mor_plugins.balancing.lyapunov import BalancedTruncation
+from mor_plugins.balancing.projection import EQUAL, bound
 
 WORST_EIGENVECTORS = 1e6
 NOISE = 1e-13
@@ -32,8 +33,7 @@ class CrossGramian(Reducer):
                 "A is nearly defective, so the system was symmetrised as [0 G; G' 0]. That one's "
                 "cross Gramian is [0 P; Q 0], and the result is balanced truncation."
             )
-            model = truncation(balance(system), task.order)
-            return Reduction(model, bound(task, 2 * balance(system).tail(model.states)))
+            return BalancedTruncation().reduce(task)
         X = Sylvester(system.A, system.A, right).solve()
         T, Z = real_schur(X)
         sizes = np.abs(schur_eigenvalues(T))

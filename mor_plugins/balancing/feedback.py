@@ -31,16 +31,18 @@ def _coprime_balancing(task: Task, square: float) -> Balancing:
     if np.linalg.eigvalsh(R)[0] <= 0:
         raise ConvergenceError("The Riccati equations have no solution at this level.")
     B, C = system.B @ inverse_root(R), inverse_root(S) @ system.C
-    return riccati_balancing(
-        system, -square * np.linalg.solve(R, D.T), B, C, 1 if square >= 0 else -1, beta
-    )
+    shift = -square * np.linalg.solve(R, D.T)
+    return riccati_balancing(system, shift, B, C, 1 if square >= 0 else -1, beta)
 
 
-def _coprime_reduction(task: Task, balancing: Balancing, beta: float, of: str) -> Reduction:
+def _coprime_reduction(
+    task: Task, balancing: Balancing, beta: float, plant: str, level: float | None = None
+) -> Reduction:
     model = truncation(balancing, task.order, stable=False)
     dropped = beta * balancing.values[model.states :]
     value = 2 * (np.sum(dropped / np.hypot(1, dropped)) + 10 * balancing.floor)
-    return Reduction(model, bound(task, value, of))
+    of = f"||[N; M] - [Nr; Mr]||, the normalised coprime factors of {plant}"
+    return Reduction(model, bound(task, value, of), level)
 
 
 class LqgBalancing(Reducer):
@@ -56,8 +58,7 @@ class LqgBalancing(Reducer):
     capabilities = _CAPABILITIES
 
     def reduce(self, task: Task) -> Reduction:
-        of = "||[N; M] - [Nr; Mr]||, the normalised coprime factors of G - D"
-        return _coprime_reduction(task, _coprime_balancing(task, 1.0), 1.0, of)
+        return _coprime_reduction(task, _coprime_balancing(task, 1.0), 1.0, "G - D")
 
 
 class HInfinityBalancing(Reducer):
@@ -94,6 +95,5 @@ class HInfinityBalancing(Reducer):
             )
         if gamma <= 1:
             return Reduction(truncation(balancing, task.order, stable=False), level=gamma)
-        of = "||[N; M] - [Nr; Mr]||, the normalised coprime factors of beta (G - D)"
-        reduction = _coprime_reduction(task, balancing, (1 - gamma**-2) ** 0.5, of)
-        return Reduction(reduction.model, reduction.error_bound, float(gamma))
+        beta = (1 - gamma**-2) ** 0.5
+        return _coprime_reduction(task, balancing, beta, "beta (G - D)", float(gamma))

@@ -97,10 +97,8 @@ class BoundedRealBalancing(Reducer):
             )
         D = system.D
         right, left = (inverse_root(np.eye(len(M)) - M) for M in (D.T @ D, D @ D.T))
-        balancing = riccati_balancing(
-            system, right @ right @ D.T, system.B @ right, left @ system.C, -1
-        )
+        shift = right @ right @ D.T
+        balancing = riccati_balancing(system, shift, system.B @ right, left @ system.C, -1)
         model = truncation(balancing, task.order)
-        return Reduction(
-            model * self.gain, bound(task, 2 * self.gain * balancing.tail(model.states))
-        )
+        value = 2 * self.gain * balancing.tail(model.states)
+        return Reduction(model * self.gain, bound(task, value))

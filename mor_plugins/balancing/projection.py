@@ -17,18 +17,17 @@ def clean_cut(balancing: Balancing, order: int) -> int:
     Stability and the bounds need a gap. Cutting 1, 1, 1 after the first can leave a pole on the
     axis.
     """
-    cut = min(order, balancing.rank)
-    while 0 < cut < balancing.rank and balancing.value(cut) >= (1 - EQUAL) * balancing.value(
-        cut - 1
-    ):
+    values, cut = balancing.values, min(order, balancing.rank)
+    while 0 < cut < balancing.rank and values[cut] >= (1 - EQUAL) * values[cut - 1]:
         cut -= 1
     return cut
 
 
 def truncation(balancing: Balancing, order: int, *, stable: bool = True) -> StateSpace:
     """The leading states. If the method promises a `stable` model, no repeated value is cut."""
-    cut = clean_cut(balancing, order) if stable else min(order, balancing.rank)
-    model = balancing.stable_truncation(cut) if stable else balancing.truncate(cut)
+    if not stable:
+        return balancing.truncate(order)
+    model = balancing.stable_truncation(clean_cut(balancing, order))
     if model.states < min(order, balancing.rank):
         notify(
             f"Singular values {model.states + 1} and {order + 1} are equal to rounding and cannot "

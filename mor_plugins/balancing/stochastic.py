@@ -42,10 +42,8 @@ class StochasticBalancing(Reducer):
         tall = system.outputs > system.inputs
         system = system.T if tall else system
         A, B, C, D, size = system.A, system.B, system.C, system.D, hinf_norm(system)
-        R, of = (
-            D @ D.T,
-            "||G^-1 (G - Gr)||" if system.inputs == system.outputs else "||G - Gr|| / ||G||",
-        )
+        R = D @ D.T
+        of = "||G^-1 (G - Gr)||" if system.inputs == system.outputs else "||G - Gr|| / ||G||"
         if _loses_rank(system, 1e-6 * size):
             eps = self.regularisation * size
             R, of = R + eps**2 * np.eye(len(R)), "||G - Gr|| / ||[G, eps I]||"

@@ -32,10 +32,8 @@ class WeightedHankel(Reducer):
         reduced = hankel_approximation(balancing, order, NEGLIGIBLE * balancing.value(order))
         model = _stable_part(inverse(out), reduced, inverse(into))
         value = balancing.value(order) * (1 + 1e-6) + 10 * balancing.floor
-        return Reduction(
-            model.replace(D=model.D + system.D),
-            bound(task, value, "the Hankel norm of Wo (G - Gr) Wi"),
-        )
+        of = "the Hankel norm of Wo (G - Gr) Wi"
+        return Reduction(model.replace(D=model.D + system.D), bound(task, value, of))
 
 
 def _stable_part(out: StateSpace, system: StateSpace, into: StateSpace) -> StateSpace:

@@ -53,12 +53,9 @@ class Irka(Reducer):
                 break
             if iteration and cost < least:
                 best, least = model, cost
-            distances = np.abs(new[:, None] - poles)
+            distances = np.abs(new[:, None] - poles).min(axis=1)
             scale = np.maximum(np.abs(stability_margins(new, system.dt)), TINY**0.5)
-            model, move = (
-                following,
-                float(np.max(distances.min(axis=1) / np.maximum(scale, np.abs(new)))),
-            )
+            model, move = following, float(np.max(distances / np.maximum(scale, np.abs(new))))
             if move < self.tolerance:
                 return Reduction(model, details={"iterations": iteration + 1})
         notify(
@@ -72,9 +69,8 @@ class Irka(Reducer):
         if (self.start or ("spread" if system.large else "bt")) == "bt":
             return balance(system).truncate(order)
         points = np.real(spread_points(task, order))
-        B, C = (
-            np.random.default_rng(0).standard_normal((order, size)) for size in system.shape[::-1]
-        )
+        B = np.random.default_rng(0).standard_normal((order, system.inputs))
+        C = np.random.default_rng(0).standard_normal((order, system.outputs))
         return StateSpace(np.diag(1 / points if system.dt else -points), B, C.T, dt=system.dt)
 
 
@@ -82,7 +78,6 @@ def _step(system: StateSpace, model: StateSpace) -> tuple[Array, float, StateSpa
     """The model's poles, its squared H2 error less that of G, and the interpolant at its mirror."""
     poles, X = np.linalg.eig(model.A)
     b, c = np.linalg.solve(X, model.B), model.C @ X
-    stable = bool(np.all(stability_margins(poles, system.dt) > 0))
     if system.dt:
         safe = np.where(np.abs(poles) > 1e-10, poles, 1e-10)
         shifts = np.where(np.abs(safe) < 1, 1 / safe, safe.conj() * (1 + 1e-8))
@@ -97,16 +92,15 @@ def _step(system: StateSpace, model: StateSpace) -> tuple[Array, float, StateSpa
         return real_columns(v), real_columns(w), (2 if poles[k].imag else 1) * inner.real
 
     threads = system.pencil.concurrency if system.large else 1
-    rights, lefts, inner = zip(
-        *in_threads(solve, np.flatnonzero(poles.imag >= 0).tolist(), threads)
-    )
+    upper = np.flatnonzero(poles.imag >= 0).tolist()
+    rights, lefts, inner = zip(*in_threads(solve, upper, threads))
     V, W = (np.linalg.qr(np.hstack(columns))[0] for columns in (rights, lefts))
     E = W.T @ system.pencil.mass(V)
     A, B = np.linalg.solve(E, W.T @ system.pencil.apply(V)), np.linalg.solve(E, W.T @ system.B)
     if not np.isfinite(A).all():
         raise np.linalg.LinAlgError
     cost = np.inf
-    if stable:
+    if np.all(stability_margins(poles, system.dt) > 0):
         kernel = 1 - np.outer(poles, poles) if system.dt else -np.add.outer(poles, poles)
         cost = float(np.sum((c.T @ c) * (b @ b.T) / kernel).real - 2 * sum(inner))
     return poles, cost, StateSpace(A, B, system.C @ V, system.D, dt=system.dt)

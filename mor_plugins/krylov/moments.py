@@ -112,15 +112,11 @@ class RationalKrylov(Reducer):
         order, counts = task.order, self._counts()
         if counts:
             order = self.implied_order(task.system) or 0
-        blocks = -(-order // min(task.system.shape))
         points = [task.frame.point(point) for point in self._distinct()]
-        points = points or spread_points(
-            task, min(max(order // max(task.system.shape), 1), MOST_DEFAULT_POINTS)
-        )
+        spread = min(max(order // max(task.system.shape), 1), MOST_DEFAULT_POINTS)
         first = [task.frame.point(point) for point, k in counts.items() for _ in range(k)]
-        return Reduction(
-            interpolate(task.model, first + points * max(blocks, order), order, self.two_sided)
-        )
+        schedule = first + (points or spread_points(task, spread)) * order
+        return Reduction(interpolate(task.model, schedule, order, self.two_sided))
 
     def _distinct(self) -> list[complex]:
         return list(dict.fromkeys(complex(point.real, abs(point.imag)) for point in self.points))

@@ -26,11 +26,14 @@ def operator(
     return lambda X: pencil.factor(point).solve(X, transposed), lambda X: product(X, transposed)
 
 
-def orthogonalised(basis: Array, vector: Array) -> Array | None:
-    """The unit vector that `vector` adds to an orthonormal basis, or None if it deflates."""
-    length = norm(vector)
+def orthogonalised(basis: Array, vector: Array, dual: Array | None = None) -> Array | None:
+    """The unit vector that `vector` adds to a basis, or None if it deflates.
+
+    The basis is orthonormal, or else biorthogonal to `dual`.
+    """
+    length, dual = norm(vector), basis if dual is None else dual
     for _ in range(2):
-        vector = vector - basis @ (basis.conj().T @ vector)
+        vector = vector - basis @ (dual.conj().T @ vector)
     return vector / norm(vector) if norm(vector) > DEFLATION * length else None
 
 
@@ -85,7 +88,10 @@ def interpolate(
         size = sum(np.abs(W).T @ np.abs(term) for term in terms)
         rows = np.maximum(np.max(size, axis=1, keepdims=True), 1e-300)
         if np.linalg.svd(model.pencil.at(point) / rows, compute_uv=False)[-1] < 1e-14:
-            raise _no_approximant(order)
+            raise NotApplicableError(
+                f"No model with {order} state(s) has these moments: the projected pencil is "
+                "singular at the expansion point. Choose another order or point."
+            )
     return model
 
 
@@ -99,12 +105,8 @@ def lanczos(system: StateSpace, point: complex, order: int) -> StateSpace:
 
     def take(queue: list[Array], own: Array, other: Array) -> Array | None:
         while queue:
-            vector = queue.pop(0)
-            length = norm(vector)
-            for _ in range(2):
-                vector = vector - own @ (other.T @ vector)
-            if norm(vector) > DEFLATION * length:
-                return vector / norm(vector)
+            if (vector := orthogonalised(own, queue.pop(0), other)) is not None:
+                return vector
         return None
 
     while V.shape[1] < order:
@@ -134,10 +136,3 @@ def usable_point(pencil: Pencil, point: complex, dt: float | None) -> complex:
     except SingularShiftError:
         return complex(1.01 if dt else np.sqrt(np.prod(pencil.spectral_range())))
     return point
-
-
-def _no_approximant(order: int) -> NotApplicableError:
-    return NotApplicableError(
-        f"No model with {order} state(s) has these moments: the projected pencil is singular at "
-        "the expansion point. Choose another order or point."
-    )

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -48,6 +46,11 @@ class Triple(NamedTuple):
     left: Array
     dominance: float = 0.0
 
+    @property
+    def states(self) -> int:
+        """A complex pole stands for its conjugate too."""
+        return 2 if self.pole.imag else 1
+
 
 class DominantPoles(Reducer):
     """The dominant poles of a sparse model, found without a full eigenvalue decomposition.
@@ -78,13 +81,11 @@ class DominantPoles(Reducer):
             if search.states >= wanted or not search.advance():
                 break
         found = sorted(search.found, key=lambda triple: -triple.dominance)
-        count = whole_modes([2 if triple.pole.imag else 1 for triple in found], order)
+        count = whole_modes([triple.states for triple in found], order)
         if search.states < order:
             notify(f"The search found only {search.states} poles; defective ones need modal.")
         terms = (_term(system, triple) for triple in found[:count])
-        return Reduction(
-            functools.reduce(operator.add, terms, StateSpace.gain(system.D, system.dt))
-        )
+        return Reduction(sum(terms, StateSpace.gain(system.D, system.dt)))
 
 
 class _Search:
@@ -103,7 +104,7 @@ class _Search:
 
     @property
     def states(self) -> int:
-        return sum(2 if triple.pole.imag else 1 for triple in self.found)
+        return sum(triple.states for triple in self.found)
 
     def advance(self) -> bool:
         """Take the most dominant Ritz value as a pole or the next shift; False if none is left."""
@@ -148,7 +149,7 @@ class _Search:
         return bool(count > 0)
 
     def _without(self, triple: Triple, right: Array, left: Array) -> tuple[Array, Array]:
-        x, y, copies = triple.right, triple.left, 2 if triple.pole.imag else 1
+        x, y, copies = triple.right, triple.left, triple.states
         right = right - copies * (x @ (y.T @ self.pencil.mass(right))).real
         return right, left - copies * (y @ (x.T @ self.pencil.mass(left, transposed=True))).real
 
@@ -164,24 +165,15 @@ class _Search:
             return []
         A, E = Y.T @ self.pencil.apply(X), Y.T @ self.pencil.mass(X)
         (alpha, beta), left, right = scipy.linalg.eig(A, E, left=True, homogeneous_eigvals=True)
-        usable = (np.abs(beta) * 1e13 * self._size[0] > np.abs(alpha) * self._size[1]) & (
-            alpha.imag >= 0
-        )
+        finite = np.abs(beta) * 1e13 * self._size[0] > np.abs(alpha) * self._size[1]
+        usable = finite & (alpha.imag >= 0)
         poles, left, right = alpha[usable] / beta[usable], left[:, usable].conj(), right[:, usable]
         overlap = np.maximum(np.abs(np.sum(left * (E @ right), axis=0)), TINY**0.25)
-        residues = np.linalg.norm(self.C @ X @ right, axis=0) * np.linalg.norm(
-            left.T @ (Y.T @ self.B), axis=1
-        )
-        dominance = (
-            residues
-            / overlap
-            / np.maximum(np.abs(stability_margins(poles, self.system.dt)), TINY**0.25)
-        )
-        fresh = [
-            k
-            for k in np.argsort(-dominance)
-            if not np.isclose(poles[k], self._given_up, 1e-3, 0).any()
-        ]
+        seen = np.linalg.norm(self.C @ X @ right, axis=0)
+        reached = np.linalg.norm(left.T @ (Y.T @ self.B), axis=1)
+        margins = np.maximum(np.abs(stability_margins(poles, self.system.dt)), TINY**0.25)
+        ranked = np.argsort(-(seen * reached / overlap / margins))
+        fresh = [k for k in ranked if not np.isclose(poles[k], self._given_up, 1e-3, 0).any()]
         return [
             Triple(complex(poles[k]), X @ right[:, [k]], Y @ left[:, [k]])
             for k in fresh[: RESTART_POLES + 1]
@@ -199,10 +191,8 @@ class _Search:
         pole, x, y, _ = triple
         for _ in range(REFINEMENTS):
             factors = self.pencil.factor(pole + 1e-12 * abs(pole) + TINY**0.25, keep=False)
-            x, y = (
-                factors.solve(self.pencil.mass(x)),
-                factors.solve(self.pencil.mass(y, True), True),
-            )
+            x = factors.solve(self.pencil.mass(x))
+            y = factors.solve(self.pencil.mass(y, transposed=True), transposed=True)
             x, y = x / norm(x), y / norm(y)
             if (overlap := (y.T @ self.pencil.mass(x)).item()) == 0:
                 break
@@ -219,14 +209,12 @@ class _Search:
     def _deflate(self, triple: Triple) -> bool:
         pole, x, y, _ = triple
         Ex = self.pencil.mass(x)
-        overlap, margin = (
-            (y.T @ Ex).item(),
-            float(stability_margins(np.array(pole), self.system.dt)),
-        )
+        overlap = (y.T @ Ex).item()
+        margin = float(stability_margins(np.array(pole), self.system.dt))
         simple = abs(overlap) * WORST_CONDITION > norm(y) * norm(Ex)
         if not (simple and margin > 0 and self._residual(triple, backward=True) < self.tolerance):
             return False
-        y, copies = y / overlap, 2 if pole.imag else 1
+        y, copies = y / overlap, triple.states
         known = (
             abs((t.left.T @ Ex) @ (y.T @ self.pencil.mass(t.right))).item() for t in self.found
         )
@@ -246,6 +234,5 @@ def _term(system: StateSpace, triple: Triple) -> StateSpace:
     if not pole.imag:
         return StateSpace(pole.real, b.real, c.real, dt=system.dt)
     A = [[pole.real, -pole.imag], [pole.imag, pole.real]]
-    return StateSpace(
-        A, np.vstack([b.real, b.imag]), 2 * np.hstack([c.real, -c.imag]), dt=system.dt
-    )
+    B, C = np.vstack([b.real, b.imag]), 2 * np.hstack([c.real, -c.imag])
+    return StateSpace(A, B, C, dt=system.dt)

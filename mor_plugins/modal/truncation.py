@@ -68,9 +68,8 @@ class Modal(Reducer):
             kept[mode.members] = True
         model, _, growth = separate(system, kept)
         rounding = 1e3 * EPS * growth * sum(mode.peak for mode in modes)
-        return Reduction(
-            model, ErrorBound(sum(mode.peak for mode in modes[count:]) * (1 + 1e-6) + rounding)
-        )
+        dropped = sum(mode.peak for mode in modes[count:])
+        return Reduction(model, ErrorBound(dropped * (1 + 1e-6) + rounding))
 
 
 def whole_modes(sizes: Sequence[int], order: int) -> int:
