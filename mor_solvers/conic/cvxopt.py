@@ -6,8 +6,8 @@ import numpy as np
 import scipy.sparse
 
 from mor_core import ConicSolver, option
-from mor_core.conic import ConeKind, ConicProblem, ConicSolution, Status, unpack
-from mor_solvers.conic.layout import Layout
+from mor_core.conic import ConicProblem, ConicSolution, Status
+from mor_solvers.conic.layout import Layout, full_storage
 
 NEARLY = 1e3
 
@@ -24,14 +24,8 @@ class Cvxopt(ConicSolver):
 
         layout = Layout(problem)
         h, F = layout.problem.stacked()
-        # CVXOPT stores each semidefinite block in full, and reads its lower triangle.
         blocks = [
-            scipy.sparse.kron(
-                scipy.sparse.eye_array(cone.members),
-                unpack(np.eye(cone.dimension), cone.size).reshape(cone.dimension, -1).T
-                if cone.kind is ConeKind.SEMIDEFINITE
-                else np.eye(cone.dimension),
-            )
+            scipy.sparse.kron(scipy.sparse.eye_array(cone.members), full_storage(cone))
             for cone in layout.problem.cones
         ]
         expand = scipy.sparse.block_diag(blocks, "csr")

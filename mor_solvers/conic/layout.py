@@ -2,10 +2,18 @@
 
 from __future__ import annotations
 
-from mor_core.conic import ConeKind, ConicProblem
+import numpy as np
+
+from mor_core.conic import Cone, ConeKind, ConicProblem, unpack
 from mor_core.kit import Array
 
 _ORDER = [ConeKind.NONNEGATIVE, ConeKind.SECOND_ORDER, ConeKind.SEMIDEFINITE]
+
+
+def full_storage(cone: Cone) -> Array:
+    """The map from a member's coordinates to CVXOPT's, which hold a semidefinite block in full."""
+    unit, semidefinite = np.eye(cone.dimension), cone.kind is ConeKind.SEMIDEFINITE
+    return unpack(unit, cone.size).reshape(cone.dimension, -1).T if semidefinite else unit
 
 
 class Layout:

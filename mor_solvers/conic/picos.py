@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from mor_core import ConicSolver, NotApplicableError, option
-from mor_core.conic import Cone, ConeKind, ConicProblem, ConicSolution, Status, pack, unpack
+from mor_core.conic import Cone, ConeKind, ConicProblem, ConicSolution, Status, pack
 from mor_core.kit import Array
+from mor_solvers.conic.layout import full_storage
 
 
 class Picos(ConicSolver):
@@ -35,9 +36,7 @@ class Picos(ConicSolver):
         x = picos.RealVariable("x", problem.unknowns)
         model = picos.Problem()
         model.set_objective("min", picos.Constant(problem.cost).T * x)
-        groups = [
-            [model.add_constraint(c) for c in _constraints(cone, x)] for cone in problem.cones
-        ]
+        groups = [list(map(model.add_constraint, _constraints(cone, x))) for cone in problem.cones]
         tolerance = max(self.tolerance, accuracy)
         try:
             answer = model.solve(
@@ -67,9 +66,7 @@ class Picos(ConicSolver):
         if x.value is None:
             return ConicSolution(Status.FAILED if status is Status.OPTIMAL else status)
         known = all(c.dual is not None for group in groups for c in group)
-        duals = (
-            [_dual(cone, group) for cone, group in zip(problem.cones, groups)] if known else None
-        )
+        duals = list(map(_dual, problem.cones, groups)) if known else None
         return ConicSolution(status, np.ravel(x.value), duals, iterations)
 
 
@@ -88,8 +85,7 @@ def _constraints(cone: Cone, x: Any) -> list[Any]:
     if cone.kind is ConeKind.SECOND_ORDER:
         region = picos.SecondOrderCone()
         return [affine(h, rows, (cone.dimension, 1)) << region for h, rows in zip(cone.offset, F)]
-    k = cone.size
-    expand = unpack(np.eye(cone.dimension), k).reshape(cone.dimension, -1).T
+    k, expand = cone.size, full_storage(cone)
     return [affine(expand @ h, expand @ rows, (k, k)) >> 0 for h, rows in zip(cone.offset, F)]
 
 

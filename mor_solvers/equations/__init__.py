@@ -11,12 +11,5 @@ from mor_solvers.equations.sign import Sign
 
 @hookimpl
 def mor_equation_solvers() -> list[type[EquationSolver]]:
-    dense: list[type[EquationSolver]] = [
-        Hammarling,
-        BartelsStewart,
-        HessenbergSchur,
-        Sign,
-        Schur,
-        Newton,
-    ]
+    dense = Hammarling, BartelsStewart, HessenbergSchur, Sign, Schur, Newton
     return [*dense, Adi, Krylov, ExtendedKrylov, RationalKrylov, AdiGalerkin, NewtonAdi]

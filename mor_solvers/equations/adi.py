@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -16,6 +15,10 @@ from mor_solvers.equations.shifts import plan, real_cycle
 DIVERGED = 1e12
 HISTORY = 24
 """Columns of the factor, most recent first, on which shifts are planned."""
+_REMEDY = (
+    "The model may be unstable, or have too many lightly damped modes for a low-rank Gramian. "
+    "Give a band, or raise lyapunov.max_iterations."
+)
 
 
 class Iteration:
@@ -62,13 +65,12 @@ def shift_sequence(
     if pencil.symmetric and pencil.dissipative:
         cycle = real_cycle(pencil, sum(it.W.shape[1] for it in iterations), tolerance)
         pencil.prefactor(cycle)
-        yield from itertools.chain.from_iterable([cycle] * 12)
+        yield from cycle * 12
     used: dict[complex, None] = {}
     while True:
         slowest = max(iterations, key=lambda it: it.residual)
-        shifts = slowest.next_shifts(
-            list(used)[-max(pencil.capacity // 2, 1) :] if pencil.large else []
-        )
+        known = list(used)[-max(pencil.capacity // 2, 1) :] if pencil.large else []
+        shifts = slowest.next_shifts(known)
         used |= dict.fromkeys(shifts)
         yield from shifts
 
@@ -97,19 +99,12 @@ class Adi(EquationSolver):
             worst, steps = max(it.residual for it in running), max(it.steps for it in running)
             wide = pencil.large and steps * max(it.W.shape[1] for it in running) > self.max_columns
             if steps >= self.max_iterations or wide or not worst < DIVERGED:
-                raise not_converged(
-                    self.name,
-                    worst,
-                    self.tolerance,
-                    "The model may be unstable, or have too many lightly damped modes for a "
-                    "low-rank Gramian. Give a band, or raise lyapunov.max_iterations.",
-                )
+                raise not_converged(self.name, worst, self.tolerance, _REMEDY)
             if pencil.large and steps % 20 == 0:
                 size = 16.0 * pencil.size * width * (steps + 20)
                 require_memory(size, "The Gramian factors", "Select fewer channels")
-            report_progress(
-                "Gramians", float(np.clip(np.log(worst) / np.log(self.tolerance), 0, 1))
-            )
+            done = np.log(worst) / np.log(self.tolerance)
+            report_progress("Gramians", float(np.clip(done, 0, 1)))
             pencil.factor(shift)
             step = functools.partial(Iteration.step, shift=shift)
             list(in_threads(step, running, None if pencil.large else 1))

@@ -16,7 +16,6 @@ from mor_core.kit import (
     norm,
     psd_factor,
     real_schur,
-    reverse,
     triangular_sylvester,
 )
 
@@ -99,6 +98,11 @@ class HessenbergSchur(EquationSolver):
         return checked(equation, U @ Y @ V.T)
 
 
+def full_solution(A: Array, Q: Array) -> Array:
+    """X with A X + X A' + Q = 0, where A need not be stable nor Q definite."""
+    return BartelsStewart().sylvester(Sylvester(A, A.T, Q))
+
+
 def standard_form(equation: Lyapunov) -> tuple[Array, Array]:
     """Dense A and B of the same equation with E = I and nothing transposed."""
     pencil, transposed = equation.pencil, equation.transposed
@@ -117,9 +121,8 @@ def require_stable(real_parts: Array) -> None:
 def checked(equation: Sylvester, X: Array) -> Array:
     size = (norm(equation.A) + norm(equation.B)) * norm(X)
     residual = equation.residual(X) if np.isfinite(size) else np.inf
-    if not (
-        size <= GROWTH * norm(equation.C) and residual * norm(equation.C) <= BACKWARD_ERROR * size
-    ):
+    right = norm(equation.C)
+    if not (size <= GROWTH * right and residual * right <= BACKWARD_ERROR * size):
         raise _singular(residual)
     return X
 
@@ -135,11 +138,12 @@ def _singular(residual: float) -> ConvergenceError:
 def _triangular(equation: Lyapunov) -> tuple[Array, Array, Callable[[Array], Array]]:
     """The equation in the pencil's Schur coordinates, and the map that takes a factor back."""
     pencil, B = equation.pencil, equation.B
+    T = pencil.A if pencil.triangular else pencil.schur.T
+    if equation.transposed:  # With its states in reverse order, T' is upper triangular again.
+        T = np.flip(T).T.copy()
     if pencil.triangular:
-        if equation.transposed:
-            return reverse(pencil.A), B[::-1], lambda Z: Z[::-1]
-        return pencil.A, B, lambda Z: Z
-    T, right, left = pencil.schur
+        return (T, B[::-1], np.flipud) if equation.transposed else (T, B, lambda Z: Z)
+    _, right, left = pencil.schur
     if equation.transposed:
-        return reverse(T), (right.T @ B)[::-1], lambda Z: pencil.solve_mass(left.T @ Z[::-1], True)
+        return T, (right.T @ B)[::-1], lambda Z: pencil.solve_mass(left.T @ Z[::-1], True)
     return T, left @ pencil.solve_mass(B), lambda Z: right @ Z

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator
-from typing import TypeAlias
+from collections.abc import Iterator
 
 import numpy as np
 
-from mor_core import ConvergenceError, EquationSolver, Lyapunov, Sylvester, option, report_progress
+from mor_core import ConvergenceError, EquationSolver, Lyapunov, option, report_progress
 from mor_core.kit import Array, extend_basis, psd_factor, real_columns
-from mor_solvers.equations.adi import Iteration, shift_sequence
-from mor_solvers.equations.dense import BartelsStewart
+from mor_solvers.equations.adi import DIVERGED, Iteration, shift_sequence
+from mor_solvers.equations.dense import full_solution
 from mor_solvers.equations.failure import not_converged
 
 CHECK_GROWTH = 1.15
@@ -44,9 +43,6 @@ class Subspace:
         return new
 
 
-Growth: TypeAlias = Generator[None, None, None]
-
-
 class _Galerkin(EquationSolver, ABC):
     solves = ("lyapunov",)
     low_rank = True
@@ -54,7 +50,7 @@ class _Galerkin(EquationSolver, ABC):
     max_columns: int = option(1200, "The largest subspace.", minimum=1)
 
     @abstractmethod
-    def grow(self, space: Subspace, equation: Lyapunov) -> Growth:
+    def grow(self, space: Subspace, equation: Lyapunov) -> Iterator[None]:
         """Add to the space, yielding after each block, until it is exhausted."""
 
     def lyapunov(self, equation: Lyapunov) -> Array:
@@ -65,9 +61,7 @@ class _Galerkin(EquationSolver, ABC):
             if last or space.V.shape[1] >= CHECK_GROWTH * checked:
                 checked, F = space.V.shape[1], space.V.T @ space.B
                 try:
-                    Z = space.V @ psd_factor(
-                        BartelsStewart().sylvester(Sylvester(space.H, space.H.T, F @ F.T))
-                    )
+                    Z = space.V @ psd_factor(full_solution(space.H, F @ F.T))
                     residual = equation.residual(Z)
                 except ConvergenceError:  # A projection of a stable matrix need not be stable.
                     pass
@@ -84,7 +78,7 @@ class Krylov(_Galerkin):
 
     name = "krylov"
 
-    def grow(self, space: Subspace, equation: Lyapunov) -> Growth:
+    def grow(self, space: Subspace, equation: Lyapunov) -> Iterator[None]:
         new = space.add(space.B)
         while new.size:
             yield
@@ -96,7 +90,7 @@ class ExtendedKrylov(_Galerkin):
 
     name = "extended-krylov"
 
-    def grow(self, space: Subspace, equation: Lyapunov) -> Growth:
+    def grow(self, space: Subspace, equation: Lyapunov) -> Iterator[None]:
         up, down = space.add(space.B), space.add(space.resolve(0.0, space.B))
         while up.size or down.size:
             yield
@@ -109,7 +103,7 @@ class RationalKrylov(_Galerkin):
 
     name = "rational-galerkin"
 
-    def grow(self, space: Subspace, equation: Lyapunov) -> Growth:
+    def grow(self, space: Subspace, equation: Lyapunov) -> Iterator[None]:
         new, shifts = space.add(space.B), list[complex]()
         width, ends = new.shape[1], np.array(space.pencil.spectral_range(), complex)
         while new.size:
@@ -133,13 +127,13 @@ class AdiGalerkin(_Galerkin):
 
     name = "adi-galerkin"
 
-    def grow(self, space: Subspace, equation: Lyapunov) -> Growth:
+    def grow(self, space: Subspace, equation: Lyapunov) -> Iterator[None]:
         iteration = Iteration(equation)
         space.add(space.B)
         for shift in shift_sequence(equation.pencil, [iteration], self.tolerance):
             done = len(iteration.blocks)
             iteration.step(shift)
             space.add(np.hstack(iteration.blocks[done:]))
-            if iteration.steps > self.max_columns or not 1e-30 < iteration.residual < 1e12:
+            if iteration.steps > self.max_columns or not 1e-30 < iteration.residual < DIVERGED:
                 return
             yield

@@ -30,9 +30,8 @@ class NewtonAdi(EquationSolver):
                 break
             report_progress(f"Riccati residual {residual:.2g}")
             loop = _ClosedLoop(pencil, -equation.sign * K, C, transposed) if step else pencil
-            new = Adi(tolerance=self.tolerance / 100).lyapunov(
-                Lyapunov(loop, right, transposed and not step)
-            )
+            lyapunov = Lyapunov(loop, right, transposed and not step)
+            new = Adi(tolerance=self.tolerance / 100).lyapunov(lyapunov)
             # With the plus sign the iterates rise, and each residual is the square of the last
             # change in K, so only increments are solved for. Otherwise it is Kleinman's form.
             Z = compress(new if equation.sign > 0 else np.hstack([Z, new]), 1e-14)
@@ -40,9 +39,8 @@ class NewtonAdi(EquationSolver):
             right = np.hstack([B, K]) if equation.sign > 0 else K - previous
             residual = equation.residual(Z)
         if not residual <= self.tolerance:
-            raise not_converged(
-                self.name, residual, self.tolerance, "Raise riccati.max_iterations."
-            )
+            remedy = "Raise riccati.max_iterations."
+            raise not_converged(self.name, residual, self.tolerance, remedy)
         return Z
 
 
@@ -69,7 +67,6 @@ class _Woodbury:
         self._factors, self._U, self._V, self._flip = factors, U, V, transposed
 
     def solve(self, right: Array, transposed: bool = False) -> Array:
-        X, Y = np.hsplit(
-            self._factors.solve(np.hstack([right, self._U]), self._flip), [right.shape[1]]
-        )
+        both = self._factors.solve(np.hstack([right, self._U]), self._flip)
+        X, Y = np.hsplit(both, [right.shape[1]])
         return np.asarray(X + Y @ np.linalg.solve(np.eye(len(self._V)) - self._V @ Y, self._V @ X))

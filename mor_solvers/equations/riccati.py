@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
-from mor_core import ConvergenceError, EquationSolver, Riccati, Sylvester, option
+from mor_core import ConvergenceError, EquationSolver, Riccati, option
 from mor_core.kit import EPS, Array, hammarling, norm, psd_factor, real_schur, state_scaling
-from mor_solvers.equations.dense import BartelsStewart
+from mor_solvers.equations.dense import full_solution
 from mor_solvers.equations.failure import not_converged
 
 BACKWARD_ERROR = 1e-9
@@ -40,8 +40,7 @@ class _Scaled:
         return np.asarray(self.A - self.sign * X @ self.C.T @ self.C)
 
     def newton_step(self, X: Array) -> Array:
-        F = self.closed_loop(X)
-        N = BartelsStewart().sylvester(Sylvester(F, F.T, self.residual(X)))
+        N = full_solution(self.closed_loop(X), self.residual(X))
         return np.asarray((N + N.T) / 2)
 
     def factor(self, X: Array, name: str) -> Array:
@@ -115,7 +114,7 @@ def _stabilising_start(A: Array, C: Array) -> Array:
         return np.zeros(A.shape)
     T, U = T[:k, :k], U[:, :k]
     F = T + (2 * margin + (norm(T) or norm(C) ** 2) / (10 * k)) * np.eye(k)
-    Y = BartelsStewart().sylvester(Sylvester(F.T, F, -(C @ U).T @ (C @ U)))
+    Y = full_solution(F.T, -(C @ U).T @ (C @ U))
     return np.asarray(U @ np.linalg.solve(Y, U.T))
 
 

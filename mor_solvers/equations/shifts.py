@@ -31,9 +31,8 @@ def real_cycle(pencil: Pencil, columns: int, tolerance: float) -> list[complex]:
         shifts = high * scipy.special.ellipj(phases, 1 - complement)[2]
         shifts[(count + 1) // 2 :] = low * high / shifts[: count // 2][::-1]
         rate = 2 * np.log(np.abs((probes - shifts) / (probes + shifts)) + TINY).sum(axis=1).max()
-        plans.append(
-            (count * (price + max(np.log(tolerance) / min(rate, -1e-12), 1)), count, shifts)
-        )
+        cycles = max(np.log(tolerance) / min(rate, -1e-12), 1)
+        plans.append((count * (price + cycles), count, shifts))
     return [complex(shift) for shift in min(plans)[2]]
 
 
@@ -66,9 +65,8 @@ def plan(
     factors[pairs] *= (
         np.abs((ritz + candidates[pairs, None]) / (ritz - candidates[pairs, None].conj())) ** 2
     )
-    price = np.where(
-        np.arange(len(candidates)) < len(known), 0, FACTOR_COST / 8 / W.shape[1] * pencil.large
-    )
+    price = np.full(len(candidates), FACTOR_COST / 8 / W.shape[1] * pencil.large)
+    price[: len(known)] = 0
     chosen = []
     for _ in range(min(PLAN_STEPS, len(fresh))):
         # The projection sees only part of the residual, so no shift is trusted to remove it all.

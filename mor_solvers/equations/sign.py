@@ -32,11 +32,10 @@ class Sign(EquationSolver):
             c = np.sqrt(norm(inverse) / norm(A))
             A = (c * A + inverse / c) / 2
             B = compress(np.hstack([np.sqrt(c) * B, inverse @ B / np.sqrt(c)]) / np.sqrt(2), EPS)
+        Z: Array = B / np.sqrt(2)
         if not _distance(A) <= self.tolerance:
-            raise not_converged(
-                self.name, equation.residual(B / np.sqrt(2)), self.tolerance, _REMEDY
-            )
-        return np.asarray(B / np.sqrt(2))
+            raise not_converged(self.name, equation.residual(Z), self.tolerance, _REMEDY)
+        return Z
 
     def sylvester(self, equation: Sylvester) -> Array:
         A, B, C = equation.A, equation.B, equation.C
@@ -45,11 +44,8 @@ class Sign(EquationSolver):
             if max(_distance(A), _distance(B)) <= self.tolerance or left is None or right is None:
                 break
             c = np.sqrt(np.hypot(norm(left), norm(right)) / np.hypot(norm(A), norm(B)))
-            A, B, C = (
-                (c * A + left / c) / 2,
-                (c * B + right / c) / 2,
-                (c * C + left @ C @ right / c) / 2,
-            )
+            A, B = (c * A + left / c) / 2, (c * B + right / c) / 2
+            C = (c * C + left @ C @ right / c) / 2
         if not max(_distance(A), _distance(B)) <= self.tolerance:
             raise not_converged(self.name, equation.residual(C / 2), self.tolerance, _REMEDY)
         return checked(equation, C / 2)

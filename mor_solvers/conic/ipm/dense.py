@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Hashable, Sequence
 
 import numpy as np
@@ -30,10 +31,8 @@ class DenseSystem(System):
             for cone, rows in group:
                 order[start : start + cone.members, : cone.dimension] = rows
                 start += cone.members
-            first = group[0][0]
-            scalings.append(
-                scaling_for(Cone(first.kind, order, order, first.size, first.grams, first.interior))
-            )
+            batch = dataclasses.replace(group[0][0], offset=order, rows=order)
+            scalings.append(scaling_for(batch))
             orders.append(order.ravel())
         self.scalings, self._order, self._rows = scalings, np.concatenate(orders), len(h)
         self.offset = np.append(h, 0.0)[self._order]

@@ -137,10 +137,8 @@ class _Factored:
             # W^-2 = (2 Jw w'J - J) / beta^2: the plain product of the tails, and rank two.
             lefts, rights = [L[:, 1:] / scaling.beta[:, None] for L in self._lefts], self._rights
             head = np.eye(1, self._cone.dimension) / scaling.beta
-            plus, minus = (
-                self._member_rows(scaling.Jw * 2**0.5 / scaling.beta),
-                self._member_rows(head),
-            )
+            plus = self._member_rows(scaling.Jw * 2**0.5 / scaling.beta)
+            minus = self._member_rows(head)
             M += np.vstack([plus, minus]).T @ np.vstack([plus, -minus])
         for s, t in itertools.combinations_with_replacement(range(len(lefts)), 2):
             if s == t:

@@ -104,11 +104,8 @@ def iterate(system: System, tolerance: float, max_iterations: int) -> ConicSolut
         except (np.linalg.LinAlgError, FloatingPointError):
             stalled = True
         if stalled:
-            status = (
-                Status.INACCURATE
-                if best_error < NEARLY * min(tolerance, REFINE_BELOW)
-                else Status.FAILED
-            )
+            near = best_error < NEARLY * min(tolerance, REFINE_BELOW)
+            status = Status.INACCURATE if near else Status.FAILED
             break
     return ConicSolution(status, *system.solution(*best), iteration)
 
@@ -133,11 +130,8 @@ class _State:
         s, self.z = _join([c.s for c in system.scalings]), _join([c.z for c in system.scalings])
         self.primal = system.apply(self.x) + tau * self.h - s
         self.dual = system.adjoint(self.z) - tau * self.c
-        self.cx, self.hz, self.gap = (
-            float(self.c @ self.x),
-            float(self.h @ self.z),
-            float(s @ self.z),
-        )
+        self.cx, self.hz = float(self.c @ self.x), float(self.h @ self.z)
+        self.gap = float(s @ self.z)
         unit = self.h_unit * self.c_unit
         residual = max(norm(self.primal), system.dual_norm(self.dual)) / self.degree**0.5
         gap = max(self.gap / tau, abs(self.cx + self.hz))
@@ -176,14 +170,10 @@ class _State:
         for corrector in (False, True):
             q = _join([cone.target(goal) for cone in system.scalings])
             dx, dz = solve(q - share * primal, share * self.dual)
-            dtau = (
-                share * (kappa + self.cx + self.hz) + q_tau / tau + self.c @ dx + h @ dz
-            ) / pivot
-            dx, dz, dkappa = (
-                dx + dtau * x_per_tau,
-                dz + dtau * z_per_tau,
-                (q_tau - kappa * dtau) / tau,
-            )
+            right = share * (kappa + self.cx + self.hz) + q_tau / tau + self.c @ dx + h @ dz
+            dtau = right / pivot
+            dx, dz = dx + dtau * x_per_tau, dz + dtau * z_per_tau
+            dkappa = (q_tau - kappa * dtau) / tau
             overshoots = [cone.overshoot(part) for cone, part in system.parts(dz)]
             overshoot = max(-dtau / tau, -dkappa / kappa, *overshoots)
             if not corrector:

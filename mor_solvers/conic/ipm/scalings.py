@@ -77,9 +77,8 @@ class SecondOrderScaling(Scaling):
         if U.shape[2] == 1:
             return self.unscale(U[:, :, 0])[:, :, None]
         if u.shape[1] > 12:
-            return np.asarray(
-                (u[:, :, None] * (u[:, None] @ U) - self.J[:, None] * U) / self.beta[:, None]
-            )
+            reflected = u[:, :, None] * (u[:, None] @ U) - self.J[:, None] * U
+            return np.asarray(reflected / self.beta[:, None])
         if self._matrices is None:
             self._matrices = (u[:, :, None] * u[:, None] - np.diag(self.J)) / self.beta[:, None]
         return np.asarray(self._matrices @ U)
@@ -208,9 +207,8 @@ class SquaresScaling(Scaling):
             self._Q = scipy.linalg.blas.dtrsm(1.0, self._R, A.T, trans_a=True).T
 
     def scale(self, U: Array) -> Array:
-        return np.asarray(scipy.linalg.solve_triangular(self._R, U[0], "T", check_finite=False))[
-            None
-        ]
+        scaled: Array = scipy.linalg.solve_triangular(self._R, U[0], "T", check_finite=False)
+        return scaled[None]
 
     def unscale(self, dz: Array) -> Array:
         return np.asarray(scipy.linalg.solve_triangular(self._R, dz[0], check_finite=False))[None]
