@@ -183,6 +183,7 @@ def _from_ltspice(lines: list[str], step: int | None) -> list[str]:
         )
     first, last = [*(marks or [0]), len(lines)][(step or 1) - 1 :][:2]
     polar, result = any(re.search(r"\ddB", line) for line in lines), []
+    pair = re.compile(r"\((\S+)dB,\s*(\S*\d)\D{0,3}\)" if polar else r"(\S+),\s*(\S+)")
     for k, line in enumerate(lines):
         cells = _split(line, "\t")
         if _LTSPICE.match(line):
@@ -190,13 +191,7 @@ def _from_ltspice(lines: list[str], step: int | None) -> list[str]:
             names = (f"trace{j} {part}" for j in range(len(cells) - 1) for part in parts)
             result.append("\t".join(["Frequency (Hz)", *names]))
         elif first <= k < last and k not in marks:
-            pairs = (
-                re.fullmatch(r"\((\S+)dB,\s*(\S*\d)\D{0,3}\)" if polar else r"(\S+),\s*(\S+)", c)
-                for c in cells[1:]
-            )
-            texts = (
-                "\t".join(pair.groups()) if pair else cell for pair, cell in zip(pairs, cells[1:])
-            )
+            texts = ("\t".join(m.groups()) if (m := pair.fullmatch(c)) else c for c in cells[1:])
             result.append("\t".join([*cells[:1], *texts]))
         else:
             result.append("")

@@ -5,28 +5,19 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
+_MODULUS = ("magnitude", "mag", "modulus")
+_OMEGA = "\u03c9"
+"""Alone it is a frequency. Beside other words it is the ohm sign in lower case."""
 ROLES = {
-    "frequency": ("frequency", "freq", "frequenz", "omega", "\u03c9"),
+    "frequency": ("frequency", "freq", "frequenz", "omega"),
     "real": ("real", "re", "realteil"),
     "imag": ("imag", "im", "imaginary"),
     "phase": ("phase", "angle", "ang", "arg", "ph", "pha"),
-    "magnitude": (
-        "magnitude",
-        "mag",
-        "abs",
-        "amplitude",
-        "gain",
-        "amp",
-        "modulus",
-        "logmag",
-        "linmag",
-    ),
+    "magnitude": (*_MODULUS, "abs", "amplitude", "gain", "amp", "logmag", "linmag"),
 }
 _UNITS = {
-    "magnitude": {"db": "dB", "logmag": "dB"}
-    | dict.fromkeys(
-        ("lin", "linear", "linmag", "abs", "ohm", "ohms", "\u03a9", "\u03c9"), "linear"
-    ),
+    "magnitude": dict.fromkeys(("db", "logmag"), "dB")
+    | dict.fromkeys(("lin", "linear", "linmag", "abs", "ohm", "ohms", _OMEGA), "linear"),
     "phase": dict.fromkeys(("deg", "degree", "degrees", "\u00b0", "\u221e", "grad"), "deg")
     | dict.fromkeys(("rad", "radian", "radians"), "rad"),
 }
@@ -53,37 +44,29 @@ class Column(NamedTuple):
     @property
     def plainly_a_magnitude(self) -> bool:
         """A magnitude is |G| unless marked. A gain or an amplitude may be either."""
-        return bool({"magnitude", "mag", "modulus"} & set(_words(self.name))) or "|" in self.name
+        return bool(set(_MODULUS) & set(_words(self.name))) or "|" in self.name
 
 
 def classify(name: str) -> Column:
     words = _words(name)
     rate = re.search(r"rad(?:ians?)?[\s_]*(?:/|per|_)[\s_]*s(?:ec(?:ond)?)?\b", name, re.I)
-    hertz = next(
-        (word for word in _words(name, lower=False) if re.fullmatch(r"[kmgt]?hz", word, re.I)), None
-    )
+    hertz = next((w for w in _words(name, lower=False) if re.fullmatch("[kmgt]?hz", w, re.I)), None)
     if rate or hertz:
         return Column(name, "frequency", "rad/s" if rate else hertz)
     units = {
         role: next((table[w] for w in words if w in table), None) for role, table in _UNITS.items()
     }
-    role = next(
-        (role for role, names in ROLES.items() if set(names) & set(words) - {"\u03c9"}), None
-    )
+    role = next((role for role, names in ROLES.items() if set(names) & set(words)), None)
     if role is None:
-        role = (
-            "magnitude"
-            if units["magnitude"] == "dB" or "|" in name
-            else "phase"
-            if units["phase"]
-            else None
-        )
-    if role is None and words == ["\u03c9"]:
-        role = "frequency"
+        if units["magnitude"] == "dB" or "|" in name:
+            role = "magnitude"
+        elif units["phase"]:
+            role = "phase"
+        elif words == [_OMEGA]:
+            role = "frequency"
     known = {word for table in (*ROLES.values(), *_UNITS.values()) for word in table} | {"part"}
-    unit = units.get(role or "") or (
-        "linear" if role == "magnitude" and "v/v" in name.lower() else None
-    )
+    ratio = role == "magnitude" and "v/v" in name.lower()
+    unit = units.get(role or "") or ("linear" if ratio else None)
     return Column(name, role, unit, " ".join(word for word in words if word not in known))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +33,7 @@ class Matlab(FileFormat):
         models = {name: fields for name, v in variables.items() if (fields := _model_fields(v))}
         if self.variable is not None and self.variable not in models:
             raise unknown("object", self.variable, models)
-        loose = {"A", "B"} <= {name.upper() for name in variables} or self.suffix is not None
+        loose = _has_matrices(variables) or self.suffix is not None
         if self.variable is None and (loose or not models):
             return from_variables(variables, self.suffix)
         if self.variable is None and len(models) > 1:
@@ -45,6 +45,10 @@ class Matlab(FileFormat):
 
     def write(self, system: System, path: Path) -> None:
         scipy.io.savemat(path, to_variables(system), appendmat=False)
+
+
+def _has_matrices(names: Iterable[str]) -> bool:
+    return {"A", "B"} <= {name.upper() for name in names}
 
 
 def _read_variables(path: Path) -> dict[str, Any]:
@@ -70,9 +74,8 @@ def _check_hdf5(path: Path) -> bool:
         if item is None or getattr(item, "external", None) or getattr(item, "is_virtual", False):
             raise InputError(f"{name} refers to data outside the file. Save the data itself.")
         rows = int(item.attrs.get("MATLAB_sparse", 0))
-        check_declared(
-            name, (rows,) if rows else getattr(item, "shape", None) or (), 0 if rows else None
-        )
+        shape = (rows,) if rows else getattr(item, "shape", None) or ()
+        check_declared(name, shape, 0 if rows else None)
 
     with h5py.File(path, "r") as file:
         links: list[tuple[str, Any]] = []  # An error raised inside the visit would be garbled.
@@ -93,13 +96,13 @@ def _model_fields(value: Any) -> dict[str, Any] | None:
             raise InputError("It holds an array of models. Save one of them on its own.")
         return {**inner, "TimeUnit": properties.get("TimeUnit_", ""), "class": value.classname}
     names = getattr(getattr(value, "dtype", None), "names", None)
-    if names and value.size == 1 and {"A", "B"} <= {name.upper() for name in names}:
+    if names and value.size == 1 and _has_matrices(names):
         return {name: value[name].item() for name in names}
     return None
 
 
 def _checked_object(fields: dict[str, Any]) -> dict[str, Any]:
-    if not ({"A", "B"} <= {name.upper() for name in fields} or "num" in fields):
+    if not (_has_matrices(fields) or "num" in fields):
         raise InputError(f"{fields.get('class')} objects are not read. Convert it with ss() first.")
     if (delays := fields.get("Delay")) is not None:
         for name in delays.dtype.names or ():

@@ -11,7 +11,7 @@ import scipy.sparse
 from numpy.lib import format as npy
 
 from mor_core import FileFormat, InputError, System, option
-from mor_core.kit import MAX_BINARY_BYTES, check_declared, is_sparse
+from mor_core.kit import check_declared
 from mor_plugins.formats.variables import from_variables, to_variables
 
 _SPARSE_PARTS = ("data", "indices", "indptr", "shape")
@@ -25,7 +25,7 @@ class Npz(FileFormat):
     suffix: str | None = option(None, "Read A<suffix>, B<suffix> and so on.")
 
     def read(self, path: Path) -> System:
-        variables: dict[str, Any] = read_arrays(path)
+        variables = _read_arrays(path, self.max_bytes)
         for name in [key.removesuffix(".indptr") for key in variables if key.endswith(".indptr")]:
             *parts, shape = (variables.pop(f"{name}.{part}") for part in _SPARSE_PARTS)
             check_declared(name, shape.tolist(), len(parts[0]))
@@ -35,7 +35,7 @@ class Npz(FileFormat):
     def write(self, system: System, path: Path) -> None:
         arrays: dict[str, Any] = {}
         for name, value in to_variables(system).items():
-            if is_sparse(value):
+            if scipy.sparse.issparse(value):
                 arrays |= {f"{name}.{part}": getattr(value.tocsc(), part) for part in _SPARSE_PARTS}
             else:
                 arrays[name] = value
@@ -43,11 +43,11 @@ class Npz(FileFormat):
             np.savez(file, **arrays)
 
 
-def read_arrays(path: Path) -> dict[str, Any]:
+def _read_arrays(path: Path, max_bytes: float) -> dict[str, Any]:
     """The arrays of an archive, each checked by its header before it is read."""
     arrays: dict[str, Any] = {}
     with zipfile.ZipFile(path) as archive:
-        if (total := sum(entry.file_size for entry in archive.infolist())) > MAX_BINARY_BYTES:
+        if (total := sum(entry.file_size for entry in archive.infolist())) > max_bytes:
             raise InputError(
                 f"It unpacks to {total / 1e9:.3g} GB, past the limit. Save only the model."
             )
@@ -55,9 +55,8 @@ def read_arrays(path: Path) -> dict[str, Any]:
             name = entry.filename.removesuffix(".npy")
             with archive.open(entry) as file:
                 old = npy.read_magic(file) == (1, 0)
-                shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(
-                    file
-                )
+                read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
+                shape, _, dtype = read_header(file)
                 if dtype.hasobject:
                     raise InputError(
                         f"{name} holds pickled Python objects, which are never loaded because they "

@@ -49,10 +49,8 @@ def parametric_to_variables(system: ParametricSystem) -> dict[str, Any]:
         c = system.coefficients
         header |= {"form": "rational", "scale": system.frame.scale, "transposed": system.transposed}
         header |= {"passivity": system.passivity, "channels": system.channels}
-        variables = terms_to_variables(c.terms, "terms") | {
-            "basis_A": c.basis.A,
-            "basis_B": c.basis.B,
-        }
+        variables = terms_to_variables(c.terms, "terms")
+        variables |= {"basis_A": c.basis.A, "basis_B": c.basis.B}
         variables |= {"numerator": c.numerator, "denominator": c.denominator}
         if c.frequencies is not None:
             variables["frequencies"] = c.frequencies
@@ -61,9 +59,8 @@ def parametric_to_variables(system: ParametricSystem) -> dict[str, Any]:
             variables["dominant"] = system.dominant.coefficients
     elif isinstance(system, ParametricSamples):
         header["form"], responses = "samples", system.responses
-        variables["points"] = np.repeat(
-            system.points, [len(r.frequencies) for r in responses], axis=0
-        )
+        counts = [len(r.frequencies) for r in responses]
+        variables["points"] = np.repeat(system.points, counts, axis=0)
         variables["W"] = np.concatenate([r.frequencies for r in responses])
         variables["H"] = np.moveaxis(np.concatenate([r.values for r in responses]), 0, 2)
     else:
@@ -77,9 +74,7 @@ def parametric_from_variables(
     header = json.loads(str(np.ravel(variables.get("parametric_form", '{"form": "plain"}'))[0]))
     form, parameters = header["form"], header.get("parameters")
     if form in ("plain", "affine"):
-        matrices = {
-            name: found for name in "ABCDE" if (found := _numbered(variables, name)) is not None
-        }
+        matrices = {name: M for name in "ABCDE" if (M := _numbered(variables, name)) is not None}
         if not isinstance(matrices["A"], list):
             matrices["A"] = [matrices["A"]]
         terms = terms_from_variables(variables, "terms") if form == "affine" else None
@@ -87,18 +82,14 @@ def parametric_from_variables(
         return AffineSystem(**matrices, parameters=names, terms=terms, dt=dt, ports=ports)
     if form == "samples":
         columns = dict(zip(parameters, np.transpose(variables["points"])))
-        return ParametricSamples.from_rows(
-            columns, np.ravel(variables["W"]), np.moveaxis(variables["H"], 2, 0), dt, ports
-        )
-    A, B, N, D = (
-        finite_array(name, variables[name])
-        for name in ("basis_A", "basis_B", "numerator", "denominator")
-    )
+        frequencies, values = np.ravel(variables["W"]), np.moveaxis(variables["H"], 2, 0)
+        return ParametricSamples.from_rows(columns, frequencies, values, dt, ports)
+    keys = "basis_A", "basis_B", "numerator", "denominator"
+    A, B, N, D = (finite_array(key, variables[key]) for key in keys)
     w = np.ravel(variables["frequencies"]) if "frequencies" in variables else None
     B = B if len(A) else np.zeros((0, 1 if w is not None else D.shape[1]))
-    coefficients = Coefficients(
-        RationalBasis(A, B, np.linalg.eigvals(A)), terms_from_variables(variables, "terms"), N, D, w
-    )
+    basis = RationalBasis(A, B, np.linalg.eigvals(A))
+    coefficients = Coefficients(basis, terms_from_variables(variables, "terms"), N, D, w)
     dominant = None
     if "dominant" in variables:
         expansion = terms_from_variables(variables, "dominant")
@@ -120,9 +111,8 @@ def _numbered(variables: Mapping[str, Any], name: str) -> Any:
     parts: list[Any] = []
     while f"{name}{len(parts)}" in variables:
         parts.append(variables[f"{name}{len(parts)}"])
-    if gap := [
-        key for key in variables if re.fullmatch(rf"{name}\d+", key) and int(key[1:]) >= len(parts)
-    ]:
+    numbered = (key for key in variables if re.fullmatch(rf"{name}\d+", key))
+    if gap := [key for key in numbered if int(key[1:]) >= len(parts)]:
         raise InputError(
             f"It has {gap[0]} but no {name}{len(parts)}. Number the matrices from 0 on."
         )
@@ -144,15 +134,11 @@ def read_sweep(path: Path, lines: list[str], params: Sequence[str]) -> Parametri
     used = _rows_of(lines)
     delimiter = max("\t;,", key=used[0].count)
     names, *rows = ([cell.strip() for cell in split_cells(line, delimiter)] for line in used)
-    column = next(
-        (k for k, cell in enumerate(rows[0] if rows else ()) if _TOUCHSTONE_NAME.search(cell)), None
-    )
+    first = rows[0] if rows else ()
+    column = next((k for k, cell in enumerate(first) if _TOUCHSTONE_NAME.search(cell)), None)
     wanted = list(params) or [name for k, name in enumerate(names) if k != column]
-    if (
-        column is None
-        or any(len(row) != len(names) for row in rows)
-        or not set(wanted) <= set(names)
-    ):
+    ragged = any(len(row) != len(names) for row in rows)
+    if column is None or ragged or not set(wanted) <= set(names):
         raise InputError(
             f"Its columns are {names}, and a sweep needs a header, one column of file names "
             f"and one for each of {wanted}, in every row."
@@ -175,6 +161,5 @@ def terms_from_variables(variables: Mapping[str, Any], prefix: str) -> Terms:
     if f"{prefix}_exponents" in variables:
         return Monomials(finite_array("The exponents", variables[f"{prefix}_exponents"]))
     table = finite_array("The Chebyshev table", variables[f"{prefix}_chebyshev"])
-    return Chebyshev(
-        table[:, :2], tuple(table[:, 2].astype(int).tolist()), tuple((table[:, 3] != 0).tolist())
-    )
+    degrees, logarithmic = table[:, 2].astype(int).tolist(), (table[:, 3] != 0).tolist()
+    return Chebyshev(table[:, :2], tuple(degrees), tuple(logarithmic))

@@ -51,9 +51,8 @@ class NetworkFormat(FileFormat):
                 f"The reference impedances {ports.reference} are complex, which a {self.name} file "
                 "cannot hold. Save as .mat or .npz, or renormalise the data to real ones first."
             )
-        if len(ports.reference) not in (0, system.inputs) or (
-            ports.kind in "HG" and system.inputs != 2
-        ):
+        two_port = ports.kind in "HG"
+        if len(ports.reference) not in (0, system.inputs) or (two_port and system.inputs != 2):
             raise InputError(
                 f"{ports} does not fit {system.inputs} port(s). Check kind and reference."
             )

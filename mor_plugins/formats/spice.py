@@ -75,14 +75,14 @@ def _nodal_form(system: System) -> tuple[Array, Array, Array, Array, Array]:
         parts = decompose(system)
     proper: StateSpace = schur_form(parts.stable + parts.unstable)
     sizes = np.abs(proper.poles)
-    speeds = np.where(sizes > 1e-9 * sizes.max(initial=0), sizes, natural_scale(sizes))
+    unit = natural_scale(sizes)
+    speeds = np.where(sizes > 1e-9 * sizes.max(initial=0), sizes, unit)
     root = np.sqrt(speeds)
     scaled = proper.replace(
         A=proper.A / root / root[:, None], B=proper.B / root[:, None], C=proper.C / root
     )
     capacitances = 1 / speeds
     if len(parts.polynomial):
-        unit = natural_scale(sizes)
         powers = unit ** np.arange(1, len(parts.polynomial) + 1)[:, None, None]
         growth = polynomial_system(parts.polynomial * powers)
         # Its E is a shift, which a rotation of the equations makes diagonal.

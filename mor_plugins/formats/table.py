@@ -65,9 +65,8 @@ class Table(ResponseFormat):
             notify(f"The column(s) {', '.join(map(repr, unused))} are not used.")
         if not names:
             return Samples(w, values, dt, ports=ports)
-        return ParametricSamples.from_rows(
-            {name: others[name] for name in names}, w, values, dt, ports
-        )
+        parameters = {name: others[name] for name in names}
+        return ParametricSamples.from_rows(parameters, w, values, dt, ports)
 
     def check(self, system: System, path: Path) -> None:
         if system.parameters:
@@ -82,18 +81,13 @@ class Table(ResponseFormat):
         if ports and ports.reference:
             lines.append("# reference: " + "/".join(map(repr, ports.reference)))
         letter = ports.kind if ports else "G"
-        names = [
-            f"{letter}_{i + 1}_{j + 1}_{part}"
-            for i, j in np.ndindex(data.shape)
-            for part in ("real", "imag")
-        ]
+        entries = (f"{letter}_{i + 1}_{j + 1}" for i, j in np.ndindex(data.shape))
+        names = [f"{entry}_{part}" for entry in entries for part in ("real", "imag")]
         numbers = np.ascontiguousarray(data.values).reshape(len(data.values), -1).view(float)
         rows = np.column_stack([data.frequencies / (2 * np.pi), numbers]).tolist()
         delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
-        lines += [
-            delimiter.join(row)
-            for row in (["frequency_hz", *names], *(map(repr, row) for row in rows))
-        ]
+        lines.append(delimiter.join(["frequency_hz", *names]))
+        lines += [delimiter.join(map(repr, row)) for row in rows]
         path.write_text("\n".join([*lines, ""]), encoding="ascii")
 
     def _columns(self, block: Block) -> list[Column]:
@@ -120,28 +114,21 @@ class Table(ResponseFormat):
         channels: list[tuple[Column, Array]] = []
         unused = {k for k, c in enumerate(columns) if c.role not in (None, "frequency")}
         for role, partner in _PARTNERS.items():
-            firsts, seconds = (
-                [k for k, c in enumerate(columns) if c.role == r] for r in (role, partner)
-            )
             if role == "magnitude" and channels:
                 break
+            firsts = [k for k, c in enumerate(columns) if c.role == role]
+            seconds = [k for k, c in enumerate(columns) if c.role == partner]
             by_name = {columns[k].channel: k for k in seconds}
-            if len(by_name) == len(seconds) and by_name.keys() == {
-                columns[k].channel for k in firsts
-            }:
+            same_names = by_name.keys() == {columns[k].channel for k in firsts}
+            if same_names and len(by_name) == len(seconds):
                 seconds = [by_name[columns[k].channel] for k in firsts]
-            elif len(firsts) != len(seconds) or any(
-                columns[a].entry != columns[b].entry for a, b in zip(firsts, seconds)
-            ):
+            elif [columns[k].entry for k in firsts] != [columns[k].entry for k in seconds]:
                 break
             for a, b in zip(firsts, seconds):
                 x, y = block.values[:, a], block.values[:, b]
-                value = (
-                    x + 1j * y
-                    if role == "real"
-                    else self._polar(columns[a], columns[b], x, y, block)
-                )
-                channels.append((columns[a], value))
+                first, second = columns[a], columns[b]
+                value = x + 1j * y if role == "real" else self._polar(first, second, x, y, block)
+                channels.append((first, value))
                 unused -= {a, b}
         if not channels:
             raise InputError(
@@ -156,17 +143,12 @@ class Table(ResponseFormat):
 
     def _polar(self, size: Column, angle: Column, x: Array, y: Array, block: Block) -> Array:
         hinted = any(re.search(r"(?<![a-z])db\b", line, re.I) for line in block.preamble)
-        if (
-            not (size.unit or self.magnitude or hinted)
-            and size.plainly_a_magnitude
-            and x.min() >= 0
-        ):
+        unmarked = not (size.unit or self.magnitude or hinted)
+        if unmarked and size.plainly_a_magnitude and x.min() >= 0:
             notify(f"The column {size.name!r} names no unit, so it is read as |G|, not as dB.")
             size = size._replace(unit="linear")
-        in_db = (
-            self._unit(size, self.magnitude, "magnitude", "magnitude=dB or magnitude=linear")
-            == "dB"
-        )
+        scale = self._unit(size, self.magnitude, "magnitude", "magnitude=dB or magnitude=linear")
+        in_db = scale == "dB"
         degrees = self._unit(angle, self.phase, "phase", "phase=deg or phase=rad") == "deg"
         if x.min() < 0 and not in_db:
             raise InputError(
@@ -174,9 +156,8 @@ class Table(ResponseFormat):
             )
         if x.max() > 6000 and in_db:
             raise InputError(f"The column {size.name!r} reaches {x.max():g} dB. Check its unit.")
-        return np.asarray(
-            (10 ** (x / 20) if in_db else x) * np.exp(1j * (np.radians(y) if degrees else y))
-        )
+        gain = 10 ** (x / 20) if in_db else x
+        return np.asarray(gain * np.exp(1j * (np.radians(y) if degrees else y)))
 
     def _unit(self, column: Column, given: str | None, name: str, example: str) -> str:
         if given and column.unit and given.lower() != column.unit.lower():

@@ -33,7 +33,7 @@ def read_lines(path: Path) -> list[str]:
     return re.split(r"\r\n|\r|\n", text.replace("\ufeff", "").rstrip("\x1a\0"))
 
 
-def plain_name(name: str, fallback: str = "model") -> str:
+def plain_name(name: str) -> str:
     """Letters, digits and underscores, starting with a letter: safe in a netlist."""
     word = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:60]
-    return word if word[:1].isalpha() else f"{fallback}_{word}".rstrip("_")
+    return word if word[:1].isalpha() else f"model_{word}".rstrip("_")

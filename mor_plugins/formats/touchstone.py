@@ -57,9 +57,8 @@ class Touchstone(ResponseFormat):
         ports, values = Ports(kind, data.ports.reference), data.values
         if parsed.version == "1.0" and kind != "S":
             # Version 1 stores values normalised by the reference; a current counts as V / R.
-            root = np.array(ports.reference) ** (
-                np.array(current_driven(kind, len(ports.reference))) - 0.5
-            )
+            driven = np.array(current_driven(kind, len(ports.reference)))
+            root = np.array(ports.reference) ** (driven - 0.5)
             values = root[:, None] * values * root
         return Samples(data.frequencies, values, ports=self.ports(ports, len(ports.reference)))
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from mor_core import (
     InputError,
@@ -20,7 +21,7 @@ from mor_core import (
     TransferFunction,
     notify,
 )
-from mor_core.kit import dense, finite_array, is_sparse
+from mor_core.kit import dense, finite_array
 from mor_plugins.formats.parametric import parametric_from_variables, parametric_to_variables
 
 FORMAT_VERSION = 1
@@ -33,9 +34,7 @@ def to_variables(system: System) -> dict[str, Any]:
     if isinstance(system, ParametricSystem):
         variables = parametric_to_variables(system)
     elif isinstance(system, StateSpace):
-        variables = {
-            name: getattr(system, name) for name in "ABCDE" if getattr(system, name) is not None
-        }
+        variables = {name: M for name in "ABCDE" if (M := getattr(system, name)) is not None}
     elif isinstance(system, SecondOrder):
         variables = {name: getattr(system, name) for name in ("M", "D", "K", "B", "C", "Cv")}
     elif isinstance(system, Samples):
@@ -46,10 +45,8 @@ def to_variables(system: System) -> dict[str, Any]:
         )
     variables |= {"Ts": system.dt or 0.0, VERSION_NAME: float(FORMAT_VERSION)}
     if system.ports:
-        variables |= {
-            "parameter_type": system.ports.kind,
-            "reference": np.array(system.ports.reference),
-        }
+        variables["parameter_type"] = system.ports.kind
+        variables["reference"] = np.array(system.ports.reference)
     return variables
 
 
@@ -77,10 +74,8 @@ def from_variables(variables: Mapping[str, Any], suffix: str | None = None) -> S
             variables = {**variables, "C": output_matrix(variables)}
         return parametric_from_variables(variables, dt, ports)
     if (matrices := _state_space_names(variables, suffix)) is not None:
-        if {"M", "K"} <= has and np.shape(matrices.get("D", ())) == np.shape(variables["M"]) != (
-            1,
-            1,
-        ):
+        shape = np.shape(matrices.get("D", ()))
+        if {"M", "K"} <= has and shape == np.shape(variables["M"]) != (1, 1):
             notify("The file has both A and M, D, K. The first-order model is read; D is damping.")
             del matrices["D"]
         return _state_space(matrices, dt, ports)
@@ -93,7 +88,7 @@ def from_variables(variables: Mapping[str, Any], suffix: str | None = None) -> S
     if "H" in has and ("W" in has or "w" in has):
         return _samples(variables["H"], variables.get("W", variables.get("w")), dt, ports)
     for name in {"A", "a"} & has:
-        finite_array(name, variables[name].data if is_sparse(variables[name]) else variables[name])
+        finite_array(name, variables[name].data if issparse(variables[name]) else variables[name])
     missing = "B is missing" if {"A", "a"} & has else "A is missing"
     raise InputError(
         f"No model was found: {missing}, and the variables are {', '.join(has) or 'none'}. Save "
@@ -103,7 +98,7 @@ def from_variables(variables: Mapping[str, Any], suffix: str | None = None) -> S
 
 def _check_indices(name: str, value: Any) -> None:
     """SciPy's compiled code follows a sparse matrix's indices without checking them."""
-    if is_sparse(value) and hasattr(value, "indptr"):
+    if issparse(value) and hasattr(value, "indptr"):
         if np.any(value.indptr[1:] < value.indptr[:-1]):
             raise InputError(f"The sparse matrix {name} is damaged. Export the file again.")
         value.check_format(full_check=True)
