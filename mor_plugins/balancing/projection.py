@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mor_core import ErrorBound, Pencil, Riccati, StateSpace, Task, notify
+from mor_core import Code, ErrorBound, Pencil, Riccati, StateSpace, Task, notify
 from mor_core.kit import Array, Balancing, balance
 
 EQUAL = 1e-8
@@ -31,7 +31,8 @@ def truncation(balancing: Balancing, order: int, *, stable: bool = True) -> Stat
     if model.states < min(order, balancing.rank):
         notify(
             f"Singular values {model.states + 1} and {order + 1} are equal to rounding and cannot "
-            f"be parted safely, so {order - model.states} fewer state(s) than asked are returned."
+            f"be parted safely, so {order - model.states} fewer state(s) than asked are returned.",
+            Code.FEWER_STATES,
         )
     return model
 

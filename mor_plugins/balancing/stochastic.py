@@ -6,6 +6,7 @@ import numpy as np
 
 from mor_core import (
     Capabilities,
+    Code,
     Feature,
     Kind,
     Pencil,
@@ -58,7 +59,10 @@ class StochasticBalancing(Reducer):
         dropped = balancing.values[model.states :] + balancing.floor
         model = model.T if tall else model
         if dropped.max(initial=0) >= 1 - 1e-8:
-            notify("The order is below the number of unstable zeros, so there is no bound.")
+            notify(
+                "The order is below the number of unstable zeros, so there is no bound.",
+                Code.NOT_AVAILABLE,
+            )
             return Reduction(model)
         growth = min(2 * np.arctanh(dropped).sum(), 700.0)
         return Reduction(model, bound(task, float(np.expm1(growth)), of))

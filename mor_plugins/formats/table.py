@@ -8,10 +8,11 @@ from typing import Literal
 
 import numpy as np
 
-from mor_core import InputError, ParametricSamples, Ports, Samples, System, notify, option
+from mor_core import InputError, ParametricSamples, Ports, Samples, System, option
 from mor_core.kit import MAX_TEXT_BYTES, Array, parse, radians_per_second
 from mor_plugins.formats.cells import Block, numeric_block
 from mor_plugins.formats.columns import Column, classify
+from mor_plugins.formats.notices import interpreted
 from mor_plugins.formats.parametric import is_sweep, read_sweep
 from mor_plugins.formats.response import ResponseFormat
 from mor_plugins.formats.text import read_lines
@@ -47,7 +48,7 @@ class Table(ResponseFormat):
             return read_sweep(path, lines, self.params)
         block = numeric_block(lines, self.decimal, self.step)
         if block.text_columns:
-            notify(f"Column(s) {str(block.text_columns)[1:-1]} hold text, and are not used.")
+            interpreted(f"Column(s) {str(block.text_columns)[1:-1]} hold text, and are not used.")
         columns = self._columns(block)
         (frequency,) = (k for k, column in enumerate(columns) if column.role == "frequency")
         unit = self._unit(columns[frequency], self.unit, "unit", "unit=Hz or unit=rad/s")
@@ -62,7 +63,7 @@ class Table(ResponseFormat):
         )
         names = self.params or (varying if sweeps else ())
         if unused := [name for name in others if name not in names]:
-            notify(f"The column(s) {', '.join(map(repr, unused))} are not used.")
+            interpreted(f"The column(s) {', '.join(map(repr, unused))} are not used.")
         if not names:
             return Samples(w, values, dt, ports=ports)
         parameters = {name: others[name] for name in names}
@@ -138,14 +139,14 @@ class Table(ResponseFormat):
             )
         if unused:
             names = ", ".join(repr(columns[k].name) for k in sorted(unused))
-            notify(f"The column(s) {names} are not used.")
+            interpreted(f"The column(s) {names} are not used.")
         return channels
 
     def _polar(self, size: Column, angle: Column, x: Array, y: Array, block: Block) -> Array:
         hinted = any(re.search(r"(?<![a-z])db\b", line, re.I) for line in block.preamble)
         unmarked = not (size.unit or self.magnitude or hinted)
         if unmarked and size.plainly_a_magnitude and x.min() >= 0:
-            notify(f"The column {size.name!r} names no unit, so it is read as |G|, not as dB.")
+            interpreted(f"The column {size.name!r} names no unit, so it is read as |G|, not as dB.")
             size = size._replace(unit="linear")
         scale = self._unit(size, self.magnitude, "magnitude", "magnitude=dB or magnitude=linear")
         in_db = scale == "dB"
@@ -161,7 +162,7 @@ class Table(ResponseFormat):
 
     def _unit(self, column: Column, given: str | None, name: str, example: str) -> str:
         if given and column.unit and given.lower() != column.unit.lower():
-            notify(
+            interpreted(
                 f"The column {column.name!r} is read in {given}, as asked, against its own name."
             )
         if (unit := given or column.unit) is None:
@@ -181,7 +182,9 @@ def _arranged(channels: list[tuple[Column, Array]]) -> tuple[Array, Ports | None
     if len(letters) != 1 or not len(set(entries)) == len(channels) == len(rows) * len(columns):
         if len(channels) > 1:
             names = ", ".join(repr(column.channel or column.name) for column, _ in channels)
-            notify(f"The channels {names} are read as the outputs of one input, in that order.")
+            interpreted(
+                f"The channels {names} are read as the outputs of one input, in that order."
+            )
         return np.stack([values for _, values in channels], axis=1)[:, :, None], ports
     matrix = np.zeros((len(channels[0][1]), len(rows), len(columns)), complex)
     for (_, i, j), (_, values) in zip(entries, channels):

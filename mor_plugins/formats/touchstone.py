@@ -8,8 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mor_core import InputError, Ports, Samples, System, notify
+from mor_core import InputError, Ports, Samples, System
 from mor_core.kit import MAX_PORTS, MAX_TEXT_BYTES, scattering_samples
+from mor_plugins.formats.notices import interpreted
 from mor_plugins.formats.response import ResponseFormat
 from mor_plugins.formats.text import read_lines
 
@@ -49,7 +50,7 @@ class Touchstone(ResponseFormat):
                     "Its frequencies fall at some row, which in this format starts the noise data. "
                     "Sort the rows by frequency."
                 )
-            notify("The noise parameters in the file are not used.")
+            interpreted("The noise parameters in the file are not used.")
         if parsed.version == "1.0":
             _check_rows(lines, len(parsed.f) + (0 if parsed.noise is None else len(parsed.noise)))
         data = scattering_samples(parsed.f, parsed.s, parsed.z0, parsed.s_def)

@@ -19,9 +19,9 @@ from mor_core import (
     StateSpace,
     System,
     TransferFunction,
-    notify,
 )
 from mor_core.kit import dense, finite_array
+from mor_plugins.formats.notices import interpreted
 from mor_plugins.formats.parametric import parametric_from_variables, parametric_to_variables
 
 FORMAT_VERSION = 1
@@ -65,7 +65,7 @@ def from_variables(variables: Mapping[str, Any], suffix: str | None = None) -> S
     dt, ports = stored_sample_time(variables), _ports(variables)
     has = variables.keys()
     if "Ts" not in has and (lookalikes := sorted({"dt", "ts", "TS"} & has)):
-        notify(
+        interpreted(
             f"The variable {lookalikes[0]} is not used. If the model is discrete, name its sample "
             "time Ts, or give the setting dt."
         )
@@ -76,7 +76,9 @@ def from_variables(variables: Mapping[str, Any], suffix: str | None = None) -> S
     if (matrices := _state_space_names(variables, suffix)) is not None:
         shape = np.shape(matrices.get("D", ()))
         if {"M", "K"} <= has and shape == np.shape(variables["M"]) != (1, 1):
-            notify("The file has both A and M, D, K. The first-order model is read; D is damping.")
+            interpreted(
+                "The file has both A and M, D, K. The first-order model is read; D is damping."
+            )
             del matrices["D"]
         return _state_space(matrices, dt, ports)
     if {"M", "K", "B"} <= has:
@@ -114,7 +116,7 @@ def delay_error(name: str) -> InputError:
 def stored_sample_time(variables: Mapping[str, Any]) -> float | None:
     dt = _number(variables, "Ts")
     if dt == -1:
-        notify("The model is discrete with no stated sample time (Ts = -1); it is taken as 1.")
+        interpreted("The model is discrete with no stated sample time (Ts = -1); it is taken as 1.")
         return 1.0
     return dt or None
 
@@ -165,7 +167,7 @@ def _state_space_names(variables: Mapping[str, Any], suffix: str | None) -> dict
     matrices = with_suffix(ending)
     for letter in "DE":
         if letter not in matrices and (name := letter.lower() + ending) in variables:
-            notify(
+            interpreted(
                 f"The variable {name} is not used. If it is part of the model, "
                 f"name it {letter}{ending}."
             )
@@ -175,7 +177,7 @@ def _state_space_names(variables: Mapping[str, Any], suffix: str | None) -> dict
 def output_matrix(variables: Mapping[str, Any]) -> Any:
     if "C" in variables:
         return variables["C"]
-    notify("The file has no C, so C = B' is used, as is usual for circuits.")
+    interpreted("The file has no C, so C = B' is used, as is usual for circuits.")
     return variables["B"].T
 
 
@@ -191,7 +193,7 @@ def _second_order(variables: Mapping[str, Any], dt: float | None, ports: Ports |
         raise InputError("M, D and K describe continuous time, but Ts is set. Remove Ts.")
     damping = variables.get("D", variables.get("E"))
     if damping is None:
-        notify("The file has no damping matrix D, so the model is undamped.")
+        interpreted("The file has no damping matrix D, so the model is undamped.")
         damping = 0 * variables["M"]
     named = dict(variables)
     if "Cp" in named or "Cv" in named:

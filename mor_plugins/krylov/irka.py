@@ -8,6 +8,7 @@ import numpy as np
 
 from mor_core import (
     Capabilities,
+    Code,
     Kind,
     Reducer,
     Reduction,
@@ -60,7 +61,8 @@ class Irka(Reducer):
                 return Reduction(model, details={"iterations": iteration + 1})
         notify(
             f"IRKA did not settle (its poles still moved by {move:.2g}), so the optimality "
-            "conditions do not hold. Raise max_iterations, or try another order or start."
+            "conditions do not hold. Raise max_iterations, or try another order or start.",
+            Code.NOT_CONVERGED,
         )
         return Reduction(best or model, details={"iterations": iteration + 1})
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mor_core import (
     Capabilities,
+    Code,
     Feature,
     InputError,
     Kind,
@@ -159,7 +160,10 @@ class Prima(Reducer):
         else:
             model = interpolate(system, schedule, task.order, two_sided=False)
         if model.states < task.order:
-            notify(f"The Krylov space ends at {model.states} state(s): the model is not minimal.")
+            notify(
+                f"The Krylov space ends at {model.states} state(s): the model is not minimal.",
+                Code.FEWER_STATES,
+            )
         return Reduction(model)
 
 

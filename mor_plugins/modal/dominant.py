@@ -9,6 +9,7 @@ import scipy.linalg
 
 from mor_core import (
     Capabilities,
+    Code,
     Feature,
     Kind,
     Reducer,
@@ -83,7 +84,10 @@ class DominantPoles(Reducer):
         found = sorted(search.found, key=lambda triple: -triple.dominance)
         count = whole_modes([triple.states for triple in found], order)
         if search.states < order:
-            notify(f"The search found only {search.states} poles; defective ones need modal.")
+            notify(
+                f"The search found only {search.states} poles; defective ones need modal.",
+                Code.FEWER_STATES,
+            )
         terms = (_term(system, triple) for triple in found[:count])
         return Reduction(sum(terms, StateSpace.gain(system.D, system.dt)))
 

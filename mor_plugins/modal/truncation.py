@@ -11,6 +11,7 @@ import scipy.sparse.csgraph
 
 from mor_core import (
     Capabilities,
+    Code,
     ErrorBound,
     Feature,
     Reducer,
@@ -80,7 +81,8 @@ def whole_modes(sizes: Sequence[int], order: int) -> int:
     if states < order and count < len(sizes):
         notify(
             f"The next mode has {sizes[count]} states (a conjugate pair or a defective block) and "
-            f"is not split, so {order - states} fewer state(s) than asked are returned."
+            f"is not split, so {order - states} fewer state(s) than asked are returned.",
+            Code.FEWER_STATES,
         )
     return count
 
