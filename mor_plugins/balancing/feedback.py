@@ -16,7 +16,7 @@ from mor_core import (
     option,
 )
 from mor_core.kit import Balancing
-from mor_plugins.balancing.projection import bound, inverse_root, riccati_balancing, truncation
+from mor_plugins.balancing.projection import bound, inverse_root, riccati_balancing, with_bases
 
 _CAPABILITIES = Capabilities(Kind.DENSE | Kind.SPARSE, Step.STANDARD | Step.CONTINUOUS)
 DOUBLINGS = 40
@@ -38,11 +38,11 @@ def _coprime_balancing(task: Task, square: float) -> Balancing:
 def _coprime_reduction(
     task: Task, balancing: Balancing, beta: float, plant: str, level: float | None = None
 ) -> Reduction:
-    model = truncation(balancing, task.order, stable=False)
+    model = balancing.truncate(task.order)
     dropped = beta * balancing.values[model.states :]
     value = 2 * (np.sum(dropped / np.hypot(1, dropped)) + 10 * balancing.floor)
     of = f"||[N; M] - [Nr; Mr]||, the normalised coprime factors of {plant}"
-    return Reduction(model, bound(task, value, of), level)
+    return with_bases(balancing, model, bound(task, value, of), level)
 
 
 class LqgBalancing(Reducer):
@@ -94,6 +94,6 @@ class HInfinityBalancing(Reducer):
                 f"value is {largest:.4g}. Give a larger gamma, or leave it out."
             )
         if gamma <= 1:
-            return Reduction(truncation(balancing, task.order, stable=False), level=gamma)
+            return with_bases(balancing, balancing.truncate(task.order), None, gamma)
         beta = (1 - gamma**-2) ** 0.5
         return _coprime_reduction(task, balancing, beta, "beta (G - D)", float(gamma))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, Step, Task
 from mor_core.kit import balance
-from mor_plugins.balancing.projection import bound, residualised, truncation
+from mor_plugins.balancing.projection import bound, residualised, truncation, with_bases
 
 _STEPS = Step.STANDARD | Step.STABLE
 
@@ -23,7 +23,7 @@ class BalancedTruncation(Reducer):
     def reduce(self, task: Task) -> Reduction:
         balancing = balance(task.model)
         model = truncation(balancing, task.order)
-        return Reduction(model, bound(task, 2 * balancing.tail(model.states)))
+        return with_bases(balancing, model, bound(task, 2 * balancing.tail(model.states)))
 
 
 class SingularPerturbation(Reducer):

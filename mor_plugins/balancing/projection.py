@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from mor_core import Code, ErrorBound, Pencil, Riccati, StateSpace, Task, notify
+from mor_core import Code, ErrorBound, Pencil, Reduction, Riccati, StateSpace, Task, notify
 from mor_core.kit import Array, Balancing, balance
 
 EQUAL = 1e-8
@@ -23,10 +23,8 @@ def clean_cut(balancing: Balancing, order: int) -> int:
     return cut
 
 
-def truncation(balancing: Balancing, order: int, *, stable: bool = True) -> StateSpace:
-    """The leading states. If the method promises a `stable` model, no repeated value is cut."""
-    if not stable:
-        return balancing.truncate(order)
+def truncation(balancing: Balancing, order: int) -> StateSpace:
+    """The leading states, for a method that promises a stable model: no repeated value is cut."""
     model = balancing.stable_truncation(clean_cut(balancing, order))
     if model.states < min(order, balancing.rank):
         notify(
@@ -35,6 +33,14 @@ def truncation(balancing: Balancing, order: int, *, stable: bool = True) -> Stat
             Code.FEWER_STATES,
         )
     return model
+
+
+def with_bases(
+    balancing: Balancing, model: StateSpace, limit: ErrorBound | None, level: float | None = None
+) -> Reduction:
+    """The result for a truncation of a balancing of the task's own model, not of another form."""
+    V, W = balancing.bases(model.states)
+    return Reduction(model, limit, level, V=V, W=W)
 
 
 def residualised(model: StateSpace, order: int) -> StateSpace:

@@ -45,7 +45,7 @@ class WeightedBalancing(Reducer):
         Lp = gramian_factors(system * into)[0][: system.states]
         Lq = gramian_factors(out * system)[1][out.states :]
         if self.variant == "enns":
-            return Reduction(truncation(Balancing(system, Lp, Lq), task.order, stable=False))
+            return Reduction(Balancing(system, Lp, Lq).truncate(task.order))
         return _stabilised(task, system, Lp, Lq, out, into, "||Wo (G - Gr) Wi||")
 
 
@@ -68,7 +68,7 @@ class BandBalancing(Reducer):
         F = _integral(system.A, high) - _integral(system.A, low)
         Lp, Lq = (psd_factor(2 * M @ L @ L.T) for M, L in zip((F, F.T), gramian_factors(system)))
         if self.variant == "plain":
-            return Reduction(truncation(Balancing(system, Lp, Lq), task.order, stable=False))
+            return Reduction(Balancing(system, Lp, Lq).truncate(task.order))
         out, into = (StateSpace.gain(np.eye(size)) for size in system.shape)
         return _stabilised(task, system, Lp, Lq, out, into, "||G - Gr||")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Literal
 
 import numpy as np
@@ -43,28 +44,28 @@ class Irka(Reducer):
         system = task.model
         if task.order == 0:
             return Reduction(StateSpace.gain(system.D, system.dt))
-        model, move = self._first_model(task), np.inf
+        current, move = Reduction(self._first_model(task)), np.inf
         best, least = None, np.inf
         for iteration in range(self.max_iterations):
             report_progress(f"IRKA: poles moved by {move:.2g}", iteration / self.max_iterations)
             try:
-                poles, cost, following = _step(system, model)
-                new = np.linalg.eigvals(following.A)
+                poles, cost, following = _step(system, current.model)
+                new = np.linalg.eigvals(following.model.A)
             except np.linalg.LinAlgError:
                 break
             if iteration and cost < least:
-                best, least = model, cost
+                best, least = current, cost
             distances = np.abs(new[:, None] - poles).min(axis=1)
             scale = np.maximum(np.abs(stability_margins(new, system.dt)), TINY**0.5)
-            model, move = following, float(np.max(distances / np.maximum(scale, np.abs(new))))
+            current, move = following, float(np.max(distances / np.maximum(scale, np.abs(new))))
             if move < self.tolerance:
-                return Reduction(model, details={"iterations": iteration + 1})
+                return dataclasses.replace(current, details={"iterations": iteration + 1})
         notify(
             f"IRKA did not settle (its poles still moved by {move:.2g}), so the optimality "
             "conditions do not hold. Raise max_iterations, or try another order or start.",
             Code.NOT_CONVERGED,
         )
-        return Reduction(best or model, details={"iterations": iteration + 1})
+        return dataclasses.replace(best or current, details={"iterations": iteration + 1})
 
     def _first_model(self, task: Task) -> StateSpace:
         system, order = task.model, task.order
@@ -76,7 +77,7 @@ class Irka(Reducer):
         return StateSpace(np.diag(1 / points if system.dt else -points), B, C.T, dt=system.dt)
 
 
-def _step(system: StateSpace, model: StateSpace) -> tuple[Array, float, StateSpace]:
+def _step(system: StateSpace, model: StateSpace) -> tuple[Array, float, Reduction]:
     """The model's poles, its squared H2 error less that of G, and the interpolant at its mirror."""
     poles, X = np.linalg.eig(model.A)
     b, c = np.linalg.solve(X, model.B), model.C @ X
@@ -105,4 +106,5 @@ def _step(system: StateSpace, model: StateSpace) -> tuple[Array, float, StateSpa
     if np.all(stability_margins(poles, system.dt) > 0):
         kernel = 1 - np.outer(poles, poles) if system.dt else -np.add.outer(poles, poles)
         cost = float(np.sum((c.T @ c) * (b @ b.T) / kernel).real - 2 * sum(inner))
-    return poles, cost, StateSpace(A, B, system.C @ V, system.D, dt=system.dt)
+    interpolant = StateSpace(A, B, system.C @ V, system.D, dt=system.dt)
+    return poles, cost, Reduction(interpolant, V=V, W=np.linalg.solve(E, W.T).T)

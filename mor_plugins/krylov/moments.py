@@ -22,7 +22,7 @@ from mor_core import (
     notify,
     option,
 )
-from mor_core.kit import has_circuit_form
+from mor_core.kit import Array, has_circuit_form
 from mor_plugins.krylov.spaces import arnoldi, interpolate, lanczos, usable_point
 
 SPLIT = Capabilities(Kind.DENSE | Kind.SPARSE, Step.STANDARD | Step.STABLE, accepts=Feature.BAND)
@@ -74,8 +74,8 @@ class Pade(Reducer):
     def reduce(self, task: Task) -> Reduction:
         point = expansion_point(task, self.point)
         if self.process == "lanczos":
-            return Reduction(lanczos(task.model, point, task.order))
-        return Reduction(interpolate(task.model, [point] * task.order, task.order, self.two_sided))
+            return lanczos(task.model, point, task.order)
+        return interpolate(task.model, [point] * task.order, task.order, self.two_sided)
 
 
 class RationalKrylov(Reducer):
@@ -117,7 +117,7 @@ class RationalKrylov(Reducer):
         spread = min(max(order // max(task.system.shape), 1), MOST_DEFAULT_POINTS)
         first = [task.frame.point(point) for point, k in counts.items() for _ in range(k)]
         schedule = first + (points or spread_points(task, spread)) * order
-        return Reduction(interpolate(task.model, schedule, order, self.two_sided))
+        return interpolate(task.model, schedule, order, self.two_sided)
 
     def _distinct(self) -> list[complex]:
         return list(dict.fromkeys(complex(point.real, abs(point.imag)) for point in self.points))
@@ -154,25 +154,29 @@ class Prima(Reducer):
             )
         schedule = [expansion_point(task, self.point)] * task.order
         if circuit:
-            V = arnoldi(system.pencil, system.B, schedule, task.order)
-            empty = StateSpace.gain(system.D)
-            model = _in_energy_coordinates(system.project(V)) if V.size else empty
+            result = _congruence(system, arnoldi(system.pencil, system.B, schedule, task.order))
         else:
-            model = interpolate(system, schedule, task.order, two_sided=False)
-        if model.states < task.order:
+            result = interpolate(system, schedule, task.order, two_sided=False)
+        if (states := result.model.states) < task.order:
             notify(
-                f"The Krylov space ends at {model.states} state(s): the model is not minimal.",
+                f"The Krylov space ends at {states} state(s): the model is not minimal.",
                 Code.FEWER_STATES,
             )
-        return Reduction(model)
+        return result
 
 
-def _in_energy_coordinates(model: StateSpace) -> StateSpace:
-    """The congruence to E = I, or to a diagonal of ones and zeros, with the form kept exactly."""
+def _congruence(system: StateSpace, V: Array) -> Reduction:
+    """The projection on V, in coordinates where E is a diagonal of ones and zeros.
+
+    The circuit's form is kept exactly, where rounding would spoil it.
+    """
+    if not V.size:
+        return Reduction(StateSpace.gain(system.D))
+    model = system.project(V)
     energies, U = np.linalg.eigh(model.pencil.at(np.inf))
     stores = energies > 1e-14 * energies.max()
     T = U / np.sqrt(np.where(stores, energies, energies.max() or 1.0))
     A, B = T.T @ model.A @ T, T.T @ model.B
     losses, Q = np.linalg.eigh(T.T @ (model.A + model.A.T) @ T / 2)
     A = (A - A.T) / 2 + Q * np.minimum(losses, 0) @ Q.T
-    return StateSpace(A, B, B.T, model.D, np.diag(stores * 1.0))
+    return Reduction(StateSpace(A, B, B.T, model.D, np.diag(stores * 1.0)), V=V @ T)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mor_core import NotApplicableError, Pencil, StateSpace, UnmetError, report_progress
+from mor_core import NotApplicableError, Pencil, Reduction, StateSpace, UnmetError, report_progress
 from mor_core.kit import Array, SingularShiftError, norm, real_columns, require_memory
 
 DEFLATION = 1e-11
@@ -71,7 +71,7 @@ def arnoldi(
 
 def interpolate(
     system: StateSpace, schedule: Sequence[complex], order: int, two_sided: bool
-) -> StateSpace:
+) -> Reduction:
     """The projection that matches the moments of the schedule: twice as many if two-sided."""
     pencil = system.pencil
     pencil.prefactor(schedule)
@@ -81,7 +81,7 @@ def interpolate(
         if V.shape[1] != W.shape[1]:  # The shorter one is complete, and enough on its own.
             V = W = min(V, W, key=lambda basis: basis.shape[1])
     if not V.size:
-        return StateSpace.gain(system.D, system.dt)
+        return Reduction(StateSpace.gain(system.D, system.dt))
     model = system.project(V, W)
     for point in set(schedule):
         terms = [pencil.mass(V)] if np.isinf(point) else [point * pencil.mass(V), pencil.apply(V)]
@@ -92,16 +92,17 @@ def interpolate(
                 f"No model with {order} state(s) has these moments: the projected pencil is "
                 "singular at the expansion point. Choose another order or point."
             )
-    return model
+    return Reduction(model, V=V, W=W)
 
 
-def lanczos(system: StateSpace, point: complex, order: int) -> StateSpace:
+def lanczos(system: StateSpace, point: complex, order: int) -> Reduction:
     """Band Lanczos on K^-1 E, from K^-1 B and C', fully rebiorthogonalised."""
     solve, product = operator(system.pencil, point, False)
     solve_left, product_left = operator(system.pencil, point, True)
     start = solve(system.B)
     rights, lefts = list(start.T), list(system.C)
     V = W = np.zeros((system.states, 0))
+    solved: list[Array] = []  # K^-T W, which is the left basis of the pencil itself
 
     def take(queue: list[Array], own: Array, other: Array) -> Array | None:
         while queue:
@@ -120,13 +121,14 @@ def lanczos(system: StateSpace, point: complex, order: int) -> StateSpace:
             )
         V, W = np.column_stack([V, v]), np.column_stack([W, w / (w @ v)])
         rights.append(solve(product(v[:, None]))[:, 0])
-        lefts.append(product_left(solve_left(w[:, None]))[:, 0])
+        left = solve_left(w[:, None])
+        lefts.append(product_left(left)[:, 0])
+        solved.append(left / (w @ v))
     if not V.size:
-        return StateSpace.gain(system.D, system.dt)
+        return Reduction(StateSpace.gain(system.D, system.dt))
     T, B, C = W.T @ solve(product(V)), W.T @ start, system.C @ V
-    if np.isinf(point):
-        return StateSpace(T, B, C, system.D, dt=system.dt)
-    return StateSpace(point.real * T - np.eye(len(T)), B, C, system.D, T, system.dt)
+    A, E = (T, None) if np.isinf(point) else (point.real * T - np.eye(len(T)), T)
+    return Reduction(StateSpace(A, B, C, system.D, E, system.dt), V=V, W=np.hstack(solved))
 
 
 def usable_point(pencil: Pencil, point: complex, dt: float | None) -> complex:

@@ -10,7 +10,7 @@ from pymor.reductors.bt import BRBTReductor, LQGBTReductor, PRBTReductor
 
 import mor_core as mor
 from mor_core.testing import random_system
-from tests.support import data, peak, plain_matrices, time_unit
+from tests.support import REGISTRY, data, peak, plain_matrices, time_unit
 
 set_log_levels({"pymor": "ERROR"})
 W = np.r_[0, np.geomspace(1e-2, 1e3, 200)]
@@ -117,3 +117,51 @@ def test_an_unstable_pade_approximant_is_reported():
     assert_allclose(result.model.poles, [1])
     assert result.stable is False
     assert any("unstable" in notice for notice in result.notices)
+
+
+FAMILIES = tuple(f"mor_plugins.{name}." for name in ("balancing", "hankel", "krylov", "modal"))
+CLASSICAL = [n for n, m in REGISTRY.classes("methods").items() if m.__module__.startswith(FAMILIES)]
+PROJECTING = {"bt", "lqg-bt", "hinf-bt", "pade", "rational-krylov", "prima", "irka"}
+VARIANTS = [
+    ("hinf-bt", {"gamma": 0.99}),
+    ("pade", {"two_sided": False}),
+    ("pade", {"process": "lanczos", "point": 0.5}),
+    ("pade", {"process": "lanczos", "point": np.inf}),
+    ("rational-krylov", {"points": (1 + 2j,)}),
+    ("irka", {"start": "spread", "max_iterations": 3}),
+]
+
+
+@pytest.mark.parametrize("form", ["circuit", "scaled", "descriptor"])
+@pytest.mark.parametrize(("name", "options"), [(name, {}) for name in CLASSICAL] + VARIANTS)
+def test_the_bases_that_a_method_gives_project_the_system_onto_its_model(name, options, form):
+    # Passive and of small gain, so that every method takes it.
+    system = random_system("passive", 10, 2, 2).replace(D=np.eye(2))
+    size = np.sqrt(0.5 / mor.hinf_norm(system))
+    system = system.replace(B=size * system.B, C=size * system.C, D=size**2 * system.D)
+    T = np.diag(np.linspace(1, 3, 10)) + 0.2 * np.eye(10, k=1)
+    if form == "scaled":
+        system = system.replace(A=T @ system.A @ np.linalg.inv(T), B=T @ system.B)
+        system = system.replace(C=system.C @ np.linalg.inv(T))
+    elif form == "descriptor" and name in PROJECTING:  # The pipeline absorbs E for the others.
+        system = system.replace(A=T @ system.A, B=T @ system.B, E=T)
+
+    reduction = REGISTRY.get("methods", name, **options).reduce(mor.Task(system, 4))
+
+    assert PROJECTING <= set(CLASSICAL)
+    assert (reduction.V is not None) == (name in PROJECTING)
+    if reduction.V is None:
+        assert reduction.W is None
+        return
+    model, V = reduction.model, reduction.V
+    Wt = (V if reduction.W is None else reduction.W).T
+    E, Er = (np.eye(s.states) if s.E is None else s.E for s in (system, model))
+    assert V.shape == (10, 4)
+    for ours, projected in [
+        (Er, Wt @ E @ V),
+        (model.A, Wt @ system.A @ V),
+        (model.B, Wt @ system.B),
+        (model.C, system.C @ V),
+        (model.D, system.D),
+    ]:
+        assert_allclose(ours, projected, rtol=0, atol=1e-10 * np.abs(ours).max())
