@@ -17,9 +17,12 @@ NOISE = 1e-13
 class CrossGramian(Reducer):
     """Projection on the dominant invariant subspaces of X, where A X + X A + B C = 0.
 
-    For a symmetric system the eigenvalues of X are the Hankel singular values up to sign. Any other
-    is first embedded in a symmetric one of the same order (Sorensen and Antoulas, 2002), with
-    inputs [J C', B] and outputs [C; B'J^-1], where A J = J A'.
+        A X + X A + B C = 0,    ||G - Gr|| <= 2 sum of the dropped |eigenvalues of X|
+
+    For a symmetric system the eigenvalues of X are the Hankel singular values up to sign, and the
+    model is stable. Any other is first embedded in a symmetric one of the same order, with inputs
+    [J C', B] and outputs [C; B'J^-1], where A J = J A'. Fernando and Nicholson (1983); the
+    embedding is by Sorensen and Antoulas (2002).
     """
 
     name = "cross-gramian"

@@ -64,8 +64,11 @@ class LqgBalancing(Reducer):
 class HInfinityBalancing(Reducer):
     """H-infinity balanced truncation (Mustafa and Glover, 1991). Takes unstable systems whole.
 
-    The Riccati equations of `lqg-bt` with their quadratic terms times beta^2 = 1 - gamma^-2. The
-    level gamma must exceed the largest characteristic value.
+        A P + P A' - beta^2 P C'C P + B B' = 0,    A'Q + Q A - beta^2 Q B B'Q + C'C = 0
+
+    Here beta^2 = 1 - gamma^-2, and the level gamma must exceed the largest characteristic value s.
+    For gamma > 1 the bound, 2 sum beta s / sqrt(1 + beta^2 s^2) over the dropped s, is on the
+    normalised coprime factors of beta (G - D), and not on G - Gr. Otherwise there is none.
     """
 
     name = "hinf-bt"

@@ -29,8 +29,12 @@ class BalancedTruncation(Reducer):
 class SingularPerturbation(Reducer):
     """Balanced singular perturbation: the bound of `bt`, and the exact DC gain.
 
-    The weak states are held at their steady state instead of being dropped (Liu and Anderson,
-    1989).
+        Ar = A11 - A12 A22^-1 A21,    Br = B1 - A12 A22^-1 B2
+        Cr = C1 - C2 A22^-1 A21,      Dr = D - C2 A22^-1 B2
+
+    The weak states of the balanced model are held at their steady state instead of being dropped.
+    In discrete time A22 - I stands for A22. The model is stable, and ||G - Gr|| <= 2 sum of the
+    dropped sigma. Liu and Anderson (1989).
     """
 
     name = "spa"

@@ -33,9 +33,12 @@ class PositiveRealBalancing(Reducer):
 
         F P + P F' + P C'R^-1 C P + B R^-1 B' = 0 and its dual,    R = D + D',  F = A - B R^-1 C
 
-    Desai and Pal (1984). If the Hermitian part of G comes closer to singular than `regularisation`
-    times ||G||, as when D = 0, that much is added to D first. Afterwards as much of it is taken
-    back as passivity allows.
+    The model is stable and passive, and ||(G + D')^-1 - (Gr + D')^-1|| <= 2 ||R^-1|| times the sum
+    of the dropped values. The method is by Desai and Pal (1984).
+
+    If the Hermitian part of G comes closer to singular than `regularisation` times ||G||, as when
+    D = 0, that much is added to D first. Afterwards as much of it is taken back as passivity
+    allows.
     """
 
     name = "positive-real-bt"
@@ -78,9 +81,10 @@ class BoundedRealBalancing(Reducer):
     """Bounded-real balanced truncation: keeps the gain below 1, or below `gain`.
 
         F'Q + Q F + Q B R^-1 B'Q + C'(I - D D')^-1 C = 0 and its dual,
-        R = I - D'D,  F = A + B R^-1 D'C
+        R = I - D'D,  F = A + B R^-1 D'C,  all for G / gain
 
-    Opdenacker and Jonckheere (1988). ||G - Gr|| <= 2 gain times the sum of the dropped values.
+    The model is stable and keeps that limit, and ||G - Gr|| <= 2 gain times the sum of the dropped
+    values. Opdenacker and Jonckheere (1988).
     """
 
     name = "bounded-real-bt"

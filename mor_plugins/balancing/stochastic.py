@@ -30,8 +30,9 @@ class StochasticBalancing(Reducer):
         A P + P A' + B B' = 0,    W = P C' + B D',    R = D D',    F = A - W R^-1 C
         F'Q + Q F + Q W R^-1 W'Q + C'R^-1 C = 0
 
-    Desai and Pal (1984); the bound, prod (1 + s) / (1 - s) - 1, is Green's (1988). G must have full
-    row rank on the whole axis. If it has not, as when D = 0, [G, eps I] is reduced in its place.
+    The model is stable, and ||G^-1 (G - Gr)|| <= prod (1 + s) / (1 - s) - 1 over the dropped s.
+    Desai and Pal (1984); the bound is Green's (1988). G must have full row rank on the whole axis.
+    If it has not, as when D = 0, [G, eps I] is reduced in its place.
     """
 
     name = "stochastic-bt"

@@ -32,8 +32,12 @@ _VARIANT = "With stable, the Gramians are modified so that the result is always 
 class WeightedBalancing(Reducer):
     """Frequency-weighted balanced truncation: the Gramians of G Wi and of Wo G, on G's states.
 
-    Enns (1984). With weights on both sides his model can be unstable. The variant of Wang, Sreeram
-    and Liu (1999) takes |A P + P A'| as a new B B', and so is always stable and has a bound.
+        P = the block for G's states of the controllability Gramian of G Wi
+        Q = the block for G's states of the observability Gramian of Wo G
+
+    Enns (1984). There is no bound, and with weights on both sides his model can be unstable. The
+    variant of Wang, Sreeram and Liu (1999) takes |A P + P A'| as a new B B', and likewise for C. It
+    is always stable, and bounds ||Wo (G - Gr) Wi|| if the new B and C span the old.
     """
 
     name = "weighted-bt"
@@ -54,8 +58,9 @@ class BandBalancing(Reducer):
 
         P(band) = F P + P F',    F = Im(log(j high I - A) - log(j low I - A)) / pi
 
-    Gawronski and Juang (1990). The result can be unstable; that of the variant of Gugercin and
-    Antoulas (2004) cannot.
+    Gawronski and Juang (1990). There is no bound, and the result can be unstable. That of the
+    variant of Gugercin and Antoulas (2004) cannot, and has a bound on ||G - Gr|| if its modified B
+    and C span the old.
     """
 
     name = "band-bt"

@@ -15,8 +15,10 @@ NEGLIGIBLE = 1e-9
 class Hankel(Reducer):
     """The optimal Hankel-norm approximation, with Glover's constant term.
 
-    The Hankel norm of the error is sigma(r+1), and ||G - Gr|| <= the sum of the dropped sigma:
-    half the bound of balanced truncation.
+        G - Gr - F = sigma(r+1) times an all-pass (or a block of one), with F antistable
+
+    The model is stable. The Hankel norm of the error is sigma(r+1), and ||G - Gr|| <= the sum of
+    the dropped sigma: half the bound of balanced truncation. Glover (1984).
     """
 
     name = "hankel"

@@ -14,9 +14,11 @@ from mor_plugins.hankel.glover import NEGLIGIBLE, hankel_approximation
 class WeightedHankel(Reducer):
     """The frequency-weighted Hankel-norm approximation of Latham and Anderson (1985).
 
-    With weights that, like their inverses, are antistable, approximate K = [Wo G Wi]+ in the Hankel
-    norm and return [Wo^-1 Kr Wi^-1]+. The weighted Hankel error is then the least possible. Other
-    weights are replaced by such ones of the same magnitude.
+        K = [Wo G Wi]+,    Kr = the Hankel-norm approximation of K,    Gr = [Wo^-1 Kr Wi^-1]+
+
+    [.]+ is the stable part. The weights and their inverses are antistable; others are replaced by
+    such ones of the same magnitude. The model is stable, and the Hankel norm of Wo (G - Gr) Wi is
+    sigma(r+1) of K, the least possible. There is no bound on the peak error.
     """
 
     name = "weighted-hankel"

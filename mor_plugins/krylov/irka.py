@@ -27,9 +27,12 @@ from mor_plugins.krylov.moments import spread_points
 class Irka(Reducer):
     """IRKA: a model that meets the first-order conditions for the least H2 error.
 
-    It interpolates G and G' at the mirror images of its own poles, along its own residue directions
-    with several channels. A fixed-point iteration finds it (Gugercin, Antoulas and Beattie, 2008).
-    If that does not settle, the stable iterate of least H2 error is returned, with a notice.
+        Gr = D + sum c b / (s - p),    and at each s = -p (z = 1 / p in discrete time):
+        G b' = Gr b',    c' G = c' Gr,    c' (dG/ds) b' = c' (dGr/ds) b'
+
+    A fixed-point iteration finds it (Gugercin, Antoulas and Beattie, 2008). There is no bound, and
+    no promise of stability or of the global optimum. If the iteration does not settle, the stable
+    iterate of least H2 error is returned, with a notice.
     """
 
     name = "irka"

@@ -54,7 +54,8 @@ class Pade(Reducer):
 
         V = Krylov(K^-1 E, K^-1 B),    W = Krylov(K^-T E', K^-T C'),    K = s0 E - A
 
-    Several channels use the block forms, with deflation. The result may be unstable.
+    Several channels use the block forms, with deflation. There is no bound, and the result may be
+    unstable. The Lanczos form is by Feldmann and Freund (1995).
     """
 
     name = "pade"
@@ -81,8 +82,11 @@ class Pade(Reducer):
 class RationalKrylov(Reducer):
     """Moment matching at several points, each with its multiplicity (Grimme, 1997).
 
+        V = the sum over the points s of Krylov(K^-1 E, K^-1 B),    K = s E - A,    W as its dual
+
     A point of multiplicity k gives k block moments, or 2k if two-sided, and takes k states for each
-    input. A complex point brings its conjugate, and takes twice that. The result may be unstable.
+    input. A complex point brings its conjugate, and takes twice that. There is no bound, and the
+    result may be unstable.
     """
 
     name = "rational-krylov"
@@ -134,8 +138,11 @@ class RationalKrylov(Reducer):
 class Prima(Reducer):
     """PRIMA: block Arnoldi and a congruence, (V'EV, V'AV, V'B, CV).
 
-    A circuit in the form E = E' >= 0, A + A' <= 0, C = B' keeps that form, and so stays passive
-    (Odabasioglu, Celik and Pileggi, 1998). The model is taken as given, with E and all its poles.
+        V = Krylov(K^-1 E, K^-1 B),    K = s0 E - A
+
+    A circuit in the form E = E' >= 0, A + A' <= 0, C = B' keeps that form, and so stays passive.
+    There is no bound. The model is taken as given, with E and all its poles. Odabasioglu, Celik and
+    Pileggi (1998).
     """
 
     name = "prima"

@@ -56,9 +56,11 @@ class Triple(NamedTuple):
 class DominantPoles(Reducer):
     """The dominant poles of a sparse model, found without a full eigenvalue decomposition.
 
+        Gr = D + sum (C x) (y'B) / (s - p),    A x = p E x,    y'A = p y'E,    y'E x = 1
+
     Newton's method on the inverse of the largest singular value of G, accelerated by keeping all
-    its directions, with found poles deflated from B and C (Rommes and Martins, 2006). The search
-    is a heuristic: a pole it misses is not known, so there is no bound.
+    its directions, with found poles deflated from B and C (Rommes and Martins, 2006). The model is
+    stable. The search is a heuristic: a pole it misses is not known, so there is no bound.
     """
 
     name = "dominant-poles"

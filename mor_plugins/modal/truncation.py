@@ -51,8 +51,10 @@ class Mode(NamedTuple):
 class Modal(Reducer):
     """Modal truncation: keep the most dominant or the slowest modes as they are.
 
-    A mode's dominance is ||c|| ||b|| / |Re pole|, and the sum of that over the dropped modes bounds
-    the error. Conjugate pairs and defective blocks are never split.
+        G = D + sum c b / (s - p),    ||G - Gr|| <= sum of the dropped ||c|| ||b|| / |Re p|
+
+    A mode's dominance is its term in the bound, with 1 - |p| for |Re p| in discrete time. Conjugate
+    pairs and defective blocks are never split, and the model is stable. Davison (1966).
     """
 
     name = "modal"

@@ -78,7 +78,10 @@ def shift_sequence(
 class Adi(EquationSolver):
     """Low-rank ADI with adaptive shifts. Equations on one pencil share every factorisation.
 
-    Z Z' rises to the solution from below, so Hankel singular values from it are lower bounds.
+        V = (s E - A)^-1 W,    Z <- [Z, sqrt(2 s) V],    W <- W - 2 s E V,    from W = B
+
+    That is the step for a real shift s, and W W' is the residual. Z Z' rises to the solution from
+    below, so Hankel singular values from it are lower bounds. Penzl (2000); Li and White (2002).
     """
 
     name = "adi"

@@ -27,6 +27,8 @@ GROWTH = 1e14
 class Hammarling(EquationSolver):
     """The Cholesky factor of the solution, straight from the Schur form (Hammarling, 1982).
 
+        T U U' + U U'T' + B B' = 0,    T the Schur form of E^-1 A, and B in its coordinates
+
     The Gramian is never formed, so small Hankel singular values keep their digits.
     """
 
@@ -39,7 +41,12 @@ class Hammarling(EquationSolver):
 
 
 class BartelsStewart(EquationSolver):
-    """Schur forms of both coefficients, then blocked back substitution (1972)."""
+    """Schur forms of both coefficients, then blocked back substitution (1972).
+
+        S Y + Y T' + U'C V = 0,    A = U S U',    B' = V T V',    X = U Y V'
+
+    Bartels and Stewart (1972). A Sylvester equation that is singular to rounding is refused.
+    """
 
     name = "bartels-stewart"
     solves = ("lyapunov", "sylvester")
@@ -57,7 +64,10 @@ class BartelsStewart(EquationSolver):
 class HessenbergSchur(EquationSolver):
     """Only the smaller coefficient in Schur form, the other in Hessenberg form.
 
-    Golub, Nash and Van Loan (1979). Each column is then one banded solve.
+        H Y + Y T + U'C V = 0,    A = U H U',    B = V T V',    X = U Y V'
+
+    Golub, Nash and Van Loan (1979). Each column is then one banded solve. An equation that is
+    singular to rounding is refused.
     """
 
     name = "hessenberg-schur"

@@ -74,7 +74,13 @@ class _Galerkin(EquationSolver, ABC):
 
 
 class Krylov(_Galerkin):
-    """Galerkin projection on the Krylov space of A and B (Saad, 1990). Cheap steps, but many."""
+    """Galerkin projection on the Krylov space of A and B (Saad, 1990). Cheap steps, but many.
+
+        H Y + Y H' + V'b b'V = 0,    H = V'M V,    X = V Y V',    M = E^-1 A,    b = E^-1 B
+        V spans b, M b, M^2 b, ...
+
+    The result is checked by its residual.
+    """
 
     name = "krylov"
 
@@ -86,7 +92,13 @@ class Krylov(_Galerkin):
 
 
 class ExtendedKrylov(_Galerkin):
-    """K-PIK: powers of both A and its inverse, for one factorisation (Simoncini, 2007)."""
+    """K-PIK: powers of both A and its inverse, for one factorisation (Simoncini, 2007).
+
+        H Y + Y H' + V'b b'V = 0,    H = V'M V,    X = V Y V',    M = E^-1 A,    b = E^-1 B
+        V spans b, M^-1 b, M b, M^-2 b, ...
+
+    The result is checked by its residual.
+    """
 
     name = "extended-krylov"
 
@@ -99,7 +111,13 @@ class ExtendedKrylov(_Galerkin):
 
 
 class RationalKrylov(_Galerkin):
-    """A rational Krylov space with adaptively chosen poles (Druskin and Simoncini, 2011)."""
+    """A rational Krylov space with adaptively chosen poles (Druskin and Simoncini, 2011).
+
+        H Y + Y H' + V'b b'V = 0,    H = V'M V,    X = V Y V',    M = E^-1 A,    b = E^-1 B
+        V spans b, (s1 I - M)^-1 b, (s2 I - M)^-1 (s1 I - M)^-1 b, ...
+
+    The result is checked by its residual.
+    """
 
     name = "rational-galerkin"
 
@@ -123,7 +141,13 @@ class RationalKrylov(_Galerkin):
 
 
 class AdiGalerkin(_Galerkin):
-    """Galerkin projection on the span of the ADI factor, which makes up for poor shifts."""
+    """Galerkin projection on the span of the ADI factor, which makes up for poor shifts.
+
+        H Y + Y H' + V'b b'V = 0,    H = V'M V,    X = V Y V',    M = E^-1 A,    b = E^-1 B
+        V spans b and the columns of the factor of `adi`
+
+    The result is checked by its residual.
+    """
 
     name = "adi-galerkin"
 

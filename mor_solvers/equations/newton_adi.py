@@ -13,7 +13,10 @@ from mor_solvers.equations.failure import not_converged
 class NewtonAdi(EquationSolver):
     """Newton's method with low-rank ADI steps (Benner, Li and Penzl, 2008). A must be stable.
 
-    The closed loop is A plus a term of low rank, which is never formed.
+        F X E' + E X F' + B B' + sign K K' = 0,    F = A - sign K C,    K <- E X C'
+
+    The closed loop F is A plus a term of low rank, which is never formed. The result is checked by
+    its residual.
     """
 
     name = "newton-adi"

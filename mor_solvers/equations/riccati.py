@@ -58,7 +58,12 @@ class _Scaled:
 
 
 class Schur(EquationSolver):
-    """The stable invariant subspace of the Hamiltonian matrix (Laub, 1979), then refinement."""
+    """The stable invariant subspace of the Hamiltonian matrix (Laub, 1979), then refinement.
+
+        [A', -sign C'C; -B B', -A] [U1; U2] = [U1; U2] T,    T stable,    X = U2 U1^-1
+
+    The result is checked to be stabilising and to have a small backward error.
+    """
 
     name = "schur"
     solves = ("riccati",)
@@ -82,7 +87,12 @@ class Schur(EquationSolver):
 
 
 class Newton(EquationSolver):
-    """Newton's method with exact line search (Benner and Byers, 1998), from a stabilising start."""
+    """Newton's method with exact line search (Benner and Byers, 1998), from a stabilising start.
+
+        F N + N F' + residual(X) = 0,    F = A - sign X C'C,    X <- X + t N
+
+    The result is checked to be stabilising and to have a small backward error.
+    """
 
     name = "newton"
     solves = ("riccati",)

@@ -15,7 +15,9 @@ _REMEDY = "It needs stable coefficients; bartels-stewart takes others."
 class Sign(EquationSolver):
     """Newton's iteration for the sign function, scaled, on a compressed factor (Roberts, 1980).
 
-    A <- (c A + A^-1 / c) / 2,    B <- [sqrt(c) B, A^-1 B / sqrt(c)] / sqrt(2),    X = B B' / 2
+        A <- (c A + A^-1 / c) / 2,    B <- [sqrt(c) B, A^-1 B / sqrt(c)] / sqrt(2),    X = B B' / 2
+
+    For stable coefficients, A tends to -I, in the end quadratically.
     """
 
     name = "sign"
