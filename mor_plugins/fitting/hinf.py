@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 
 from mor_core import Reduction, System, Task, UnmetError, notify, option
@@ -31,7 +29,7 @@ class HInfinity(FittingMethod):
     N D^-1. The result is never worse than the best start that obeys the constraints.
     """
 
-    name: ClassVar[str] = "hinf"
+    name = "hinf"
     start: System | str | None = option(
         None, "A method's name or a model to start from, in place of the usual several."
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, Literal
+from typing import Literal
 
 from mor_core import NotApplicableError, Reduction, Samples, System, Task, decompose, option
 from mor_plugins.fitting import starts
@@ -35,7 +35,7 @@ class IterativeHankelType(FittingMethod):
     The levels never rise. With several inputs, the matrix inequality of `hinf` takes its place.
     """
 
-    name: ClassVar[str] = "shmr-iterative"
+    name = "shmr-iterative"
     start: System | str | None = option(
         None, "A method's name, such as shmr, or a model. By default the Hankel approximation."
     )
@@ -54,7 +54,7 @@ class Refit(FittingMethod):
     The problem is convex, so the result is the best there is with those poles and directions.
     """
 
-    name: ClassVar[str] = "refit"
+    name = "refit"
     start: System | str | None = option(
         None, "The model, or the method that makes it. By default the Hankel approximation."
     )

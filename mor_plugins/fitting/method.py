@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 from mor_core import (
     Capabilities,
@@ -26,7 +26,7 @@ GAIN_LIMIT = "Outside a band or between samples, the gain stays below this times
 
 
 class FittingMethod(Reducer):
-    capabilities: ClassVar[Capabilities] = Capabilities(
+    capabilities = Capabilities(
         Kind.DENSE | Kind.SAMPLES | Kind.SURROGATE,
         accepts=Feature.ALL,
         promises=Feature.STABLE,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import operator
-from typing import ClassVar
 
 import numpy as np
 
@@ -42,8 +41,8 @@ class NuclearNorm(FittingMethod):
     at most the order is found by bisection.
     """
 
-    name: ClassVar[str] = "nuclear-norm"
-    capabilities: ClassVar[Capabilities] = Capabilities(
+    name = "nuclear-norm"
+    capabilities = Capabilities(
         Kind.DENSE | Kind.SAMPLES | Kind.SURROGATE,
         accepts=Feature.BAND | Feature.WEIGHTS,
         promises=Feature.STABLE,

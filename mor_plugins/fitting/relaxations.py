@@ -135,8 +135,8 @@ class QuasiConvex(_Relaxation):
     gamma is a lower bound. With a matrix denominator it is not.
     """
 
-    name: ClassVar[str] = "qco"
-    hermitian: ClassVar[bool] = True
+    name = "qco"
+    hermitian = True
 
 
 class HankelType(_Relaxation):
@@ -146,8 +146,8 @@ class HankelType(_Relaxation):
     stable zeros of a.
     """
 
-    name: ClassVar[str] = "shmr"
-    hermitian: ClassVar[bool] = False
+    name = "shmr"
+    hermitian = False
 
 
 class PositiveRealDenominator(_PolynomialMethod):
@@ -158,7 +158,7 @@ class PositiveRealDenominator(_PolynomialMethod):
     whose phase turns slowly.
     """
 
-    name: ClassVar[str] = "prd"
+    name = "prd"
     prewarp: float | None = option(
         None,
         "Use the thesis's psi = (s + prewarp)^k, in place of damped poles spread over the band.",

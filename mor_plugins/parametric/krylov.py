@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import ClassVar
 
 import numpy as np
 
@@ -47,10 +46,8 @@ class ParametricKrylov(Reducer):
     the corners of the box share a Lyapunov function, as when E > 0 and A + A' < 0.
     """
 
-    name: ClassVar[str] = "param-krylov"
-    capabilities: ClassVar[Capabilities] = Capabilities(
-        Kind.PARAMETRIC | Kind.SPARSE, accepts=Feature.BAND
-    )
+    name = "param-krylov"
+    capabilities = Capabilities(Kind.PARAMETRIC | Kind.SPARSE, accepts=Feature.BAND)
     moments: int = option(1, "The total degree of the moments matched at each point.", minimum=0)
     point: complex | None = option(
         None, "Expand only at this s and mid-box, with as many moments as the order holds."

@@ -56,7 +56,7 @@ FIRST_SMOOTHING, SMOOTHING_STEP = 1e-4, 4.0
 
 
 class _ParametricFit(Reducer):
-    capabilities: ClassVar[Capabilities] = _CAPABILITIES
+    capabilities = _CAPABILITIES
     poles: ClassVar[str] = "moving"
     two_sided: ClassVar[bool] = True
     degree: tuple[int, ...] = option(
@@ -265,8 +265,8 @@ class ParametricPrd(_WithDominantPart):
     whole box, which proves stability. psi is fixed for the whole solve.
     """
 
-    name: ClassVar[str] = "param-prd"
-    two_sided: ClassVar[bool] = False
+    name = "param-prd"
+    two_sided = False
     psi: Literal["damped", "centre"] | None = option(
         None,
         "Damped poles over the band, or the poles at mid-box. By default the first, unless it "
@@ -296,8 +296,8 @@ class ParametricQco(_WithDominantPart):
     violation remains in an instance is removed by a shift or a scaling.
     """
 
-    name: ClassVar[str] = "param-qco"
-    capabilities: ClassVar[Capabilities] = dataclasses.replace(
+    name = "param-qco"
+    capabilities = dataclasses.replace(
         _CAPABILITIES, accepts=_CAPABILITIES.accepts | Feature.PASSIVE
     )
 
@@ -319,8 +319,8 @@ class ParametricNumerator(_ParametricFit):
     It suits responses whose resonances move little.
     """
 
-    name: ClassVar[str] = "param-numerator"
-    poles: ClassVar[str] = "fixed"
+    name = "param-numerator"
+    poles = "fixed"
     denominator: Literal["matrix", "scalar"] = option(
         "matrix", "With several channels: a full matrix polynomial, or one shared by all."
     )

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 import scipy.linalg
 
@@ -25,7 +23,7 @@ class Aaa(CommonPoles):
     fitted to all the samples.
     """
 
-    name: ClassVar[str] = "aaa"
+    name = "aaa"
 
     def poles(self, fit: Fit, count: int) -> Array:
         rows = fit.target.dense.column()

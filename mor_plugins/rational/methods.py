@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import ClassVar
 
 from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, System, Task, option
 from mor_core.kit import Array, RationalBasis
@@ -14,7 +13,7 @@ from mor_plugins.fitting.method import GAIN_LIMIT
 
 
 class SampleMethod(Reducer):
-    capabilities: ClassVar[Capabilities] = Capabilities(
+    capabilities = Capabilities(
         Kind.SAMPLES, accepts=Feature.BAND | Feature.WEIGHTS, promises=Feature.STABLE
     )
     gain_limit: float = option(5.0, GAIN_LIMIT, above=1)
@@ -52,7 +51,7 @@ class VectorFit(CommonPoles):
     the zeros of d, mirrored if unstable (Gustavsen and Semlyen, 1999; Gustavsen, 2006).
     """
 
-    name: ClassVar[str] = "vector-fit"
+    name = "vector-fit"
     max_iterations: int = option(30, "Most pole relocations.", minimum=0)
     damping: float = option(0.01, "The damping ratio of the first poles, below 1.", above=0)
 
@@ -72,7 +71,7 @@ class LoewnerMethod(SampleMethod):
     and C and D are then fitted to all the samples.
     """
 
-    name: ClassVar[str] = "loewner"
+    name = "loewner"
 
     def reduce(self, task: Task) -> Reduction:
         fit = self.fit(task)

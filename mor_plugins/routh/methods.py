@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import ClassVar
 
 import numpy as np
 
@@ -64,10 +63,8 @@ class Routh(_RouthMethod):
     the constant one set to keep the DC gain. So 1 / P(n) becomes 1 / P(r).
     """
 
-    name: ClassVar[str] = "routh"
-    capabilities: ClassVar[Capabilities] = Capabilities(
-        accepts=Feature.MATCH_DC, promises=Feature.STABLE
-    )
+    name = "routh"
+    capabilities = Capabilities(accepts=Feature.MATCH_DC, promises=Feature.STABLE)
 
     def approximate(self, task: Task, system: StateSpace, poles: Array, degree: int) -> StateSpace:
         if degree == 0:
@@ -89,8 +86,8 @@ class RouthL2(_RouthMethod):
     repeat.
     """
 
-    name: ClassVar[str] = "routh-l2"
-    capabilities: ClassVar[Capabilities] = Capabilities(promises=Feature.STABLE)
+    name = "routh-l2"
+    capabilities = Capabilities(promises=Feature.STABLE)
 
     def approximate(self, task: Task, system: StateSpace, poles: Array, degree: int) -> StateSpace:
         return nearest_in_l2(system, routh_basis(poles, degree).repeated(system.inputs))
@@ -103,10 +100,8 @@ class RouthL2Step(_RouthMethod):
     s T + K + x s / (s - q), where x keeps the feedthrough and q is an auxiliary pole.
     """
 
-    name: ClassVar[str] = "routh-l2-step"
-    capabilities: ClassVar[Capabilities] = Capabilities(
-        accepts=Feature.MATCH_DC, promises=Feature.STABLE
-    )
+    name = "routh-l2-step"
+    capabilities = Capabilities(accepts=Feature.MATCH_DC, promises=Feature.STABLE)
     pole: float | None = option(None, "The auxiliary pole q. By default that of least L2 error.")
 
     def approximate(self, task: Task, system: StateSpace, poles: Array, degree: int) -> StateSpace:
