@@ -46,6 +46,7 @@ from mor_core.linalg.equations import EquationKind
 from mor_core.linalg.pencil import SingularShiftError
 from mor_core.linalg.schur import state_scaling
 from mor_core.linalg.sparse import Factorisation, Ordering
+from mor_core.methods.multiples import MultiplesReducer
 from mor_core.methods.parametric import ParametricTask
 from mor_core.parametric import Chebyshev, DominantPart, Monomials, RationalModel, Terms
 from mor_core.parametric.rational import Coefficients
@@ -77,6 +78,7 @@ __all__ = [
     "Loewner",
     "Matrix",
     "Monomials",
+    "MultiplesReducer",
     "Objective",
     "Ordering",
     "ParametricTask",

@@ -20,7 +20,7 @@ from mor_core import (
     notify,
     option,
 )
-from mor_core.kit import Array, RationalBasis, balance
+from mor_core.kit import Array, MultiplesReducer, RationalBasis, balance
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.descent import Descent
 from mor_plugins.fitting.fit import Fit
@@ -34,17 +34,17 @@ PROGRAMS = 40
 CENTRAL_DAMPING = 0.3
 
 
-class _PolynomialMethod(FittingMethod):
+class _PolynomialMethod(FittingMethod, MultiplesReducer):
+    why_multiples = "has a {step}x{step} polynomial denominator"
     pattern: tuple[tuple[int, ...], ...] | Literal["lower", "upper", "diagonal"] | None = option(
         None, "The entries of the model that may be nonzero, as in 1,0;1,1."
     )
 
     def order_step(self, system: System) -> int:
-        return min(system.shape) if self.pattern is None else system.inputs
+        return super().order_step(system) if self.pattern is None else system.inputs
 
     def check(self, task: Task) -> None:
-        step = self.order_step(task.system)
-        task.require_multiple(step, f"{self.name} has a {step}x{step} polynomial denominator")
+        super().check(task)
         self.mask(task.system)
 
     def mask(self, system: System) -> Array | None:

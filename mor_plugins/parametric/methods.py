@@ -16,9 +16,7 @@ from mor_core import (
     Kind,
     NotApplicableError,
     ParametricSamples,
-    Reducer,
     Reduction,
-    System,
     Task,
     notify,
     option,
@@ -29,6 +27,7 @@ from mor_core.kit import (
     Coefficients,
     DominantPart,
     Monomials,
+    MultiplesReducer,
     ParametricTask,
     RationalBasis,
     RationalModel,
@@ -55,7 +54,8 @@ GOOD_ENOUGH = 7e-3
 FIRST_SMOOTHING, SMOOTHING_STEP = 1e-4, 4.0
 
 
-class _ParametricFit(Reducer):
+class _ParametricFit(MultiplesReducer):
+    why_multiples = "has a polynomial denominator"
     capabilities = _CAPABILITIES
     poles: ClassVar[str] = "moving"
     two_sided: ClassVar[bool] = True
@@ -76,14 +76,6 @@ class _ParametricFit(Reducer):
     denominator: Literal["matrix", "scalar"] = option(
         "scalar", "With several channels: a full matrix polynomial, or one shared by all."
     )
-
-    def order_step(self, system: System) -> int:
-        return min(system.shape)
-
-    def check(self, task: Task) -> None:
-        task.require_multiple(
-            self.order_step(task.system), f"{self.name} has a polynomial denominator"
-        )
 
     @abstractmethod
     def coefficients(self, program: RatioProgram, data: Data, solution: Solution) -> Coefficients:

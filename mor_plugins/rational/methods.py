@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from abc import abstractmethod
 
-from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, System, Task, option
-from mor_core.kit import Array, RationalBasis
+from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, Task, option
+from mor_core.kit import Array, MultiplesReducer, RationalBasis
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.least_squares import bounded_numerator, rational_fit, spread_poles
@@ -22,16 +22,8 @@ class SampleMethod(Reducer):
         return Fit(task, None, self.gain_limit, effort=0)
 
 
-class CommonPoles(SampleMethod):
+class CommonPoles(SampleMethod, MultiplesReducer):
     """All channels share the poles, so each pole costs one state for each input."""
-
-    def order_step(self, system: System) -> int:
-        return min(system.shape)
-
-    def check(self, task: Task) -> None:
-        task.require_multiple(
-            self.order_step(task.system), f"{self.name} gives all channels the same poles"
-        )
 
     @abstractmethod
     def poles(self, fit: Fit, count: int) -> Array: ...

@@ -11,30 +11,22 @@ from mor_core import (
     Feature,
     InputError,
     NotApplicableError,
-    Reducer,
     Reduction,
     StateSpace,
-    System,
     Task,
     option,
 )
-from mor_core.kit import Array, RationalBasis, norm
+from mor_core.kit import Array, MultiplesReducer, RationalBasis, norm
 from mor_plugins.routh.denominator import common_poles, nearest_in_l2, routh_basis
 
 LEAST_MARGIN = 1e-14
 """Nearer to the axis than this share of the largest pole, a pole's side of it is not known."""
 
 
-class _RouthMethod(Reducer):
+class _RouthMethod(MultiplesReducer):
     """All channels share one denominator, so its degree costs that many states for each input."""
 
-    def order_step(self, system: System) -> int:
-        return min(system.shape)
-
-    def check(self, task: Task) -> None:
-        task.require_multiple(
-            self.order_step(task.system), f"{self.name} gives all channels one denominator"
-        )
+    why_multiples = "gives all channels one denominator"
 
     def reduce(self, task: Task) -> Reduction:
         wide = task.model.outputs < task.model.inputs
