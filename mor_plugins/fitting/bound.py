@@ -40,7 +40,7 @@ def lower_bound(fit: Fit, near: Candidate) -> LowerBound:
     rows = target.active(
         basis, near.curve, np.zeros(0), density=max(4, NODES // max(basis.states, 1))
     )
-    if 2 * len(rows.values) <= basis.size or near.error <= 1e3 * target.noise:
+    if 2 * len(rows.values) <= basis.size or near.error <= target.negligible:
         return LowerBound()
     V, G, weights = (
         basis(rows.frequencies)[:, :, 0],

@@ -96,7 +96,7 @@ class Descent:
         """Compare with the exact error, and go on while that finds peaks the grid has missed."""
         for _ in range(SETTLE_ROUNDS if self.fit.exact and self.feasible else 0):
             curve = self.fit.exact_errors(self.model)
-            if curve.peak.value <= (1 + MISSED_PEAK) * self.error + 1e3 * self.fit.target.noise:
+            if curve.peak.value <= (1 + MISSED_PEAK) * self.error + self.fit.target.negligible:
                 return
             missed = curve.frequencies[curve.values > self.error]
             self.fit.target.include(missed)
@@ -117,7 +117,7 @@ class Descent:
         before, target = self.error, self.fit.target
         refit = self._repaired or not self.feasible
         self._repaired = False
-        gamma = max(self.best.error, target.noise * 1e3, self._repair_scale, 1e-300)
+        gamma = max(self.best.error, target.negligible, self._repair_scale, 1e-300)
         program = Program()
         fraction = self._fraction(program, gamma, self.move_poles and not refit)
         rows = target.active(fraction.basis, self.best.curve, self._remembered)

@@ -76,7 +76,7 @@ class Fractional:
 
     def solve(self, steps: int) -> None:
         """Go on until the level is within the tolerance of the optimum."""
-        settled = self.level <= 1e3 * self.target.noise and not self._constrained
+        settled = self.level <= self.target.negligible and not self._constrained
         misses = 0
         while self.steps < steps and not (self.failed or settled):
             report_progress(f"Level {self.level:.4g}")
@@ -85,11 +85,11 @@ class Fractional:
             if misses > PATIENCE and before < np.inf:
                 # At the optimum Re A can vanish between the frequencies. A looser level has room.
                 gamma += (before - gamma) * min(0.1 * (misses - PATIENCE), 0.6)
-            self.advance(max(gamma, 1e3 * self.target.noise), TOLERANCE / 30)
+            self.advance(max(gamma, self.target.negligible), TOLERANCE / 30)
             misses = max(misses - 1, 0) if self.level < before else misses + 1
             near = self.level <= (1 + TOLERANCE) * self.estimate
             steady = self.estimate > (1 - 10 * TOLERANCE) * gamma
-            settled = (near and steady) or self.level <= 1e3 * self.target.noise
+            settled = (near and steady) or self.level <= self.target.negligible
         self.converged = settled or (
             self.steps > 1 and self.level <= (1 + 20 * TOLERANCE) * self.estimate
         )

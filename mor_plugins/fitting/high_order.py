@@ -14,6 +14,7 @@ import scipy.linalg
 
 from mor_core import Samples, StateSpace, report_progress
 from mor_core.kit import Array, Curve, Interpolant, Loewner, axis_points, gains
+from mor_plugins.fitting.least_squares import real_rows
 from mor_plugins.fitting.target import Rows, Target
 
 LARGEST_PENCIL = 3000
@@ -32,9 +33,8 @@ def oversized_model(target: Target, order: int) -> StateSpace:
     if size > max(known, default=0):
         rows = target.dense.take(np.isfinite(target.dense.frequencies))
         report_progress("Loewner pencil")
-        poles, directions = _modes(
-            Loewner(Samples(rows.frequencies, rows.values), size).interpolant(size // 2), rows
-        )
+        loewner = Loewner(Samples(rows.frequencies, rows.values), size)
+        poles, directions = _modes(loewner.interpolant(size // 2), rows)
         for rounds_left in reversed(range(ROUNDS)):
             report_progress(f"Fitting {len(poles)} resonances")
             model, residual = _fitted(poles, directions, rows)
@@ -64,9 +64,8 @@ def _patches(rows: Rows, residual: Array) -> Iterator[tuple[Array, Array]]:
             taken.append(k)
             near = slice(max(k - PATCH_REACH, 0), k + PATCH_REACH)
             loewner = Loewner(Samples(w[near], residual[near]))
-            yield _modes(
-                loewner.interpolant(loewner.rank(PATCH_SHARE / 2 * loewner.values[0])), rows
-            )
+            rank = loewner.rank(PATCH_SHARE / 2 * loewner.values[0])
+            yield _modes(loewner.interpolant(rank), rows)
 
 
 def _fitted(poles: Array, b: Array, rows: Rows) -> tuple[StateSpace, Array]:
@@ -86,7 +85,7 @@ def _fitted(poles: Array, b: Array, rows: Rows) -> tuple[StateSpace, Array]:
     for chunk in chunks:
         V = (weights[chunk] * functions(chunk)).reshape(-1, size)
         G = (weights[chunk] * rows.values[chunk]).swapaxes(1, 2).reshape(len(V), -1)
-        V, G = np.vstack([V.real, V.imag]), np.vstack([G.real, G.imag])
+        V, G = real_rows(V), real_rows(G)
         normal, right = normal + V.T @ V, right + V.T @ G
     X = scipy.linalg.cho_solve(scipy.linalg.cho_factor(normal), right)
     values = np.concatenate([functions(chunk) @ X for chunk in chunks]).swapaxes(1, 2)
@@ -94,6 +93,5 @@ def _fitted(poles: Array, b: Array, rows: Rows) -> tuple[StateSpace, Array]:
     order = np.argsort(np.r_[np.arange(len(poles)), np.flatnonzero(pair)], kind="stable")
     blocks = [[[p.real, -p.imag], [p.imag, p.real]] if p.imag else [[p.real]] for p in poles]
     B = np.vstack([b.real, b.imag[pair]])[order]
-    return StateSpace(
-        scipy.linalg.block_diag(*blocks), B, X[order].T, X[-inputs:].T
-    ), rows.values - values
+    model = StateSpace(scipy.linalg.block_diag(*blocks), B, X[order].T, X[-inputs:].T)
+    return model, rows.values - values

@@ -87,7 +87,7 @@ class HInfinity(FittingMethod):
         if fit.large and leader.feasible and leader.error > enough:
             _finish_with_fixed_poles(leader)
         bound = self.bound(fit, leader) if leader.feasible else None
-        floor = max(task.floor, bound.level if bound else 0.0, 1e3 * fit.target.noise)
+        floor = max(task.floor, bound.level if bound else 0.0, fit.target.negligible)
         hopeless = task.tolerance is not None and floor > task.tolerance
         challengers, agreed = iter(field[1:] if not fit.large else ()), 0
         extra = (Descent(fit, model) for model in starts.build(fit, later))

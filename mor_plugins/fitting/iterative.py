@@ -11,23 +11,26 @@ from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.method import FittingMethod
 
 
-def _descend(fit: Fit, start: System | str | None, move_poles: bool) -> Descent:
-    if start is not None:
-        model = starts.chosen(fit, start)
-    else:
-        usual = starts.least_squares if isinstance(fit.original.system, Samples) else starts.hankel
-        model = starts.complete(fit, usual(fit))
-    descent = Descent(fit, model, move_poles=move_poles)
-    descent.run()
-    descent.settle()
-    return descent
+class _FromOneStart(FittingMethod):
+    start: System | str | None = None
+
+    def implied_order(self, system: System) -> int | None:
+        return decompose(self.start).stable.states if isinstance(self.start, System) else None
+
+    def descend(self, fit: Fit, *, move_poles: bool) -> Reduction:
+        if self.start is not None:
+            model = starts.chosen(fit, self.start)
+        elif isinstance(fit.original.system, Samples):
+            model = starts.complete(fit, starts.least_squares(fit))
+        else:
+            model = starts.complete(fit, starts.hankel(fit))
+        descent = Descent(fit, model, move_poles=move_poles)
+        descent.run()
+        descent.settle()
+        return self.conclude(fit, descent)
 
 
-def _states(model: System | str | None) -> int | None:
-    return decompose(model).stable.states if isinstance(model, System) else None
-
-
-class IterativeHankelType(FittingMethod):
+class IterativeHankelType(_FromOneStart):
     """Sootla's iterative Hankel-type method (Algorithm 2), from one start.
 
         |(G q - p) psi| <= gamma Re(q~ psi),    Re(q~ psi) > 0,    then psi <- q
@@ -40,15 +43,11 @@ class IterativeHankelType(FittingMethod):
         None, "A method's name, such as shmr, or a model. By default the Hankel approximation."
     )
 
-    def implied_order(self, system: System) -> int | None:
-        return _states(self.start)
-
     def reduce(self, task: Task) -> Reduction:
-        fit = self.fit(task)
-        return self.conclude(fit, _descend(fit, self.start, move_poles=True))
+        return self.descend(self.fit(task), move_poles=True)
 
 
-class Refit(FittingMethod):
+class Refit(_FromOneStart):
     """Keep a model's poles, and optimise C and D or B and D (Sootla's thesis, Algorithm 2.2).
 
     The problem is convex, so the result is the best there is with those poles and directions.
@@ -60,19 +59,13 @@ class Refit(FittingMethod):
     )
     free: Literal["C", "B"] = option("C", "The matrix that is optimised with D.")
 
-    def implied_order(self, system: System) -> int | None:
-        return _states(self.start)
-
     def check(self, task: Task) -> None:
-        if (
-            isinstance(self.start, System)
-            and (states := task.adopt(self.start).states) != task.order
-        ):
+        states = task.adopt(self.start).states if isinstance(self.start, System) else task.order
+        if states != task.order:
             raise NotApplicableError(
                 f"refit keeps the poles of its start, which has {states} stable states, not "
                 f"{task.order}. Leave out the order, or ask for {states + task.kept}."
             )
 
     def reduce(self, task: Task) -> Reduction:
-        fit = self.fit(task, transposed=self.free == "B")
-        return self.conclude(fit, _descend(fit, self.start, move_poles=False))
+        return self.descend(self.fit(task, transposed=self.free == "B"), move_poles=False)

@@ -31,9 +31,8 @@ def spread_poles(low: float, high: float, count: int, damping: float) -> Array:
 
 def basis_with_poles(poles: Array, inputs: int) -> RationalBasis:
     """A basis for several inputs, in which neighbouring poles point in different directions."""
-    scalar = RationalBasis.from_poles(poles)
     if inputs == 1:
-        return scalar
+        return RationalBasis.from_poles(poles)
     return RationalBasis.from_model(with_poles(poles, inputs))[0]
 
 
@@ -91,9 +90,8 @@ def relocate(basis: RationalBasis, rows: Rows, weights: Array) -> RationalBasis:
     triangles = []
     for G in rows.values.swapaxes(0, 1):  # Each output's numerator is eliminated on its own.
         M = _stack((G[:, :, None, None] * V[:, None]).reshape(len(V), m * size, m))
-        triangles.append(
-            scipy.linalg.qr(M - span @ (span.T @ M), mode="raw", check_finite=False)[1]
-        )
+        rest = M - span @ (span.T @ M)
+        triangles.append(scipy.linalg.qr(rest, mode="raw", check_finite=False)[1])
     R = np.vstack(triangles)
     # The relaxed normalisation, mean Re D = I, enters as rows of about the size of the others.
     strength = np.linalg.norm(rows.values * weights[:, None, None]) or 1.0
@@ -129,15 +127,11 @@ def rational_fit(
     tend to the minimax fit.
     """
     weights, lawson = rows.emphasis, np.ones(len(rows.values))
-    best, least, previous = (
-        basis.model(np.zeros((rows.values.shape[1], basis.size))),
-        np.inf,
-        np.inf,
-    )
-    step = 0
+    best = basis.model(np.zeros((rows.values.shape[1], basis.size)))
+    least, previous, step = np.inf, np.inf, 0
     while step <= relocations + reweightings:
         model = bounded_numerator(basis, rows, weights * lawson, gain_limit)
-        errors = gains(rows.weigh(rows.values - model.response(rows.frequencies)))
+        errors = rows.errors(model.response(rows.frequencies))
         if errors.max() < least:
             best, least = model, errors.max()
         rms = float(np.linalg.norm(errors))
@@ -156,11 +150,20 @@ def rational_fit(
     return best
 
 
+def vector_fit(poles: Array, rows: Rows, relocations: int, limit: float = np.inf) -> StateSpace:
+    """A fit of all channels as one column, so with common poles, starting from these."""
+    return rational_fit(RationalBasis.from_poles(poles), rows.column(), relocations, 0, limit)
+
+
+def real_rows(M: Array) -> Array:
+    """Complex equations for real unknowns, as twice as many real ones."""
+    return np.concatenate([M.real, M.imag], axis=-2)
+
+
 def _typical_frequency(rows: Rows) -> float:
     return float(rows.frequencies[np.isfinite(rows.frequencies)].max(initial=0)) or 1.0
 
 
 def _stack(M: Array) -> Array:
     """(frequencies, functions, inputs) as real rows, one column for each function."""
-    rows = M.swapaxes(1, 2).reshape(-1, M.shape[1])
-    return np.vstack([rows.real, rows.imag])
+    return real_rows(M.swapaxes(1, 2).reshape(-1, M.shape[1]))

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
 from mor_core import (
     Capabilities,
     ErrorBound,
@@ -55,7 +52,6 @@ class FittingMethod(Reducer):
         level: float | None = None,
         error_bound: ErrorBound | None = None,
         bound: LowerBound | None = None,
-        details: Mapping[str, Any] | None = None,
     ) -> Reduction:
         if not descent.feasible:
             raise UnmetError(
@@ -69,10 +65,7 @@ class FittingMethod(Reducer):
                 f"The effort limit of {self.effort} steps was reached, and the best model so far "
                 "is returned. Raise the option effort to go on."
             )
-        return Reduction(
-            fit.oriented(descent.model),
-            error_bound,
-            descent.error if level is None else level,
-            (bound or self.bound(fit, descent)).certificate,
-            {"steps": fit.steps, **(details or {})},
-        )
+        level = descent.error if level is None else level
+        certificate = (bound or self.bound(fit, descent)).certificate
+        model = fit.oriented(descent.model)
+        return Reduction(model, error_bound, level, certificate, {"steps": fit.steps})

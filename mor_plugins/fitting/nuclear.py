@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-import functools
-import operator
+import dataclasses
 
 import numpy as np
 
 from mor_core import (
-    Capabilities,
     Feature,
-    Kind,
     NotApplicableError,
     Reduction,
     StateSpace,
@@ -42,11 +39,8 @@ class NuclearNorm(FittingMethod):
     """
 
     name = "nuclear-norm"
-    capabilities = Capabilities(
-        Kind.DENSE | Kind.SAMPLES | Kind.SURROGATE,
-        accepts=Feature.BAND | Feature.WEIGHTS,
-        promises=Feature.STABLE,
-        conic=True,
+    capabilities = dataclasses.replace(
+        FittingMethod.capabilities, accepts=Feature.BAND | Feature.WEIGHTS
     )
     start: System | str | None = option(
         None, "The model whose poles are used, or the method that makes it. By default hankel."
@@ -82,7 +76,7 @@ class NuclearNorm(FittingMethod):
         return upper[np.abs(np.diff(upper, prepend=0)) > 1e-9 * np.abs(upper)]
 
     def _search(self, program: _Residues, order: int) -> tuple[float, StateSpace]:
-        least = max(program.least_level(), 1e3 * program.fit.target.noise)
+        least = max(program.least_level(), program.fit.target.negligible)
         high, best = program.fit.target.size, StateSpace.gain(np.zeros(program.fit.target.shape))
         low, level = least, 1.002 * least
         for _ in range(SEARCH_STEPS + 1):
@@ -134,19 +128,18 @@ class _Residues:
         D = program.matrix(p, m)
         response, residues, cost = D * np.ones(len(s)), [], Affine.of(0.0)
         for pole in self.poles:
-            real = program.matrix(p, m)
-            imaginary = program.matrix(p, m) if pole.imag else Affine.of(np.zeros((p, m)))
+            R = real = program.matrix(p, m)
             term, mirror = (-pole.real / (s - z) for z in (pole, pole.conj()))
-            R = real + imaginary * 1j if pole.imag else real
-            response = response + R * term
             if pole.imag:
-                response = response + (real - imaginary * 1j) * mirror
+                imaginary = program.matrix(p, m) * 1j
+                R = real + imaginary
+                response = response + R * term + (real - imaginary) * mirror
+            else:
+                response = response + R * term
             residues.append(R)
             if level is not None:
                 cost = cost + (2 if pole.imag else 1) * _nuclear_norm(program, R)
-        E = rows.values - unit * response
-        E = E if rows.left is None else rows.left @ E
-        E = (E if rows.right is None else E @ rows.right) * (1 / (level or target.size or 1.0))
+        E = rows.weigh(rows.values - unit * response) * (1 / (level or target.size or 1.0))
         bound = program.scalars() if level is None else Affine.of(1 - 4 * NEGLIGIBLE)
         corners = [bound.times_identity(size) for size in E.shape]
         program.add(Cone.positive(block([[corners[1], None], [2 * E, corners[0]]])))
@@ -154,10 +147,9 @@ class _Residues:
         if (x := self.fit.task.solver.solve(program.problem(), 1e-7).x) is None:
             return None
         floor = 0.0 if level is None else NEGLIGIBLE * level / (rows.emphasis.max() or 1.0)
-        parts = [
-            _realised(pole, unit * R.value(x)[0], floor) for pole, R in zip(self.poles, residues)
-        ]
-        model = functools.reduce(operator.add, parts, StateSpace.gain(unit * D.value(x)[0]))
+        model = StateSpace.gain(unit * D.value(x)[0])
+        for pole, R in zip(self.poles, residues):
+            model = model + _realised(pole, unit * R.value(x)[0], floor)
         return model, level or float(bound.value(x).item()) * target.size
 
 
@@ -170,11 +162,9 @@ def _nuclear_norm(program: Program, R: Affine) -> Affine:
     corners = []
     for k in R.shape:
         corner = program.symmetric(k)
-        corners.append(
-            corner + program.matrix(k, k, np.tri(k, k=-1, dtype=bool)) * 1j
-            if R.is_complex
-            else corner
-        )
+        if R.is_complex:
+            corner = corner + program.matrix(k, k, np.tri(k, k=-1, dtype=bool)) * 1j
+        corners.append(corner)
     program.add(Cone.positive(block([[corners[0], 2 * R], [None, corners[1]]])))
     return (corners[0].trace() + corners[1].trace()) * 0.5
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import functools
-import operator
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -25,13 +23,15 @@ from mor_plugins.fitting import starts
 from mor_plugins.fitting.descent import Descent
 from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.fractional import Fractional, Point
-from mor_plugins.fitting.least_squares import bounded_numerator, rational_fit, spread_poles
+from mor_plugins.fitting.least_squares import spread_poles, vector_fit
 from mor_plugins.fitting.method import FittingMethod
 from mor_plugins.fitting.ratio import Form
+from mor_plugins.fitting.target import Rows
 
 PROGRAMS = 40
 """Most cone programs for the level."""
 CENTRAL_DAMPING = 0.3
+DENOMINATOR = "With several channels: a full matrix polynomial, or one shared by all."
 
 
 class _PolynomialMethod(FittingMethod, MultiplesReducer):
@@ -74,9 +74,7 @@ class _PolynomialMethod(FittingMethod, MultiplesReducer):
 
 class _Relaxation(_PolynomialMethod):
     hermitian: ClassVar[bool]
-    denominator: Literal["matrix", "scalar"] = option(
-        "matrix", "With several channels: a full matrix polynomial, or one shared by all."
-    )
+    denominator: Literal["matrix", "scalar"] = option("matrix", DENOMINATOR)
 
     def reduce(self, task: Task) -> Reduction:
         pattern = self.mask(task.system)
@@ -86,8 +84,7 @@ class _Relaxation(_PolynomialMethod):
         form = Form(two_sided=True, hermitian=self.hermitian, scalar=scalar, pattern=pattern)
         program = self.solved(fit, form, self._first_poles(fit, task.order // m))
         basis, free = _denominator(program.point, m, pattern)
-        rows = fit.target.dense
-        start = bounded_numerator(basis, rows, rows.emphasis, starts.gain_limit(fit))
+        start = starts.numerator(fit, basis)
         if free is not None:
             start = basis.model(np.hstack([start.C, start.D]) * free)
         descent = Descent(fit, start, move_poles=False, fixed=(basis, free))
@@ -100,31 +97,22 @@ class _Relaxation(_PolynomialMethod):
                 "hinf."
             )
         # Megretski's bound needs the level at all frequencies; the dense grid only estimates that.
-        plain = task.objective.plain and not (
-            task.passivity or task.interpolation or fit.target.sampled
-        )
-        bound = (
-            ErrorBound((task.order + 1) * program.level, kind="estimated")
-            if plain and pattern is None
-            else None
-        )
+        constrained = task.passivity or task.interpolation or pattern is not None
+        bounded = task.objective.plain and not (constrained or fit.target.sampled)
+        bound = ErrorBound((task.order + 1) * program.level, kind="estimated") if bounded else None
         return self.conclude(fit, descent, level=program.level, error_bound=bound)
 
     def _first_poles(self, fit: Fit, degree: int) -> Array:
         """The first basis's poles, from a cheap fit. They set the rounding, not the optimum."""
-        low, high = starts.frequency_range(fit)
+        poles = starts.spread(fit, degree, 0.01)
         if degree == 0:
-            return spread_poles(low, high, degree, 0.7)
-        rows = fit.target.dense
-        poles = spread_poles(low, high, degree, 0.01)
+            return poles
         if not isinstance(fit.original.system, Samples):
             model = balance(fit.original.model).stable_truncation(degree)
-            poles = np.r_[model.poles, spread_poles(low, high, degree - model.states, 0.7)]
+            poles = np.r_[model.poles, starts.spread(fit, degree - model.states, 0.7)]
             if fit.task.objective.plain:
-                return np.asarray(poles)
-        return rational_fit(
-            RationalBasis.from_poles(poles), rows.column(), starts.RELOCATIONS
-        ).poles
+                return poles
+        return vector_fit(poles, fit.target.dense, starts.RELOCATIONS).poles
 
 
 class QuasiConvex(_Relaxation):
@@ -186,24 +174,24 @@ class PositiveRealDenominator(_PolynomialMethod):
         p, m = fit.target.shape
         degree = task.order // m
         if self.prewarp is None:
-            poles = central_poles(fit.target.dense.frequencies, fit.target.dense.values, degree)
+            poles = central_poles(fit.target.dense, degree)
         else:
             poles = np.full(degree, -complex(task.frame.frequency(self.prewarp)))
         program = self.solved(fit, Form(two_sided=False, scalar=m == 1, pattern=pattern), poles)
         basis, A, B = program.point
         model = basis.repeated(m).fraction(B.reshape(p, -1), A.reshape(m, -1))
         descent = Descent(fit, model, move_poles=False)
+        bound: ErrorBound | None = ErrorBound(program.level, "the error on the grid", "estimated")
         if task.passivity or not descent.feasible:  # These are not convex in P and Q together.
             descent.run()
-            return self.conclude(fit, descent, level=program.level)
-        bound = ErrorBound(program.level, "the error on the grid", "estimated")
+            bound = None
         return self.conclude(fit, descent, level=program.level, error_bound=bound)
 
 
-def central_poles(frequencies: Array, values: Array, count: int) -> Array:
+def central_poles(rows: Rows, count: int) -> Array:
     """Well-damped poles spread over the band in which the response moves."""
-    inner = (frequencies > 0) & np.isfinite(frequencies)
-    w, G = frequencies[inner], values[inner].reshape(np.count_nonzero(inner), -1)
+    inner = rows.take((rows.frequencies > 0) & np.isfinite(rows.frequencies))
+    w, G = inner.frequencies, inner.values.reshape(len(inner.values), -1)
     path = np.r_[0, np.cumsum(np.linalg.norm(np.diff(G, axis=0), axis=1))]
     if not path[-1]:
         return spread_poles(0.5, 2.0, count, CENTRAL_DAMPING)
@@ -211,9 +199,8 @@ def central_poles(frequencies: Array, values: Array, count: int) -> Array:
     pairs = count // 2
     sizes = np.exp(np.interp((np.arange(pairs) + 0.5) / max(pairs, 1) * path[-1], path, np.log(w)))
     upper = sizes * complex(-CENTRAL_DAMPING, np.sqrt(1 - CENTRAL_DAMPING**2))
-    return np.asarray(
-        np.r_[upper, upper.conj(), np.full(count % 2, -np.interp(path[-1] / 2, path, w))]
-    )
+    real = np.full(count % 2, -np.interp(path[-1] / 2, path, w))
+    return np.concatenate([upper, upper.conj(), real])
 
 
 def _denominator(
@@ -227,11 +214,8 @@ def _denominator(
     for j in range(inputs):
         k = min(j, len(A) - 1)
         zeros = basis.stable_zeros(A[k : k + 1, :, k : k + 1])
-        columns.append(
-            StateSpace(zeros.A, zeros.B * np.eye(inputs)[j], np.zeros((1, zeros.states)))
-        )
-    whole = functools.reduce(operator.add, columns)
-    joined = RationalBasis(whole.A, whole.B, whole.poles)
-    return joined, None if pattern is None else np.hstack(
-        [np.repeat(pattern, basis.states, 1), pattern]
-    )
+        B = zeros.B * np.eye(inputs)[j]
+        columns.append(StateSpace(zeros.A, B, np.zeros((1, zeros.states))))
+    whole = sum(columns[1:], columns[0])
+    free = None if pattern is None else np.hstack([np.repeat(pattern, basis.states, 1), pattern])
+    return RationalBasis(whole.A, whole.B, whole.poles), free

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from mor_core import Kind, MorError, NotApplicableError, Samples, StateSpace, System
-from mor_core.kit import Loewner, RationalBasis, balance, collect_notices, dynamic_range
+from mor_core.kit import Array, Loewner, RationalBasis, balance, collect_notices, dynamic_range
 from mor_plugins.balancing.projection import clean_cut, residualised
 from mor_plugins.fitting.constraints import safely_stable
 from mor_plugins.fitting.descent import Descent
@@ -84,7 +84,7 @@ def chosen(fit: Fit, start: str | System) -> StateSpace:
 
 def _padded(fit: Fit, model: StateSpace) -> StateSpace:
     if missing := fit.task.order - model.states:
-        spare = basis_with_poles(spread_poles(*frequency_range(fit), missing, 0.3), model.inputs)
+        spare = basis_with_poles(spread(fit, missing, 0.3), model.inputs)
         return model + spare.model(np.zeros((model.outputs, spare.size)))
     return model
 
@@ -94,9 +94,7 @@ def complete(fit: Fit, model: StateSpace) -> StateSpace:
     model = _padded(fit, model)
     if safely_stable(model):
         return model
-    rows = fit.target.dense
-    basis = RationalBasis.from_model(mirrored(model))[0]
-    return bounded_numerator(basis, rows, rows.emphasis, gain_limit(fit))
+    return numerator(fit, RationalBasis.from_model(mirrored(model))[0])
 
 
 def hankel(fit: Fit, order: int | None = None) -> StateSpace:
@@ -127,7 +125,7 @@ def higher_order(fit: Fit) -> StateSpace:
 
 def least_squares(fit: Fit, damping: float = 0.01) -> StateSpace:
     """Relocation from poles spread over the band."""
-    poles = spread_poles(*frequency_range(fit), fit.task.order, damping)
+    poles = spread(fit, fit.task.order, damping)
     if (
         len(poles) > MANY_STATES
         or 3 * relocation_flops(len(poles), fit.target.dense) > RELOCATION_FLOPS
@@ -159,11 +157,10 @@ def loewner_model(fit: Fit) -> StateSpace:
         ("loewner", fit.target.span, size),
         lambda: Loewner(Samples(rows.frequencies, rows.values), size),
     )
-    fastest, models = 1e6 * frequency_range(fit)[1], []
+    fastest, models = 1e6 * _frequency_range(fit)[1], []
     for rank in (order + fit.target.shape[1], order):
         model = mirrored(_padded(fit, loewner.interpolant(rank).model(fastest, order)))
-        basis = RationalBasis.from_model(model)[0]
-        models.append(bounded_numerator(basis, rows, rows.emphasis, gain_limit(fit)))
+        models.append(numerator(fit, RationalBasis.from_model(model)[0]))
     return min(models, key=lambda model: fit.target.errors(model).peak.value)
 
 
@@ -191,11 +188,21 @@ def _relocated(fit: Fit, basis: RationalBasis, relocations: int) -> StateSpace:
     return rational_fit(basis, rows, relocations, reweightings, gain_limit(fit))
 
 
+def numerator(fit: Fit, basis: RationalBasis) -> StateSpace:
+    """The least-squares model in this basis."""
+    return bounded_numerator(basis, fit.target.dense, fit.target.dense.emphasis, gain_limit(fit))
+
+
+def spread(fit: Fit, count: int, damping: float) -> Array:
+    """Poles across the band in which the target moves."""
+    return spread_poles(*_frequency_range(fit), count, damping)
+
+
 def gain_limit(fit: Fit) -> float:
     return 0.7 * fit.gain_limit * fit.target.peak
 
 
-def frequency_range(fit: Fit) -> tuple[float, float]:
+def _frequency_range(fit: Fit) -> tuple[float, float]:
     source = fit.target.source
     if isinstance(source, Samples):
         low, high = source.span

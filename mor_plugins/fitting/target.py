@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from mor_core import FrequencyGrid, Samples, StateSpace, Task, notify
+from mor_core.conic import Affine
 from mor_core.kit import (
     WHOLE_AXIS,
     Array,
@@ -30,8 +31,12 @@ SPREAD = 24
 """Active frequencies spread over the whole range, whatever the poles."""
 ALL_SAMPLES = 120
 """Up to this many samples are all active."""
-ROUNDING = 1e-13
+ROUNDING, NEGLIGIBLE = 1e-13, 1e3
+"""The noise relative to the response, and the least error worth a fit relative to the noise."""
+BINDING = 1e-3
+"""A row holds a program back if its duals are above this share of the largest."""
 _OFFSETS = np.array([-1.5, -0.5, 0.0, 0.5, 1.5])
+_Values = TypeVar("_Values", Array, Affine)
 
 
 class Rows(NamedTuple):
@@ -42,9 +47,18 @@ class Rows(NamedTuple):
     left: Array | None
     right: Array | None
 
-    def weigh(self, errors: Array) -> Array:
+    def weigh(self, errors: _Values) -> _Values:
         errors = errors if self.left is None else self.left @ errors
         return errors if self.right is None else errors @ self.right
+
+    def errors(self, values: Array) -> Array:
+        """The weighted distance from the response to these values, at each frequency."""
+        return gains(self.weigh(self.values - values))
+
+    def binding(self, duals: Array) -> Array:
+        """The frequencies whose cones held a program back."""
+        strength = np.linalg.norm(duals, axis=1)
+        return np.asarray(self.frequencies[strength > BINDING * strength.max()])
 
     @property
     def emphasis(self) -> Array:
@@ -72,8 +86,12 @@ class Target:
         self.dense = self._rows(grid, values)
         self.size = float(gains(self.dense.weigh(values)).max())
         self.peak = float(gains(values).max())
-        if not self.sampled and objective.band != WHOLE_AXIS:
-            self.peak = float(gains(source.response(pole_aware(source.poles))).max())  # type: ignore[union-attr]
+        if not isinstance(source, Samples) and objective.band != WHOLE_AXIS:
+            self.peak = float(gains(source.response(pole_aware(source.poles))).max())
+        self.noise = ROUNDING * self.size
+        """Errors below this are rounding."""
+        self.negligible = NEGLIGIBLE * self.noise
+        """Errors below this are too near to rounding for a cone program to lower them."""
         self.span = float(grid[0]), float(grid[-1])
         self.partial = self.span != WHOLE_AXIS or self.sampled or bool(objective.weights)
         """Whether some frequencies are unseen, so that a model could misbehave there unnoticed."""
@@ -110,11 +128,6 @@ class Target:
     def T(self) -> Target:
         return Target(self.source.T, self.objective.T, self.dense.frequencies)
 
-    @property
-    def noise(self) -> float:
-        """Errors below this are rounding."""
-        return ROUNDING * self.size
-
     def rows(self, frequencies: Array) -> Rows:
         """The rows at these frequencies, or at the samples on both sides of each."""
         w = np.unique(np.clip(frequencies, *self.span))
@@ -123,9 +136,8 @@ class Target:
         elif len(known := self.dense.frequencies) <= ALL_SAMPLES:
             rows = self.dense
         else:
-            rows = self.dense.take(
-                np.isin(known, known[np.searchsorted(known, w).clip(max=len(known) - 1)])
-            )
+            after = np.searchsorted(known, w).clip(max=len(known) - 1)
+            rows = self.dense.take(np.isin(known, known[after]))
         return rows.take(rows.emphasis > 0) if self.objective.weights else rows
 
     def active(
@@ -155,10 +167,7 @@ class Target:
         return curve.refined(at, share=0.7, rounds=2, tolerance=1e-3, most=200)
 
     def errors(self, model: StateSpace) -> Curve:
-        def misfit(rows: Rows) -> Array:
-            return gains(rows.weigh(rows.values - model.response(rows.frequencies)))
-
-        return self.curve(misfit, model.poles)
+        return self.curve(lambda rows: rows.errors(model.response(rows.frequencies)), model.poles)
 
     def include(self, frequencies: Array) -> None:
         """Add frequencies to the dense grid."""
@@ -169,9 +178,8 @@ class Target:
         if not self.objective.weights:
             return Rows(frequencies, values, None, None)
         left, right = self.objective.factors(frequencies, self.shape)
-        return Rows(
-            frequencies, values, gains(left)[:, None, None] if self.shape[0] == 1 else left, right
-        )
+        left = gains(left)[:, None, None] if self.shape[0] == 1 else left
+        return Rows(frequencies, values, left, right)
 
 
 def _check_grid(points: int, order: int, shape: tuple[int, int]) -> None:

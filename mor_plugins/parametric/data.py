@@ -46,6 +46,11 @@ class Data(NamedTuple):
     def response(self, index: int) -> Rows:
         return self.rows.take(self.group == index)
 
+    def middle(self) -> Rows:
+        """The response at the point nearest to the mean of all."""
+        x = (self.points - self.points.mean(axis=0)) / (np.ptp(self.points, axis=0) + 1e-300)
+        return self.response(int(np.argmin(np.sum(x * x, axis=1))))
+
     def scaled(self, values: Array, weights: Array) -> Data:
         """With each row's response and weight multiplied by a number."""
         w, G, left, right = self.rows
@@ -59,7 +64,7 @@ class Data(NamedTuple):
             rows = self.response(index)
             values = model.instance(point).response(task.frame.source_frequency(rows.frequencies))
             values = values.swapaxes(1, 2) if transposed else values
-            worst = max(worst, float(gains(rows.weigh(rows.values - values)).max()))
+            worst = max(worst, float(rows.errors(values).max()))
         return worst
 
     def span(self) -> tuple[float, float]:

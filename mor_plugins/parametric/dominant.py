@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import functools
+
 import numpy as np
 import scipy.linalg
 
 from mor_core import NotApplicableError, StateSpace, report_progress
-from mor_core.kit import Array, Chebyshev, DominantPart, RationalBasis, gains
-from mor_plugins.fitting.least_squares import rational_fit, spread_poles
+from mor_core.kit import Array, Chebyshev, DominantPart, gains
+from mor_plugins.fitting.least_squares import spread_poles, vector_fit
 from mor_plugins.parametric.data import Data
 from mor_plugins.parametric.selection import most_degrees, neighbours
 
@@ -23,18 +25,16 @@ def identify(data: Data, box: Array, order: int, pairs: int, zeros: int) -> Domi
     found = []
     for index in range(len(data.points)):
         report_progress("Identifying dominant poles", index / len(data.points))
-        rows = data.response(index).column()
+        rows = data.response(index)
         states = min(order + SPARE_STATES, len(rows.values) - 1)
-        first = RationalBasis.from_poles(spread_poles(*data.span(), states, 0.01))
-        found.append(_sections(rational_fit(first, rows, 15), data.span(), pairs, zeros))
+        first = spread_poles(*data.span(), states, 0.01)
+        found.append(_sections(vector_fit(first, rows, 15), data.span(), pairs, zeros))
     values = np.reshape(found, (len(found), -1))
     terms, limits = Chebyshev.over(box), most_degrees(data.points)
-    while (
-        better := min(
-            neighbours(terms, limits, True), key=lambda t: _left_out(t, data, values), default=terms
-        )
-    ) is not terms:
-        if not _left_out(better, data, values) < 0.9 * _left_out(terms, data, values):
+    error = functools.partial(_left_out, data=data, values=values)
+    while True:
+        better = min(neighbours(terms, limits, True), key=error, default=terms)
+        if not error(better) < 0.9 * error(terms):
             break
         terms = better
     coefficients = np.linalg.lstsq(terms(data.points), values)[0]
@@ -63,9 +63,8 @@ def _left_out(terms: Chebyshev, data: Data, values: Array) -> float:
 
 def _sections(model: StateSpace, span: tuple[float, float], pairs: int, zeros: int) -> Array:
     poles, X = np.linalg.eig(model.A)
-    heights = gains((model.C @ X).T[:, :, None] * np.linalg.solve(X, model.B)[:, None]) / np.abs(
-        poles.real
-    )
+    residues = (model.C @ X).T[:, :, None] * np.linalg.solve(X, model.B)[:, None]
+    heights = gains(residues) / np.abs(poles.real)
     chosen = _strongest(poles, heights / (heights.max() or 1.0), span, pairs, "pole")
     sections = np.column_stack([np.log(np.abs(chosen)), np.log(-chosen.real / np.abs(chosen))])
     sections = np.column_stack([sections, sections[:, 0], np.ones(pairs)])
@@ -76,23 +75,18 @@ def _sections(model: StateSpace, span: tuple[float, float], pairs: int, zeros: i
         roots = scipy.linalg.eigvals(pencil, np.diag(np.r_[np.ones(model.states), 0]))
         roots = roots[np.isfinite(roots)]
         # A zero that all but cancels a pole leaves no trough.
-        depths = np.minimum(np.abs(roots[:, None] - poles).min(axis=1), np.abs(roots)) / (
-            np.abs(roots.real) + 1e-12
-        )
-        troughs = _strongest(roots, depths, span, zeros, "zero")
-        sections[:zeros, 2:] = np.column_stack(
-            [np.log(np.abs(troughs)), -troughs.real / np.abs(troughs)]
-        )
+        clearance = np.minimum(np.abs(roots[:, None] - poles).min(axis=1), np.abs(roots))
+        troughs = _strongest(roots, clearance / (np.abs(roots.real) + 1e-12), span, zeros, "zero")
+        sections[:zeros, 2] = np.log(np.abs(troughs))
+        sections[:zeros, 3] = -troughs.real / np.abs(troughs)
     return sections
 
 
 def _strongest(
     roots: Array, strengths: Array, span: tuple[float, float], count: int, noun: str
 ) -> Array:
-    resonant = (
-        (roots.imag > np.abs(roots.real)) & (roots.imag > span[0] / 2) & (roots.imag < 2 * span[1])
-    )
-    resonant &= strengths > FAINT
+    in_band = (roots.imag > span[0] / 2) & (roots.imag < 2 * span[1])
+    resonant = in_band & (roots.imag > np.abs(roots.real)) & (strengths > FAINT)
     if np.count_nonzero(resonant) < count:
         raise NotApplicableError(
             f"At one point the response has only {np.count_nonzero(resonant)} resonant {noun} "

@@ -58,11 +58,9 @@ class ParametricKrylov(Reducer):
 
     def reduce(self, task: Task) -> Reduction:
         assert isinstance(task.system, ParametricSystem)
-        system = (
-            task.system
-            if isinstance(task.system, AffineSystem)
-            else _expanded(task.system, self.series)
-        )
+        system = task.system
+        if not isinstance(system, AffineSystem):
+            system = _expanded(system, self.series)
         order, scales = min(task.order, system.states), Chebyshev.over(system.box)
         middle = scales.points(np.zeros((1, len(system.box))))[0]
         V, used = np.zeros((system.states, 0)), 0
@@ -75,10 +73,8 @@ class ParametricKrylov(Reducer):
             shifts, best = _shifts(task, system, middle, len(points)), 0
             while V.shape[1] < order and len(points):
                 report_progress("Parametric Krylov basis", V.shape[1] / order)
-                V, used = (
-                    _extended(system, V, shifts[best], points[best], self.moments, order),
-                    used + 1,
-                )
+                V = _extended(system, V, shifts[best], points[best], self.moments, order)
+                used += 1
                 points, shifts = np.delete(points, best, axis=0), np.delete(shifts, best)
                 residuals = _residuals(system, V, shifts, points)
                 if residuals.max(initial=0) < EXHAUSTED:
@@ -99,18 +95,11 @@ def _expanded(system: ParametricSystem, degree: int) -> AffineSystem:
     truths = [system.instance(point).state_space() for point in checks]
 
     def miss(series: AffineSystem) -> float:
-        return max(
-            _difference(series.pencil_form(point), truth) for point, truth in zip(checks, truths)
-        )
+        return max(map(_difference, map(series.pencil_form, checks), truths))
 
     scales = dict.fromkeys([(False,) * len(system.box), tuple((system.box[:, 0] > 0).tolist())])
-    best = min(
-        (
-            _series(system, dataclasses.replace(terms, logarithmic=logs), truths[0].states)
-            for logs in scales
-        ),
-        key=miss,
-    )
+    variants = [dataclasses.replace(terms, logarithmic=logs) for logs in scales]
+    best = min((_series(system, variant, truths[0].states) for variant in variants), key=miss)
     notify(
         f"The matrices were expanded in a series of degree {degree}, which is within "
         f"{miss(best):.1g} of their size at the points tried; the error includes that."
@@ -129,10 +118,8 @@ def _difference(model: StateSpace, truth: StateSpace) -> float:
 
 def _series(system: ParametricSystem, terms: Chebyshev, states: int) -> AffineSystem:
     points = terms.grid(terms.degrees[0] + 1)
-    models, inverse = (
-        [system.instance(point).state_space() for point in points],
-        np.linalg.inv(terms(points)),
-    )
+    models = [system.instance(point).state_space() for point in points]
+    inverse = np.linalg.inv(terms(points))
     if any(model.states != states for model in models):
         raise NotApplicableError("The number of states changes with the parameters. Use param-prd.")
 
@@ -216,24 +203,19 @@ def _residuals(system: AffineSystem, V: Array, shifts: Array, points: Array) -> 
     for s, weight in zip(shifts, weights):
         E = small.combination("E", weight) if "E" in small.matrices else np.eye(V.shape[1])
         K, b = s * E - small.combination("A", weight), small.combination("B", weight) @ direction
-        states.append(
-            np.linalg.lstsq(K, b)[0] if np.linalg.slogdet(K)[0] == 0 else np.linalg.solve(K, b)
-        )
+        singular = np.linalg.slogdet(K)[0] == 0
+        states.append(np.linalg.lstsq(K, b)[0] if singular else np.linalg.solve(K, b))
     X = V @ np.hstack(states)
 
     def times(name: str, columns: Array) -> Array:
         parts = system.matrices[name]
         scales = weights.T if len(parts) > 1 else np.ones((1, len(weights)))
-        return np.asarray(
-            sum((M.reshape(len(V), -1) @ columns) * scale for M, scale in zip(parts, scales))
-        )
+        products = (M.reshape(len(V), -1) @ columns for M in parts)
+        return np.asarray(sum(product * scale for product, scale in zip(products, scales)))
 
     right = times("B", direction)
     residuals = right + times("A", X) - shifts * (times("E", X) if "E" in system.matrices else X)
     # A residual matters in proportion to the state that it stands beside.
     sizes = np.linalg.norm(X, axis=0)
-    return np.asarray(
-        np.linalg.norm(residuals, axis=0)
-        / (norm(right) / len(sizes) ** 0.5 or 1.0)
-        * np.sqrt(sizes / (sizes.max() or 1.0))
-    )
+    relative = np.linalg.norm(residuals, axis=0) / (norm(right) / len(sizes) ** 0.5 or 1.0)
+    return np.asarray(relative * np.sqrt(sizes / (sizes.max() or 1.0)))

@@ -33,13 +33,15 @@ from mor_core.kit import (
     RationalModel,
     Terms,
 )
-from mor_plugins.fitting.least_squares import rational_fit
+from mor_plugins.fitting.least_squares import vector_fit
 from mor_plugins.fitting.ratio import Form
-from mor_plugins.fitting.relaxations import central_poles
+from mor_plugins.fitting.relaxations import DENOMINATOR, central_poles
+from mor_plugins.fitting.target import Rows
 from mor_plugins.parametric import selection
 from mor_plugins.parametric.data import Data
 from mor_plugins.parametric.dominant import formulated, identify
 from mor_plugins.parametric.program import RatioProgram, Solution
+from mor_plugins.parametric.selection import Choice
 
 _CAPABILITIES = Capabilities(
     Kind.PARAMETRIC | Kind.SAMPLES,
@@ -73,24 +75,23 @@ class _ParametricFit(MultiplesReducer):
         "The weight of a penalty on high degrees. By default chosen with the degree.",
         minimum=0,
     )
-    denominator: Literal["matrix", "scalar"] = option(
-        "scalar", "With several channels: a full matrix polynomial, or one shared by all."
-    )
+    denominator: Literal["matrix", "scalar"] = option("scalar", DENOMINATOR)
 
     @abstractmethod
     def coefficients(self, program: RatioProgram, data: Data, solution: Solution) -> Coefficients:
         """The model's coefficients, from the program's solution."""
 
-    def first_poles(self, task: Task, data: Data, count: int) -> list[Array]:
-        """Candidates for the basis's poles: damped ones over the band, and those at mid-box."""
-        x = (data.points - data.points.mean(axis=0)) / (np.ptp(data.points, axis=0) + 1e-300)
-        rows = data.response(int(np.argmin(np.sum(x * x, axis=1))))
-        damped = central_poles(rows.frequencies, rows.values, count)
-        return [damped, rational_fit(RationalBasis.from_poles(damped), rows.column(), 15).poles]
+    def first_poles(self, task: Task, middle: Rows, count: int) -> list[Array]:
+        """Candidates for the basis's poles, from the response at mid-box."""
+        return [central_poles(middle, count)]
 
     def pulled_out(self, task: ParametricTask, data: Data) -> DominantPart | None:
         """The dominant part, if there is to be one."""
         return None
+
+    def shaped(self, data: Data, dominant: DominantPart | None) -> Data:
+        """The rows that are left to fit beside the dominant part."""
+        return data
 
     def given_terms(self, names: list[str]) -> Terms | None:
         return None
@@ -104,26 +105,20 @@ class _ParametricFit(MultiplesReducer):
         form = Form(self.two_sided, self.two_sided, self.denominator == "scalar" or inputs == 1)
         dominant = self.pulled_out(task, data)
         count = task.order // inputs - (2 * dominant.coefficients.shape[1] if dominant else 0)
-
-        def shaped(rows: Data) -> Data:
-            return (
-                formulated(rows, dominant, getattr(self, "formulation", "II")) if dominant else rows
-            )
-
-        def planned(poles: Array, terms: Terms, smoothing: float = 0.0) -> RatioProgram:
-            own = task.replace(passivity=None) if dominant else task  # G / Gd need not be passive.
-            return RatioProgram(
-                own, RationalBasis.from_poles(poles), terms, form, self.poles, smoothing
-            )
+        candidates = self.first_poles(task, self.shaped(data, dominant).middle(), count)
+        bases = [RationalBasis.from_poles(poles) for poles in candidates]
+        own = task.replace(passivity=None) if dominant else task  # G / Gd need not be passive.
+        program = RatioProgram(own, bases[0], first, form, self.poles)
+        program.check(inputs)
 
         def fitted(
             program: RatioProgram, rows: Data, guess: Solution | None
         ) -> tuple[RationalModel, Solution]:
-            solution = program.solve(shaped(rows), guess)
-            coefficients = self.coefficients(program, shaped(rows), solution)
+            rows = self.shaped(rows, dominant)
+            solution = program.solve(rows, guess)
             model = RationalModel(
                 samples.parameters,
-                coefficients,
+                self.coefficients(program, rows, solution),
                 task.frame,
                 transposed=transposed,
                 dominant=dominant,
@@ -135,24 +130,17 @@ class _ParametricFit(MultiplesReducer):
         if task.validation:
             splits = [(data, Data.of(task, task.validation, transposed))]
         else:
-            splits = [
-                (data.at_points(~out), data.at_points(out)) for out in selection.folds(data.points)
-            ]
-        candidates = self.first_poles(task, shaped(data), count)
-        planned(candidates[0], first).check(inputs)
+            folds = selection.folds(data.points)
+            splits = [(data.at_points(~out), data.at_points(out)) for out in folds]
         terms, smoothing = self.given_terms(list(samples.parameters)), 0.0
         if terms is None:
-            shaped_splits = [(shaped(a), shaped(b)) for a, b in splits]
-            terms, smoothing = self._choice(shaped_splits, planned(candidates[0], first), data)
-        usable = [
-            s
-            for s in splits
-            if smoothing or np.linalg.matrix_rank(terms(s[0].points), rtol=1e-8) == len(terms)
-        ]
+            shaped = [(self.shaped(a, dominant), self.shaped(b, dominant)) for a, b in splits]
+            terms, smoothing = self._choice(shaped, program, data)
+        usable = [split for split in splits if smoothing or _determines(split[0], terms)]
         training, unseen = max(usable, key=lambda s: len(s[1].points), default=(data, data))
         trials = []
-        for poles in candidates:
-            program = planned(poles, terms, smoothing)
+        for basis in bases:
+            program = dataclasses.replace(program, basis=basis, terms=terms, smoothing=smoothing)
             model, solution = fitted(program, training, None)
             trials.append((unseen.error(model, task, transposed), program, model, solution))
             if trials[-1][0] <= GOOD_ENOUGH * data.size:
@@ -171,11 +159,9 @@ class _ParametricFit(MultiplesReducer):
                 "The error at left-out points is far above the training error. Sample more points."
             )
         if isinstance(terms, Chebyshev):
-            scales = (
-                "log " * log + name for name, log in zip(samples.parameters, terms.logarithmic)
-            )
-            details["smoothing"] = smoothing
-            details["degrees"] = dict(zip(scales, terms.degrees))
+            scales = zip(samples.parameters, terms.logarithmic)
+            names = [f"log {name}" if logarithmic else name for name, logarithmic in scales]
+            details |= {"smoothing": smoothing, "degrees": dict(zip(names, terms.degrees))}
         return Reduction(model, level=solution.level, details=details)
 
     def _first_terms(self, samples: ParametricSamples) -> Chebyshev:
@@ -186,18 +172,15 @@ class _ParametricFit(MultiplesReducer):
                 "one for all."
             )
         degrees = self.degree * count if len(self.degree) == 1 else self.degree
-        degrees = degrees or tuple(
-            np.minimum(selection.most_degrees(samples.points), int(count < 4)).tolist()
-        )
+        if not degrees:  # Linear at first, but constant where that would take 16 terms or more.
+            degrees = tuple(min(d, int(count < 4)) for d in selection.most_degrees(samples.points))
         scales = terms.logarithmic if self.scale is None else (self.scale == "log",) * count
         return Chebyshev(samples.box, degrees, scales)
 
-    def _choice(
-        self, splits: list[tuple[Data, Data]], program: RatioProgram, data: Data
-    ) -> selection.Choice:
-        first, inputs = program.terms, data.rows.values.shape[2]
+    def _choice(self, splits: list[tuple[Data, Data]], program: RatioProgram, data: Data) -> Choice:
+        first, (outputs, inputs) = program.terms, data.rows.values.shape[1:]
         assert isinstance(first, Chebyshev)
-        if np.linalg.matrix_rank(first(data.points), rtol=1e-8) < len(first):
+        if not _determines(data, first):
             raise InputError(
                 f"The degrees {first.degrees} have {len(first)} terms, which the "
                 f"{len(data.points)} parameter points do not determine. Lower them, or sample more "
@@ -205,24 +188,25 @@ class _ParametricFit(MultiplesReducer):
             )
         limits = list(first.degrees) if self.degree else selection.most_degrees(data.points)
 
-        def variants(choice: selection.Choice) -> Iterator[selection.Choice]:
+        def variants(choice: Choice) -> Iterator[Choice]:
             for terms in selection.neighbours(choice.terms, limits, self.scale is None):
-                if dataclasses.replace(program, terms=terms).is_affordable(
-                    data.rows.values.shape[1], inputs
-                ):
+                if dataclasses.replace(program, terms=terms).is_affordable(outputs, inputs):
                     yield choice._replace(terms=terms)
             for factor in (SMOOTHING_STEP, 1 / SMOOTHING_STEP) if self.smoothing is None else ():
                 yield choice._replace(smoothing=choice.smoothing * factor)
 
-        start = selection.Choice(
-            first, FIRST_SMOOTHING if self.smoothing is None else self.smoothing
-        )
+        start = Choice(first, FIRST_SMOOTHING if self.smoothing is None else self.smoothing)
         if not splits:
             return start
         moving = self.poles == "moving"
         return selection.choose(
             splits, program.basis, start, variants, moving, moving and self.two_sided
         )
+
+
+def _determines(data: Data, terms: Terms) -> bool:
+    """Whether the values at the data's points fix a coefficient for each term."""
+    return bool(np.linalg.matrix_rank(terms(data.points), rtol=1e-8) == len(terms))
 
 
 class _WithDominantPart(_ParametricFit):
@@ -243,11 +227,12 @@ class _WithDominantPart(_ParametricFit):
                 f"order has room for {degree // 2} pair(s) of poles, and there can be no more "
                 "zeros than poles."
             )
-        return (
-            identify(data, task.system.box, degree, self.dominant, self.dominant_zeros)
-            if self.dominant
-            else None
-        )
+        if not self.dominant:
+            return None
+        return identify(data, task.system.box, degree, self.dominant, self.dominant_zeros)
+
+    def shaped(self, data: Data, dominant: DominantPart | None) -> Data:
+        return formulated(data, dominant, self.formulation) if dominant else data
 
 
 class ParametricPrd(_WithDominantPart):
@@ -266,11 +251,14 @@ class ParametricPrd(_WithDominantPart):
     )
     prewarp: float | None = option(None, "Use the thesis's psi = (s + prewarp)^k instead.", above=0)
 
-    def first_poles(self, task: Task, data: Data, count: int) -> list[Array]:
+    def first_poles(self, task: Task, middle: Rows, count: int) -> list[Array]:
         if self.prewarp:
             return [np.full(count, -complex(task.frame.frequency(self.prewarp)))]
-        both = super().first_poles(task, data, count)
-        return both if self.psi is None and count else [both[self.psi == "centre"]]
+        damped = central_poles(middle, count)
+        if self.psi == "damped" or not count:
+            return [damped]
+        centre = vector_fit(damped, middle, 15).poles
+        return [centre] if self.psi == "centre" else [damped, centre]
 
     def coefficients(self, program: RatioProgram, data: Data, solution: Solution) -> Coefficients:
         A, B, _ = solution
@@ -293,15 +281,11 @@ class ParametricQco(_WithDominantPart):
         _CAPABILITIES, accepts=_CAPABILITIES.accepts | Feature.PASSIVE
     )
 
-    def first_poles(self, task: Task, data: Data, count: int) -> list[Array]:
-        return super().first_poles(task, data, count)[:1]
-
     def coefficients(self, program: RatioProgram, data: Data, solution: Solution) -> Coefficients:
         A, B, _ = solution
         w = np.unique(data.rows.frequencies)
-        return Coefficients(
-            program.basis, program.terms, B, A, w[:: len(w) // NUMERATOR_FREQUENCIES + 1]
-        )
+        w = w[:: len(w) // NUMERATOR_FREQUENCIES + 1]
+        return Coefficients(program.basis, program.terms, B, A, w)
 
 
 class ParametricNumerator(_ParametricFit):
@@ -313,9 +297,7 @@ class ParametricNumerator(_ParametricFit):
 
     name = "param-numerator"
     poles = "fixed"
-    denominator: Literal["matrix", "scalar"] = option(
-        "matrix", "With several channels: a full matrix polynomial, or one shared by all."
-    )
+    denominator: Literal["matrix", "scalar"] = option("matrix", DENOMINATOR)
     basis: tuple[str, ...] = option(
         (), "The numerator's terms, as in 1,W,1/W. By default polynomials."
     )
@@ -323,18 +305,9 @@ class ParametricNumerator(_ParametricFit):
     def given_terms(self, names: list[str]) -> Terms | None:
         return Monomials.parse(self.basis, names) if self.basis else None
 
-    def first_poles(self, task: Task, data: Data, count: int) -> list[Array]:
-        return super().first_poles(task, data, count)[:1]
-
     def coefficients(self, program: RatioProgram, data: Data, solution: Solution) -> Coefficients:
         (A,) = solution.A
         basis = program.basis.stable_zeros(A.reshape(len(A), -1, len(A)))
         basis = basis.repeated(data.rows.values.shape[2] // len(A))
-        B = (
-            RatioProgram(
-                program.task, basis, program.terms, Form(False), "given", program.smoothing
-            )
-            .solve(data)
-            .B
-        )
-        return Coefficients(basis, program.terms, B, basis.identity[None])
+        numerator = dataclasses.replace(program, basis=basis, form=Form(False), poles="given")
+        return Coefficients(basis, program.terms, numerator.solve(data).B, basis.identity[None])

@@ -14,6 +14,7 @@ import scipy.linalg
 
 from mor_core import report_progress
 from mor_core.kit import Array, Chebyshev, RationalBasis, Terms
+from mor_plugins.fitting.least_squares import real_rows
 from mor_plugins.parametric.data import Data
 
 FOLDS = 4
@@ -71,9 +72,8 @@ def choose(
         key = choice.terms.degrees, choice.terms.logarithmic, f"{choice.smoothing:.3g}"
         if key not in scores:
             report_progress(f"Trying degrees {choice.terms.degrees}")
-            scores[key] = float(
-                np.mean([_unseen_error(*s, basis, choice, moving_poles, two_sided) for s in splits])
-            )
+            errors = [_unseen_error(*s, basis, choice, moving_poles, two_sided) for s in splits]
+            scores[key] = float(np.mean(errors))
         return scores[key] + EXACT * splits[0][0].size
 
     best = first
@@ -84,11 +84,9 @@ def choose(
 
 def neighbours(terms: Chebyshev, limits: list[int], scales: bool) -> Iterator[Chebyshev]:
     """One degree up by one or two, all up by one, or one scale changed."""
-    count = len(limits)
+    count, highest = len(limits), np.maximum(limits, terms.degrees)
     for step in (*np.eye(count, dtype=int), *2 * np.eye(count, dtype=int), np.ones(count, int)):
-        degrees = tuple(
-            np.minimum(np.add(terms.degrees, step), np.maximum(limits, terms.degrees)).tolist()
-        )
+        degrees = tuple(np.minimum(np.add(terms.degrees, step), highest).tolist())
         if degrees != terms.degrees:
             yield dataclasses.replace(terms, degrees=degrees)
     for k in np.flatnonzero(terms.box[:, 0] > 0) if scales else ():
@@ -126,30 +124,20 @@ def _unseen_error(
     peak = np.abs(G).max() or 1.0
     for _ in range(3):
         weights = (training.rows.emphasis * peak / (training.size or 1.0) / np.abs(d))[:, None]
-        Q, R = scipy.linalg.qr(
-            np.vstack([_real(weights * above), penalty]), mode="economic", check_finite=False
-        )
-        products = np.pad(
-            _real(weights * G.T[:, :, None] / peak * below), ((0, 0), (0, len(penalty)), (0, 0))
-        )
+        stacked = np.vstack([real_rows(weights * above), penalty])
+        Q, R = scipy.linalg.qr(stacked, mode="economic", check_finite=False)
+        products = real_rows(weights * G.T[:, :, None] / peak * below)
+        products = np.pad(products, ((0, 0), (0, len(penalty)), (0, 0)))
         inside = Q.T @ products
         M = (products - Q @ inside).reshape(-1, len(c))
         M = np.vstack([M, DENOMINATOR_SHARE * penalty_on(below)]) if moving_poles else M
-        c = (
-            c - free @ scipy.linalg.lstsq(M @ free, M @ c, cond=1e-10, lapack_driver="gelsy")[0]
-            if free.size
-            else c
-        )
+        if free.size:
+            c = c - free @ scipy.linalg.lstsq(M @ free, M @ c, cond=1e-10, lapack_driver="gelsy")[0]
         d = below @ c
         d = np.maximum(np.abs(d), 1e-6 * np.abs(d).max())
     numerators = peak * scipy.linalg.lstsq(R, (inside @ c).T, cond=1e-12, lapack_driver="gelsy")[0]
     above, below, G = functions(unseen)
     d = below @ c
-    errors = np.linalg.norm(G * d[:, None] - above @ numerators, axis=1) / np.maximum(
-        np.abs(d), 1e-300
-    )
+    misfit = np.linalg.norm(G * d[:, None] - above @ numerators, axis=1)
+    errors = misfit / np.maximum(np.abs(d), 1e-300)
     return float((errors * unseen.rows.emphasis).max())
-
-
-def _real(M: Array) -> Array:
-    return np.concatenate([M.real, M.imag], axis=-2)

@@ -9,10 +9,11 @@ from mor_core import Samples
 from mor_core.kit import Array
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.fit import Fit
-from mor_plugins.fitting.least_squares import mirrored, spread_poles, with_poles
+from mor_plugins.fitting.least_squares import mirrored, real_rows, with_poles
 from mor_plugins.rational.methods import CommonPoles
 
-EXACT = 1e-13
+FASTEST = 1e8
+"""A zero this many times the highest support frequency counts as infinite."""
 
 
 class Aaa(CommonPoles):
@@ -34,25 +35,15 @@ class Aaa(CommonPoles):
         support: list[int] = []
         poles: Array = np.zeros(0, complex)
         pairs = min((count + 1) // 2, int(np.count_nonzero(w)) - 1)
-        while len(support) < pairs and (errors * emphasis).max() > EXACT * fit.target.size:
-            support.append(
-                int(
-                    np.argmax(
-                        np.where(
-                            (w > 0) & ~np.isin(np.arange(len(w)), support), errors * emphasis, -1
-                        )
-                    )
-                )
-            )
+        while len(support) < pairs and (errors * emphasis).max() > fit.target.noise:
+            unused = (w > 0) & ~np.isin(np.arange(len(w)), support)
+            support.append(int(np.argmax(np.where(unused, errors * emphasis, -1))))
             # k pairs give degree 2k - 1, and with a constant term, 2k.
-            weights, errors = _barycentric(
-                w, G, emphasis, support, constant=2 * len(support) <= count
-            )
+            constant = 2 * len(support) <= count
+            weights, errors = _barycentric(w, G, emphasis, support, constant)
             poles = _zeros(w[support], weights)
         poles = mirrored(with_poles(poles)).poles
-        return np.asarray(
-            np.r_[poles, spread_poles(*starts.frequency_range(fit), count - len(poles), 0.7)]
-        )
+        return np.concatenate([poles, starts.spread(fit, count - len(poles), 0.7)])
 
 
 def _barycentric(
@@ -69,7 +60,7 @@ def _barycentric(
         if constant:  # The value at infinity is free, so it is eliminated.
             N = N + np.average((g[rest, None] * D - N).real, axis=0, weights=scale[:, 0] ** 2)
         M = scale * (g[rest, None] * D - N)
-        triangles.append(np.linalg.qr(np.vstack([M.real, M.imag]), mode="r"))
+        triangles.append(np.linalg.qr(real_rows(M), mode="r"))
         numerators.append(N)
     lengths = np.linalg.norm(scale * D, axis=0)
     weights = np.linalg.svd(np.vstack(triangles) / lengths)[2][-1] / lengths
@@ -84,8 +75,7 @@ def _zeros(support: Array, weights: Array) -> Array:
     M = np.zeros((2 * k + 1, 2 * k + 1))
     M[:k, k:-1], M[k:-1, :k], M[:k, -1] = z, -z, 2
     M[-1, : len(weights)] = weights / np.abs(weights).max()
-    alpha, beta = scipy.linalg.eigvals(
-        M, np.diag(np.r_[np.ones(2 * k), 0]), homogeneous_eigvals=True
-    )
-    finite = np.abs(beta) * 1e8 * support.max() > np.abs(alpha)
+    mass = np.diag(np.r_[np.ones(2 * k), 0])
+    alpha, beta = scipy.linalg.eigvals(M, mass, homogeneous_eigvals=True)
+    finite = np.abs(beta) * FASTEST * support.max() > np.abs(alpha)
     return np.asarray(alpha[finite] / beta[finite])

@@ -8,7 +8,7 @@ from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, Task, opti
 from mor_core.kit import Array, MultiplesReducer, RationalBasis
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.fit import Fit
-from mor_plugins.fitting.least_squares import bounded_numerator, rational_fit, spread_poles
+from mor_plugins.fitting.least_squares import vector_fit
 from mor_plugins.fitting.method import GAIN_LIMIT
 
 
@@ -30,10 +30,9 @@ class CommonPoles(SampleMethod, MultiplesReducer):
 
     def reduce(self, task: Task) -> Reduction:
         fit = self.fit(task)
-        rows, inputs = fit.target.dense, fit.target.shape[1]
+        inputs = fit.target.shape[1]
         basis = RationalBasis.from_poles(self.poles(fit, task.order // inputs)).repeated(inputs)
-        model = bounded_numerator(basis, rows, rows.emphasis, starts.gain_limit(fit))
-        return Reduction(fit.oriented(model))
+        return Reduction(fit.oriented(starts.numerator(fit, basis)))
 
 
 class VectorFit(CommonPoles):
@@ -48,12 +47,9 @@ class VectorFit(CommonPoles):
     damping: float = option(0.01, "The damping ratio of the first poles, below 1.", above=0)
 
     def poles(self, fit: Fit, count: int) -> Array:
-        first = spread_poles(*starts.frequency_range(fit), count, min(self.damping, 0.99))
-        rows = fit.target.dense.column()
+        first = starts.spread(fit, count, min(self.damping, 0.99))
         limit = starts.gain_limit(fit) * min(fit.target.shape) ** 0.5
-        return rational_fit(
-            RationalBasis.from_poles(first), rows, self.max_iterations, 0, limit
-        ).poles
+        return vector_fit(first, fit.target.dense, self.max_iterations, limit).poles
 
 
 class LoewnerMethod(SampleMethod):

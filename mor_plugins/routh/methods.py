@@ -16,7 +16,7 @@ from mor_core import (
     Task,
     option,
 )
-from mor_core.kit import Array, MultiplesReducer, RationalBasis, norm
+from mor_core.kit import Array, MultiplesReducer, norm
 from mor_plugins.routh.denominator import common_poles, nearest_in_l2, routh_basis
 
 LEAST_MARGIN = 1e-14
@@ -100,7 +100,7 @@ class RouthL2Step(_RouthMethod):
         if degree == 0:
             return StateSpace.gain(system.solve_at(0.0).real)
         transient = system.replace(B=np.linalg.solve(system.A, system.B), D=None)
-        basis: RationalBasis = routh_basis(poles, degree - 1).repeated(system.inputs)
+        basis = routh_basis(poles, degree - 1).repeated(system.inputs)
         T = nearest_in_l2(transient, basis)
         x = system.C @ transient.B - T.C @ T.B
         part = StateSpace(T.A, T.B, T.C @ T.A, system.D)
@@ -123,9 +123,8 @@ def _best_pole(rest: StateSpace, x: Array) -> float:
 
     def cost(log_size: Array) -> Array:
         size = np.exp(log_size)
-        return np.asarray(
-            size * (2 * np.sum(x * rest(size).real, axis=(-2, -1)) + norm(x) ** 2 / 2)
-        )
+        overlap = np.sum(x * rest(size).real, axis=(-2, -1))
+        return np.asarray(size * (2 * overlap + norm(x) ** 2 / 2))
 
     sizes = np.log(np.abs(rest.poles))
     grid = np.arange(sizes.min() - 7, sizes.max() + 7, 0.05)

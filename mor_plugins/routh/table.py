@@ -31,22 +31,13 @@ def step_down(polynomial: ArrayLike) -> tuple[Array, float]:
             "A constant cannot be stepped down. Give a polynomial of degree 1 or more."
         )
     q = _quotient(P[0], P[1])
-    lower = [
-        c - q * following if k % 2 == 0 else c
-        for k, (c, following) in enumerate(zip(P, [*P[1:], _ZERO]))
-    ]
-    return _floats(lower[1:]), float(q)
+    return _floats(_plus_row(P, -q)[1:]), float(q)
 
 
 def step_up(polynomial: ArrayLike, quotient: float) -> Array:
     """The inverse of `step_down`: P(i) = P(i-1) + q s Q(i-1)."""
     P, q = _exact(polynomial), Fraction(finite_array("The quotient", quotient).item())
-    return _floats(
-        [
-            c + q * row if k % 2 == 0 else c
-            for k, (c, row) in enumerate(zip([_ZERO, *P], [*P, _ZERO]))
-        ]
-    )
+    return _floats(_plus_row([_ZERO, *P], q))
 
 
 def kernel_energies(denominator: ArrayLike) -> Array:
@@ -68,6 +59,12 @@ def impulse_energies(numerator: ArrayLike, denominator: ArrayLike) -> Array:
         for k in range(m + 1)
     ]
     return _floats([sum(c * J[k + h] for k, c in enumerate(even)) for h in range(len(J) - m)])
+
+
+def _plus_row(P: list[Fraction], q: Fraction) -> list[Fraction]:
+    """P + q s Q, where Q holds the second, fourth, ... coefficients of P."""
+    following = [*P[1:], _ZERO]
+    return [c + q * following[k] if k % 2 == 0 else c for k, c in enumerate(P)]
 
 
 def _kernel(P: list[Fraction]) -> list[Fraction]:
