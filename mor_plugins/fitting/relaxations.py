@@ -28,8 +28,6 @@ from mor_plugins.fitting.method import FittingMethod
 from mor_plugins.fitting.ratio import Form
 from mor_plugins.fitting.target import Rows
 
-PROGRAMS = 40
-"""Most cone programs for the level."""
 CENTRAL_DAMPING = 0.3
 DENOMINATOR = "With several channels: a full matrix polynomial, or one shared by all."
 
@@ -62,8 +60,7 @@ class _PolynomialMethod(FittingMethod, MultiplesReducer):
 
     def solved(self, fit: Fit, form: Form, poles: Array) -> Fractional:
         program = Fractional(fit.task, fit.target, form, RationalBasis.from_poles(poles))
-        program.solve(min(PROGRAMS, self.effort))
-        if not program.converged:
+        if not program.solve(self.effort):
             notify(
                 f"The level of {self.name} stopped at {program.level:.4g}, and its optimum may be "
                 f"as low as {min(program.estimate, program.level):.4g}. Another solver may do "

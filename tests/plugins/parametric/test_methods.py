@@ -1,4 +1,6 @@
 import functools
+import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import mor_core as mor
+from mor_core.positivity import Gram
 from mor_core.testing import check_reducer
 from tests.support import METHODS, peak
 
@@ -255,6 +258,35 @@ def test_each_formulation_has_its_own_weight(formulation):
             error /= np.sqrt(1 + (W / abs(pole)) ** 4)
         worst = max(worst, error.max())
     assert result.level == pytest.approx(worst, rel=0.02)
+
+
+def cut_without_end(monkeypatch, from_program):
+    """From this program on, Gram positivity reports a violation after every solve."""
+    impose, programs, rounds = Gram.impose, itertools.count(1), itertools.count(1)
+
+    def tighten(x):
+        assert next(rounds) < 200, "The cuts have no limit."
+        return True
+
+    def endless(self, program, function):
+        impose(self, program, function)
+        return SimpleNamespace(tighten=tighten) if next(programs) >= from_program else None
+
+    monkeypatch.setattr(Gram, "impose", endless)
+
+
+def test_cuts_that_never_end_are_an_error_if_nothing_was_fitted(monkeypatch):
+    cut_without_end(monkeypatch, from_program=1)
+    with pytest.raises(mor.UnmetError, match="50 rounds of cuts"):
+        mor.reduce(sampled(resonator, 2), 1, psi="damped", positivity="gram")
+
+
+def test_cuts_that_never_end_leave_the_best_earlier_fit(monkeypatch):
+    cut_without_end(monkeypatch, from_program=2)
+    result = mor.reduce(sampled(resonator, 2), 1, psi="damped", positivity="gram")
+    (notice,) = (notice for notice in result.notices if "rounds of cuts" in notice)
+    assert notice.code is mor.Code.NOT_CONVERGED
+    assert is_proved(result)
 
 
 def test_a_program_that_is_too_large_is_refused_before_any_solve(monkeypatch):
