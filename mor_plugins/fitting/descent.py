@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mor_core import InputError, StateSpace, report_progress
-from mor_core.conic import Affine, Cone, Program, block
+from mor_core.conic import Affine, Cone, ConicSolution, Program, block
 from mor_core.kit import Array, Curve, RationalBasis, adjoint, gains
 from mor_plugins.fitting.constraints import Constraints, Fraction
 from mor_plugins.fitting.fit import Fit
@@ -24,15 +24,25 @@ from mor_plugins.fitting.target import Rows
 
 TOLERANCE = 2e-4
 """The iteration ends when a step promises a smaller relative gain than this."""
-CUT_ROUNDS = 3
-FEASIBILITY_ROUNDS = 30
+CUT_ROUNDS, FEASIBILITY_ROUNDS = 3, 30
+"""Most solves of one program, from a model that meets the constraints and from one that does not."""
 MISSES = 4
 """The iteration also ends after this many steps in a row that gain next to nothing."""
 OPTIMISM = 5
 """A start is dropped once this many steps like its last would not catch the leader."""
-SETTLE_ROUNDS = 4
-MISSED_PEAK = 2e-3
+SETTLE_ROUNDS, MISSED_PEAK = 4, 2e-3
+"""How often the grid may be mended, where the exact error is this much above the grid's."""
 WEIGHT_FLOOR = 1e-8
+"""Keeps the input weight invertible, relative to its size."""
+ACCURACY_SHARE, ACCURACY_RANGE, REFIT_ACCURACY = 30, (TOLERANCE / 4, 3e-3), 1e-6
+"""The solver resolves the last promised gain into this many parts, within the range."""
+REPAIRED = 1.1
+"""A first model that meets the constraints needs no more cuts if it is this near to the level."""
+REPAIR_GROWTH, LEAST_REPAIR = 1e3, 1e-4
+"""After a failed repair the scale grows by the first, to at least that share of the response."""
+KEPT_PROMISE, SMALL_GAIN = 0.6, 0.05
+"""A step holds if it gains this share of its promise, and creeps below that share of the error."""
+LONGER_STEPS, SHORTER_STEPS = (2.0, 4.0, 8.0), (0.6, 0.3, 0.1)
 
 
 class Candidate(NamedTuple):
@@ -42,6 +52,16 @@ class Candidate(NamedTuple):
     @property
     def error(self) -> float:
         return float(self.curve.values.max())
+
+
+class _Step(NamedTuple):
+    """A program that minimises t about a model whose error is gamma."""
+
+    program: Program
+    fraction: Fraction
+    rows: Rows
+    t: Affine
+    gamma: float
 
 
 class Descent:
@@ -63,7 +83,7 @@ class Descent:
         self.best = Candidate(admitted or start, fit.target.errors(admitted or start))
         self._repaired = admitted is not None and admitted is not start and bool(fit.task.passivity)
         self.done = self.error <= fit.target.noise
-        self.steps, self.level = 0, self.best.error
+        self.level = self.best.error
         self.promise = 1.0
         """The relative gain that the last program promised."""
         self._remembered: Array = np.zeros(0)
@@ -98,65 +118,78 @@ class Descent:
             curve = self.fit.exact_errors(self.model)
             if curve.peak.value <= (1 + MISSED_PEAK) * self.error + self.fit.target.negligible:
                 return
-            missed = curve.frequencies[curve.values > self.error]
-            self.fit.target.include(missed)
-            self.resume(curve.frequencies[curve.maxima(self.error / curve.peak.value)])
+            self.fit.target.include(curve.frequencies[curve.values > self.error])
+            peaks = curve.frequencies[curve.maxima(self.error / curve.peak.value)]
+            self._remembered = np.r_[self._remembered, peaks]
+            self._resume()
             self.run()
 
-    def resume(self, frequencies: Array, *, move_poles: bool | None = None) -> None:
-        """Go on after the dense grid has gained these frequencies, or with the poles held."""
-        self._remembered = np.r_[self._remembered, frequencies]
+    def finish_with_fixed_poles(self) -> None:
+        """Large programs stop moving the poles early; the convex fit of C and D takes the rest."""
+        self.move_poles = False
+        self._resume()
+        self.run(steps=1)
+
+    def _resume(self) -> None:
         self.best = Candidate(self.model, self.fit.target.errors(self.model))
-        self.move_poles = self.move_poles if move_poles is None else move_poles
         self.done, self._misses = False, 0
 
     def advance(self) -> None:
         """One step. A start that breaks a constraint first gets a refit of C and D."""
-        self.steps += 1
         report_progress(f"Fitting: error {self.best.error:.4g}", self.fit.spent)
-        before, target = self.error, self.fit.target
-        refit = self._repaired or not self.feasible
-        self._repaired = False
+        refit, self._repaired = self._repaired or not self.feasible, False
+        step = self._build(self.move_poles and not refit)
+        accuracy = float(np.clip(self.promise / ACCURACY_SHARE, *ACCURACY_RANGE))
+        solution, trial = self._solve(step, REFIT_ACCURACY if refit else accuracy)
+        size, self._repair_scale = self.fit.target.size, 0.0
+        if not self.feasible and trial is None and step.gamma < size:
+            # Meeting the constraints costs far more than the start's error, which set the scale.
+            self._repair_scale = min(max(REPAIR_GROWTH * step.gamma, LEAST_REPAIR * size), size)
+        elif solution.x is None:
+            self.done = True
+        else:
+            self._accept(step, solution.x, step.program.dual(solution, "error"), trial)
+            settled = self.promise < TOLERANCE and not refit
+            self.done = settled or self._misses >= MISSES or self.error <= self.fit.target.noise
+
+    def _build(self, move_poles: bool) -> _Step:
+        target, program = self.fit.target, Program()
         gamma = max(self.best.error, target.negligible, self._repair_scale, 1e-300)
-        program = Program()
-        fraction = self._fraction(program, gamma, self.move_poles and not refit)
+        fraction = self._fraction(program, gamma, move_poles)
         rows = target.active(fraction.basis, self.best.curve, self._remembered)
         t = _bound_error(program, fraction, rows, gamma)
         self._constraints.impose(program, fraction, gamma)
-        x, trial = None, None
-        for _ in range(FEASIBILITY_ROUNDS if not self.feasible else CUT_ROUNDS):
-            accuracy = float(np.clip(self.promise / 30, TOLERANCE / 4, 3e-3))
-            solution = self.fit.task.solver.solve(program.problem(), 1e-6 if refit else accuracy)
+        return _Step(program, fraction, rows, t, gamma)
+
+    def _solve(self, step: _Step, accuracy: float) -> tuple[ConicSolution, Candidate | None]:
+        """Solve and add cuts until the model is of use. Returns the last solution and model."""
+        trial = None
+        for _ in range(CUT_ROUNDS if self.feasible else FEASIBILITY_ROUNDS):
+            solution = self.fit.task.solver.solve(step.program.problem(), accuracy)
             if (x := solution.x) is None:
                 break
-            ratio = float(t.value(x).item())
-            self.level = gamma * (
-                1 + ratio if fraction.basis.inputs == 1 else np.sqrt(max(ratio, 0))
-            )
-            trial = self._evaluate(fraction, x)
+            t = float(step.t.value(x).item())
+            ratio = 1 + t if step.fraction.basis.inputs == 1 else np.sqrt(max(t, 0))
+            self.level = step.gamma * ratio
+            trial = self._evaluate(step.fraction, x)
             error = np.inf if trial is None else trial.error
-            useful = error < (before if self.fit.task.passivity else np.inf)
-            if useful and (self.feasible or error < 1.1 * self.level):
+            useful = error < (self.error if self.fit.task.passivity else np.inf)
+            if useful and (self.feasible or error < REPAIRED * self.level):
                 break
             if not self._constraints.tighten(x):
                 break
-        if not self.feasible and trial is None and gamma < target.size:
-            # Meeting the constraints costs far more than the start's error, which set the scale.
-            self._repair_scale = min(max(1e3 * gamma, 1e-4 * target.size), target.size)
-            return
-        self._repair_scale = 0.0
-        if x is None:
-            self.done = True
-            return
-        self.promise = max(1 - self.level / gamma, 0.0)
-        self._remember(program.dual(solution, "error"), rows, trial, fraction.basis)
+        return solution, trial
+
+    def _accept(self, step: _Step, x: Array, duals: Array | None, trial: Candidate | None) -> None:
+        """Move to the best model along the step, if that is better than the current one."""
+        before = self.error
+        self.promise = max(1 - self.level / step.gamma, 0.0)
+        self._remember(step, duals, trial)
         if self.feasible:
-            trial = self._line_search(fraction, x, trial)
+            trial = self._line_search(step.fraction, x, trial)
         if trial is not None and trial.error < before:
             self.best, self.feasible = trial, True
         self._misses = 0 if self.error < (1 - TOLERANCE) * before else self._misses + 1
-        settled = self.promise < TOLERANCE and not refit
-        self.done = settled or self._misses >= MISSES or self.error <= target.noise
 
     def _fraction(self, program: Program, gamma: float, move_poles: bool) -> Fraction:
         if self._fixed:
@@ -168,9 +201,8 @@ class Descent:
         D = Affine.of(basis.identity)
         if move_poles:
             D = D + share * program.matrix(basis.inputs, basis.size)
-        change = (
-            share * (self.fit.target.peak or 1.0) * program.matrix(len(current), basis.size, free)
-        )
+        unit = share * (self.fit.target.peak or 1.0)
+        change = unit * program.matrix(len(current), basis.size, free)
         return Fraction(basis, current, change + current, D)
 
     def _evaluate(self, fraction: Fraction, x: Array) -> Candidate | None:
@@ -186,10 +218,12 @@ class Descent:
         """Shorten a step that fails between the active frequencies, and lengthen one that holds."""
         current = self.best.error
         gain = 0.0 if full is None else current - full.error
-        holds = gain > 0.6 * (current - self.level)
-        lengths = (2.0, 4.0, 8.0) if holds and fraction.poles_move and gain < 0.05 * current else ()
+        holds = gain > KEPT_PROMISE * (current - self.level)
+        creeping = fraction.poles_move and gain < SMALL_GAIN * current
+        if holds and not creeping:
+            return full
         best = full
-        for length in lengths if holds else (0.6, 0.3, 0.1):
+        for length in LONGER_STEPS if holds else SHORTER_STEPS:
             trial = self._evaluate(fraction, length * x)
             if trial is not None and (best is None or trial.error < best.error):
                 best = trial
@@ -197,19 +231,16 @@ class Descent:
                 break
         return best
 
-    def _remember(
-        self, duals: Array | None, rows: Rows, trial: Candidate | None, basis: RationalBasis
-    ) -> None:
+    def _remember(self, step: _Step, duals: Array | None, trial: Candidate | None) -> None:
         """Keep the frequencies that held this step back, and those at which it went wrong."""
         kept = self._remembered
         if duals is not None:
-            strength = np.linalg.norm(duals, axis=1)
-            kept = rows.frequencies[strength > 1e-3 * strength.max()]
+            kept = step.rows.binding(duals)
             if trial is None or trial.error >= self.best.error:
                 kept = np.union1d(kept, self._remembered)
         if trial is not None:
             share = min(self.level / (trial.error or 1.0), 1.0)
-            kept = np.union1d(kept, self.fit.target.peaks(trial.curve, basis, share))
+            kept = np.union1d(kept, self.fit.target.peaks(trial.curve, step.fraction.basis, share))
         self._remembered = kept
 
 
@@ -222,9 +253,8 @@ def _bound_error(program: Program, fraction: Fraction, rows: Rows, gamma: float)
     if m == 1:
         program.add(Cone.norm_at_most(E, D + t), key="error")
         if fraction.poles_move:
-            program.add(
-                Cone.zero((fraction.denominator - fraction.basis.identity) @ V.real.mean(axis=0))
-            )
+            change = fraction.denominator - fraction.basis.identity
+            program.add(Cone.zero(change @ V.real.mean(axis=0)))
         return t
     if rows.right is not None:
         # With S S* = Wi Wi* + eps I, the weighted error is at most that of (E S) (S^-1 D S)^-1.

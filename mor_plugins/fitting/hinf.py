@@ -85,7 +85,7 @@ class HInfinity(FittingMethod):
         enough = task.tolerance * 0.99 if task.tolerance and fit.large else 0.0
         leader.run(max(AT_THE_BOUND * task.floor, enough))
         if fit.large and leader.feasible and leader.error > enough:
-            _finish_with_fixed_poles(leader)
+            leader.finish_with_fixed_poles()
         bound = self.bound(fit, leader) if leader.feasible else None
         floor = max(task.floor, bound.level if bound else 0.0, fit.target.negligible)
         hopeless = task.tolerance is not None and floor > task.tolerance
@@ -100,9 +100,3 @@ class HInfinity(FittingMethod):
                 bound = bound if rival.error > 0.99 * leader.error else None
                 leader = rival
         return min(leader, *field, key=lambda descent: descent.error), bound
-
-
-def _finish_with_fixed_poles(descent: Descent) -> None:
-    """Large programs stop moving the poles early; the convex fit of C and D takes the rest."""
-    descent.resume(descent.best.curve.frequencies[:0], move_poles=False)
-    descent.run(steps=1)
