@@ -73,11 +73,13 @@ class Descent:
         start: StateSpace,
         *,
         move_poles: bool = True,
+        limit_gain: bool = True,
         fixed: tuple[RationalBasis, Array | None] | None = None,
     ) -> None:
         """`fixed` gives a basis to stay in, and the coefficients that may be nonzero there."""
         self.fit, self.move_poles, self._fixed = fit, move_poles, fixed
-        self._constraints = Constraints(fit.task, fit.target, fit.gain_limit)
+        gain_limit = fit.gain_limit if limit_gain else np.inf
+        self._constraints = Constraints(fit.task, fit.target, gain_limit)
         admitted = self._constraints.admit(start)
         self.feasible = admitted is not None
         self.best = Candidate(admitted or start, fit.target.errors(admitted or start))

@@ -7,7 +7,6 @@ import numpy as np
 from mor_core import Reduction, System, Task, UnmetError, notify, option
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.bound import LowerBound
-from mor_plugins.fitting.constraints import safely_stable
 from mor_plugins.fitting.descent import Descent
 from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.method import FittingMethod
@@ -73,9 +72,10 @@ class HInfinity(FittingMethod):
                 f"A cone program would have {fit.unknowns} unknowns, past the option max_unknowns, "
                 "so the best start is returned without further steps."
             )
-        if not start.feasible and safely_stable(start.model):
-            notify("The gain of this start exceeds gain_limit where no error is measured.")
-            start.feasible = True
+        if not start.feasible:
+            start = Descent(fit, start.model, limit_gain=False)
+            if start.feasible:
+                notify("The gain of this start exceeds gain_limit where no error is measured.")
         return self.conclude(fit, start, bound=LowerBound() if hopeless else None)
 
     def _race(
