@@ -10,12 +10,13 @@ from mor_core.kit import Array, Certificate, RationalBasis, spectrum
 from mor_plugins.fitting.descent import Candidate
 from mor_plugins.fitting.fit import Fit
 
-ITERATIONS = 120
 NODES = 100
-FLOPS = 1.5e10
-"""Large problems get fewer iterations, so that they cost no more than this."""
-CLOSE = 2e-3
-"""The search ends this near to the model's error, or once 15 iterations gain a tenth of it."""
+ITERATIONS, FLOPS = (10, 120), 1.5e10
+"""Large problems get fewer iterations within this range, so that they cost no more than that."""
+CLOSE, WINDOW = 2e-3, 15
+"""The search ends this near to the model's error, or once WINDOW iterations gain a tenth of it."""
+UPDATE_RANGE, LEAST_SHARE = (0.2, 3), 1e-9
+"""Limits on one update of a multiplier's square, and on its size beside the largest."""
 SOFTNESS = 30
 """Singular values near the smallest share the update, with weights (smallest / value)^SOFTNESS."""
 
@@ -37,36 +38,29 @@ def lower_bound(fit: Fit, near: Candidate) -> LowerBound:
     target, poles = fit.target, near.model.poles
     spare = -np.geomspace(0.5, 2, fit.task.order - len(poles))
     basis = RationalBasis.from_poles(np.concatenate([poles, spare]))
-    rows = target.active(
-        basis, near.curve, np.zeros(0), density=max(4, NODES // max(basis.states, 1))
-    )
+    density = max(4, NODES // max(basis.states, 1))
+    rows = target.active(basis, near.curve, np.zeros(0), density)
     if 2 * len(rows.values) <= basis.size or near.error <= target.negligible:
         return LowerBound()
-    V, G, weights = (
-        basis(rows.frequencies)[:, :, 0],
-        rows.values.reshape(len(rows.values), -1),
-        rows.emphasis,
-    )
+    V, weights = basis(rows.frequencies)[:, :, 0], rows.emphasis
+    G = rows.values.reshape(len(V), -1)
     unit = 1 / np.sum(np.abs(V) ** 2, axis=1)
     shares: Array = np.ones(len(V))
     best, levels = shares, [0.0]
-    for _ in range(int(np.clip(FLOPS / (12 * G.size * basis.size**2), 10, ITERATIONS))):
+    for _ in range(int(np.clip(FLOPS / (12 * G.size * basis.size**2), *ITERATIONS))):
         try:
             values, d, residuals, _ = spectrum(V, G, weights, shares * unit, count=6)
         except np.linalg.LinAlgError:
             break
         best = shares if values[0] > levels[-1] else best
         levels.append(max(levels[-1], float(values[0])))
-        stalled = len(levels) > 30 and levels[-1] < (1 + CLOSE / 10) * levels[-15]
+        stalled = len(levels) > 2 * WINDOW and levels[-1] < (1 + CLOSE / 10) * levels[-WINDOW]
         if stalled or not 0 < values[0] < (1 - CLOSE) * near.error:
             break
         mix = (values[0] / values) ** SOFTNESS
-        ratios = (
-            (np.abs(residuals) ** 2).sum(axis=0)
-            @ (mix / values**2)
-            / (np.abs(d) ** 2 @ mix + 1e-300)
-        )
-        shares = shares * np.sqrt(ratios.clip(0.2, 3))
-        shares = np.maximum(shares / shares.max(), 1e-9)
+        misfit = (np.abs(residuals) ** 2).sum(axis=0) @ (mix / values**2)
+        ratios = misfit / (np.abs(d) ** 2 @ mix + 1e-300)
+        shares = shares * np.sqrt(ratios.clip(*UPDATE_RANGE))
+        shares = np.maximum(shares / shares.max(), LEAST_SHARE)
     certificate = Certificate(basis.poles, rows.frequencies, best * unit)
     return LowerBound(certificate.level(rows.values, weights), certificate)

@@ -26,7 +26,10 @@ STABILITY_MARGIN = 0.05
 """Cuts keep the real part of D above this, where the current model has 1."""
 PASSIVITY_MARGIN = 2e-3
 """Cuts keep this share of the current error between the model and the passivity boundary."""
-LEAST_DAMPING = 1e-9
+LEAST_DAMPING, POLE_ROUNDING = 1e-9, 1e3 * EPS
+"""A pole is safely stable by the first share of its own size plus the second of the largest."""
+PINNED = 1e-9
+"""An interpolation condition holds to this share of the peak."""
 GUARD_ROOM = 0.8
 """The guard is imposed at this share of the limit, to leave room between its frequencies."""
 
@@ -46,13 +49,6 @@ class Fraction:
 
     def model(self, x: Array) -> StateSpace:
         return self.basis.fraction(self.numerator.value(x)[0], self.denominator.value(x)[0])
-
-    def bound_gain(self, V: Array, numerator: Affine) -> Cone:
-        """||numerator D^-1|| <= 1 at the frequencies of V, through D* D >= D + D* - I."""
-        D, (p, m) = self.denominator @ V, numerator.shape
-        if m == 1:
-            return Cone.norm_at_most(numerator, D)
-        return Cone.positive(block([[2 * D - np.eye(m), None], [2 * numerator, np.eye(p)]]))
 
 
 class Constraints:
@@ -103,7 +99,7 @@ class Constraints:
         if not safely_stable(model):
             return None
         for point, value in self.task.interpolation:
-            if np.abs(model(point) - value).max() > 1e-9 * self.target.peak:
+            if np.abs(model(point) - value).max() > PINNED * self.target.peak:
                 return None
             model = model.replace(D=value) if np.isinf(point) else model
         if self.limit < np.inf:
@@ -121,11 +117,9 @@ class Constraints:
             return model
         worst = curve.maxima(most=model.states + 5)
         self._tight = _recent(self._tight, curve.frequencies[worst[curve.values[worst] > 0]], model)
-        return (
-            None
-            if self.task.interpolation
-            else made_passive(model, self.task.passivity, (curve, level))
-        )
+        if self.task.interpolation:  # The repair would move the pinned values.
+            return None
+        return made_passive(model, self.task.passivity, (curve, level))
 
     def _passive(self, fraction: Fraction, error: float) -> PositiveFunction:
         basis, N, D = fraction.basis, fraction.numerator, fraction.denominator
@@ -145,14 +139,9 @@ class Constraints:
         else:
             form, extended = corner, basis
         hints = self._exposed(basis.model(fraction.current), basis, error)
-        margin = (
-            PASSIVITY_MARGIN * min(error / (self.target.size or 1.0), 1.0) * self.target.peak / peak
-        )
-        fading = False
-        for (
-            point,
-            value,
-        ) in self.task.interpolation:  # A pinned value may leave less room than that.
+        relative = min(error / (self.target.size or 1.0), 1.0)
+        margin, fading = PASSIVITY_MARGIN * relative * self.target.peak / peak, False
+        for point, value in self.task.interpolation:  # A pinned value may leave less room.
             room = -float(violations(value[None], kind)[0]) / peak
             if np.isinf(point):
                 fading = fading or room < 2 * margin
@@ -183,18 +172,24 @@ class Constraints:
             return
         V = basis(w)
         present = gains(fraction.current @ V)
-        allowed = np.where(
-            present <= self.limit,
-            np.maximum(present, GUARD_ROOM * self.limit),
-            GUARD_ROOM * self.limit,
-        )
-        program.add(fraction.bound_gain(V, fraction.numerator @ V * (1 / allowed)))
+        aim = GUARD_ROOM * self.limit
+        allowed = np.where(present <= self.limit, np.maximum(present, aim), aim)
+        N, D = fraction.numerator @ V * (1 / allowed), fraction.denominator @ V
+        if basis.inputs == 1:
+            program.add(Cone.norm_at_most(N, D))
+        else:
+            program.add(Cone.positive(gain_block(N, D, np.eye(N.shape[0]))))
+
+
+def gain_block(N: Affine, D: Affine, square: Affine | Array) -> Affine:
+    """If this is positive, ||N D^-1||^2 <= square, through D* D >= D + D* - I."""
+    return block([[2 * D - np.eye(D.shape[0]), None], [2 * N, square]])
 
 
 def safely_stable(model: StateSpace) -> bool:
     """Whether the poles are far enough inside that rounding cannot call them marginal."""
     poles = model.poles
-    room = LEAST_DAMPING * np.abs(poles) + 1e3 * EPS * np.abs(poles).max(initial=0)
+    room = LEAST_DAMPING * np.abs(poles) + POLE_ROUNDING * np.abs(poles).max(initial=0)
     return bool(np.all(poles.real < -room))
 
 

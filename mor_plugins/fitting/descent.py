@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mor_core import InputError, StateSpace, report_progress
-from mor_core.conic import Affine, Cone, ConicSolution, Program, block
+from mor_core.conic import Affine, Cone, ConicSolution, Program
 from mor_core.kit import Array, Curve, RationalBasis, adjoint, gains
-from mor_plugins.fitting.constraints import Constraints, Fraction
+from mor_plugins.fitting.constraints import Constraints, Fraction, gain_block
 from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.target import Rows
 
@@ -264,6 +264,5 @@ def _bound_error(program: Program, fraction: Fraction, rows: Rows, gamma: float)
         floor = WEIGHT_FLOOR * gains(squares)[:, None, None] * np.eye(m)
         S = np.linalg.cholesky(squares + floor)
         D, E = np.linalg.inv(S) @ D @ S, E @ S
-    corner = t.times_identity(E.shape[0])
-    program.add(Cone.positive(block([[2 * D - np.eye(m), None], [2 * E, corner]])), key="error")
+    program.add(Cone.positive(gain_block(E, D, t.times_identity(E.shape[0]))), key="error")
     return t

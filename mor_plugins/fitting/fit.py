@@ -10,6 +10,8 @@ LARGE_PROGRAM = 350
 LARGE_SAMPLED_PROGRAM = 150
 """From this many unknowns on, a step takes seconds, and small gains no longer pay. Fits to
 samples creep on for longer, with no Hankel bound to end them, so they get there sooner."""
+CREEP, SAMPLED_CREEP, LARGE_CREEP = (4, 0.002), (3, 0.01), (1, 0.03)
+"""An iteration stops once that many steps together gain less than that share."""
 
 
 class Fit:
@@ -34,8 +36,7 @@ class Fit:
         self.exact = task.measure is not None and grid is None
         self.unknowns = (p + m) * (task.order + min(p, m))
         self.large = self.unknowns > (LARGE_SAMPLED_PROGRAM if target.sampled else LARGE_PROGRAM)
-        self.creep = (1, 0.03) if self.large else (3, 0.01) if target.sampled else (4, 0.002)
-        """An iteration stops once that many steps together gain less than that share."""
+        self.creep = LARGE_CREEP if self.large else SAMPLED_CREEP if target.sampled else CREEP
         self.oversized = False
         """Whether no cone program will follow the starts."""
         self.interpolated: StateSpace | None = None

@@ -14,7 +14,7 @@ import scipy.linalg
 
 from mor_core import Samples, StateSpace, report_progress
 from mor_core.kit import Array, Curve, Interpolant, Loewner, axis_points, gains
-from mor_plugins.fitting.least_squares import real_rows
+from mor_plugins.fitting.least_squares import FASTEST, LEAST_DAMPING, real_rows
 from mor_plugins.fitting.target import Rows, Target
 
 LARGEST_PENCIL = 3000
@@ -23,6 +23,7 @@ RIDGE = 1e-3
 """Partial fractions cost far less than an orthonormal basis; this makes up for their condition."""
 ROUNDS = 3
 PATCHES, PATCH_REACH, PATCH_SHARE = 40, 12, 0.3
+"""Most local pencils in a round, their samples on each side, and their least share of the peak."""
 CHUNK = 256
 
 
@@ -49,10 +50,11 @@ def _modes(form: Interpolant, rows: Rows) -> tuple[Array, Array]:
     """One pole of each pair, stable and no narrower than the samples can show, and its inputs."""
     w = rows.frequencies
     inverses, X = np.linalg.eig(form.E)
-    upper = (inverses.imag >= 0) & (np.abs(inverses) > 1e-6 / w[-1])
+    upper = (inverses.imag >= 0) & (np.abs(inverses) > 1 / FASTEST / w[-1])
     poles = form.shift - 1 / inverses[upper].astype(complex)
     after = np.searchsorted(w, poles.imag).clip(1, len(w) - 1)
-    poles.real = -np.maximum(np.abs(poles.real), w[after] - w[after - 1] + 1e-7 * np.abs(poles))
+    narrowest = w[after] - w[after - 1] + LEAST_DAMPING * np.abs(poles)
+    poles.real = -np.maximum(np.abs(poles.real), narrowest)
     directions = np.linalg.solve(X, form.B)[upper]
     return poles, directions * (-poles.real / np.linalg.norm(directions, axis=1))[:, None]
 

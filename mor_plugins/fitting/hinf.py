@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
 from mor_core import Reduction, System, Task, UnmetError, notify, option
@@ -17,7 +19,12 @@ GOOD_ENOUGH = 1.015
 """No further start is tried once the error is this near to the lower bound."""
 OUT_OF_REACH = 5.0
 """In a search for the order, a large fit that starts this far above the tolerance is given up."""
-SAME_OPTIMUM = 2e-3
+SAME_OPTIMUM, AGREEMENTS = 2e-3, 2
+"""No further start is tried once that many have ended this near to the leader."""
+CLEARLY_BELOW = 0.99
+"""An error below this share of another is lower by more than the grid's inaccuracy."""
+LITTLE_GAIN = 1.02
+"""A result this near to its start is compared with it in the exact norm."""
 
 
 class HInfinity(FittingMethod):
@@ -32,7 +39,6 @@ class HInfinity(FittingMethod):
     start: System | str | None = option(
         None, "A method's name or a model to start from, in place of the usual several."
     )
-
     max_unknowns: int = option(
         2500, "Past this size of the cone program, the best start is returned as it is.", minimum=0
     )
@@ -62,7 +68,7 @@ class HInfinity(FittingMethod):
         leader, bound = self._race(fit, field, later)
         leader.settle()
         # The grid and the exact norm differ a little, which matters if next to nothing was gained.
-        if fit.exact and fallback.error < 1.02 * leader.error:
+        if fit.exact and fallback.error < LITTLE_GAIN * leader.error:
             leader = min(leader, fallback, key=lambda d: fit.exact_errors(d.model).peak.value)
         return self.conclude(fit, leader, bound=bound)
 
@@ -82,21 +88,23 @@ class HInfinity(FittingMethod):
         self, fit: Fit, field: list[Descent], later: list[starts.Start]
     ) -> tuple[Descent, LowerBound | None]:
         task, leader = fit.task, field[0]
-        enough = task.tolerance * 0.99 if task.tolerance and fit.large else 0.0
+        enough = CLEARLY_BELOW * task.tolerance if task.tolerance and fit.large else 0.0
         leader.run(max(AT_THE_BOUND * task.floor, enough))
         if fit.large and leader.feasible and leader.error > enough:
             leader.finish_with_fixed_poles()
         bound = self.bound(fit, leader) if leader.feasible else None
         floor = max(task.floor, bound.level if bound else 0.0, fit.target.negligible)
         hopeless = task.tolerance is not None and floor > task.tolerance
-        challengers, agreed = iter(field[1:] if not fit.large else ()), 0
         extra = (Descent(fit, model) for model in starts.build(fit, later))
-        while leader.error > max(GOOD_ENOUGH * floor, enough) and not (hopeless or fit.exhausted):
-            if agreed > 1 or (rival := next(challengers, None) or next(extra, None)) is None:
+        rivals, agreed = itertools.chain([] if fit.large else field[1:], extra), 0
+        while leader.error > max(GOOD_ENOUGH * floor, enough) and agreed < AGREEMENTS:
+            if hopeless or fit.exhausted or (rival := next(rivals, None)) is None:
                 break
             rival.run(AT_THE_BOUND * floor, rival=leader.error)
-            agreed += abs(rival.error - leader.error) < SAME_OPTIMUM * leader.error
+            if abs(rival.error - leader.error) < SAME_OPTIMUM * leader.error:
+                agreed += 1
             if rival.error < leader.error:
-                bound = bound if rival.error > 0.99 * leader.error else None
+                if rival.error <= CLEARLY_BELOW * leader.error:
+                    bound = None  # A better model's basis gives a better certificate.
                 leader = rival
         return min(leader, *field, key=lambda descent: descent.error), bound

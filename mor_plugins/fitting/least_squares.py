@@ -18,7 +18,16 @@ SETTLED = 3e-3
 """Relocation ends once the root mean square error changes by less than this."""
 SMALLEST_CONSTANT = 1e-6
 """The constant term of D is kept at least this large, or a pole would leave for infinity."""
-LEAST_DAMPING = 1e-7
+LEAST_DAMPING, SLOWEST = 1e-7, 1e-4
+"""Mirrored poles have this damping, as if they were at least that share of the largest."""
+FASTEST = 1e6
+"""A pole this many times the top frequency counts as infinite."""
+LIGHT, MODERATE, HEAVY = 0.01, 0.3, 0.7
+"""Damping ratios for poles that are spread over a band."""
+RIDGES = np.logspace(-10, 0, 21)
+"""The penalties that are tried in turn, relative to the weights."""
+LEAST_WEIGHT = 1e-2
+"""Lawson's weights stay above this share of the largest."""
 
 
 def spread_poles(low: float, high: float, count: int, damping: float) -> Array:
@@ -50,7 +59,7 @@ def mirrored(model: StateSpace) -> StateSpace:
     form = schur_form(model)
     poles = schur_eigenvalues(form.A)
     sizes = np.abs(poles)
-    floor = LEAST_DAMPING * np.maximum(sizes, 1e-4 * sizes.max(initial=0) or 1.0)
+    floor = LEAST_DAMPING * np.maximum(sizes, SLOWEST * sizes.max(initial=0) or 1.0)
     if np.all(poles.real <= -floor):
         return model
     A = form.A.copy()
@@ -71,10 +80,10 @@ def bounded_numerator(
     scale = np.r_[np.full(basis.states, _typical_frequency(rows) ** -0.5), np.ones(basis.inputs)]
     nodes = basis.nodes(4 * basis.states + 3) if gain_limit < np.inf else np.zeros(0)
     lengths = np.maximum(np.linalg.norm(R, axis=0), 1e-300)
-    X = scipy.linalg.lstsq(R / lengths, product.T, cond=RCOND, lapack_driver="gelsy")[0].T / lengths
+    X = solved(R / lengths, product.T).T / lengths
     if gains(basis.response(X, nodes)).max(initial=0) > gain_limit:
         U, values, Vt = np.linalg.svd(R / scale, full_matrices=False)
-        for ridge in np.linalg.norm(weights) * np.logspace(-10, 0, 21):
+        for ridge in np.linalg.norm(weights) * RIDGES:
             X = product @ U * (values / (values**2 + ridge**2)) @ Vt / scale
             if gains(basis.response(X, nodes)).max() <= gain_limit:
                 break
@@ -102,7 +111,7 @@ def relocate(basis: RationalBasis, rows: Rows, weights: Array) -> RationalBasis:
     lengths = np.maximum(lengths, np.linalg.norm(normal, axis=0))
     # Solving for the change from D = I leaves alone whatever the data does not determine.
     residual = np.r_[-R @ basis.identity.ravel(), np.zeros(m * m)]
-    change = scipy.linalg.lstsq(M / lengths, residual, cond=RCOND, lapack_driver="gelsy")[0]
+    change = solved(M / lengths, residual)
     X = basis.identity + (change / lengths).reshape(m, size)
     U, values, Vt = np.linalg.svd(X[:, basis.states :])
     X[:, basis.states :] = U * np.maximum(values, SMALLEST_CONSTANT) @ Vt
@@ -141,7 +150,7 @@ def rational_fit(
             break
         if step >= relocations:
             lawson = lawson * np.sqrt(errors / errors.max())
-            lawson = np.maximum(lawson / lawson.max(), 1e-2)
+            lawson = np.maximum(lawson / lawson.max(), LEAST_WEIGHT)
         step, previous = step + 1, rms
         try:
             basis = relocate(basis, rows, weights * lawson) if relocations else basis
@@ -153,6 +162,11 @@ def rational_fit(
 def vector_fit(poles: Array, rows: Rows, relocations: int, limit: float = np.inf) -> StateSpace:
     """A fit of all channels as one column, so with common poles, starting from these."""
     return rational_fit(RationalBasis.from_poles(poles), rows.column(), relocations, 0, limit)
+
+
+def solved(M: Array, right: Array, rcond: float = RCOND) -> Array:
+    """The least-squares solution, by pivoted QR."""
+    return np.asarray(scipy.linalg.lstsq(M, right, cond=rcond, lapack_driver="gelsy")[0])
 
 
 def real_rows(M: Array) -> Array:

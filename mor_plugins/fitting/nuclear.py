@@ -25,8 +25,14 @@ from mor_plugins.fitting.method import FittingMethod
 
 NEGLIGIBLE = 2e-3
 """A part of a residue whose peak is below this share of the level counts as zero."""
-SEARCH_STEPS = 7
-EXCHANGE_ROUNDS = 8
+SEARCH_STEPS, FIRST_LEVEL, CLOSE = 8, 1.002, 1.01
+"""The bisection starts at this multiple of the least level. Levels in that ratio count as equal."""
+EXCHANGE_ROUNDS, AT_THE_LEAST, NEAR_PEAK = 8, 1.001, 0.9
+"""Peaks above NEAR_PEAK of the level become active until it holds, or AT_THE_LEAST of the least."""
+TOLERANCE_ROOM = 0.98
+"""The share of a tolerance that is aimed at, to leave room between the grid's frequencies."""
+SAME_POLE, ACCURACY = 1e-9, 1e-7
+"""The relative distance at which poles are merged, and what is asked of the solver."""
 
 
 class NuclearNorm(FittingMethod):
@@ -50,7 +56,7 @@ class NuclearNorm(FittingMethod):
     def reduce(self, task: Task) -> Reduction:
         fit = self.fit(task)
         program = _Residues(fit, self._poles(fit))
-        wanted = self.level or (task.tolerance and 0.98 * task.tolerance)
+        wanted = self.level or (task.tolerance and TOLERANCE_ROOM * task.tolerance)
         if wanted:
             level, model = wanted, program.solve(wanted)
             if model is None or model.states > task.order:
@@ -73,23 +79,22 @@ class NuclearNorm(FittingMethod):
         if np.any(poles.real >= 0):
             raise NotApplicableError("The poles must be stable. Give another start.")
         upper = np.sort_complex(poles[poles.imag >= 0])
-        return upper[np.abs(np.diff(upper, prepend=0)) > 1e-9 * np.abs(upper)]
+        return upper[np.abs(np.diff(upper, prepend=0)) > SAME_POLE * np.abs(upper)]
 
     def _search(self, program: _Residues, order: int) -> tuple[float, StateSpace]:
         least = max(program.least_level(), program.fit.target.negligible)
         high, best = program.fit.target.size, StateSpace.gain(np.zeros(program.fit.target.shape))
-        low, level = least, 1.002 * least
-        for _ in range(SEARCH_STEPS + 1):
+        low, level = least, FIRST_LEVEL * least
+        for _ in range(SEARCH_STEPS):
             model = program.solve(level)
             if model is not None and model.states <= order:
                 high, best = level, model
             else:
                 low = level
-            if high < 1.01 * low:
+            if high < CLOSE * low:
                 break
-            level = float(
-                np.sqrt(low * min(high, 4 * low)) if best.states == 0 else np.sqrt(low * high)
-            )
+            upper = high if best.states else min(high, 4 * low)
+            level = float(np.sqrt(low * upper))
         return high, best
 
 
@@ -114,12 +119,11 @@ class _Residues:
                 return None
             model, reached = found
             curve = target.errors(model)
-            if curve.peak.value <= reached * (1.001 if level is None else 1):
+            if curve.peak.value <= reached * (AT_THE_LEAST if level is None else 1):
                 return model
-            self._active = np.r_[
-                self._active, target.peaks(curve, self._basis, 0.9 * reached / curve.peak.value)
-            ]
-        return model if level is None or curve.peak.value <= 1.01 * level else None
+            peaks = target.peaks(curve, self._basis, NEAR_PEAK * reached / curve.peak.value)
+            self._active = np.r_[self._active, peaks]
+        return model if level is None or curve.peak.value <= CLOSE * level else None
 
     def _solve_on_active(self, level: float | None) -> tuple[StateSpace, float] | None:
         target, program = self.fit.target, Program()
@@ -144,7 +148,7 @@ class _Residues:
         corners = [bound.times_identity(size) for size in E.shape]
         program.add(Cone.positive(block([[corners[1], None], [2 * E, corners[0]]])))
         program.minimise(bound if level is None else cost * (unit / level))
-        if (x := self.fit.task.solver.solve(program.problem(), 1e-7).x) is None:
+        if (x := self.fit.task.solver.solve(program.problem(), ACCURACY).x) is None:
             return None
         floor = 0.0 if level is None else NEGLIGIBLE * level / (rows.emphasis.max() or 1.0)
         model = StateSpace.gain(unit * D.value(x)[0])

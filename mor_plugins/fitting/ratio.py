@@ -12,6 +12,8 @@ from mor_core.positivity import PositiveFunction
 from mor_plugins.fitting.target import Rows
 
 PASSIVITY_MARGIN = 1e-4
+HUGE = 1e30
+"""Where Re A is not positive, the level is this times the largest error."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -87,13 +89,13 @@ def ratios(rows: Rows, A: Array, B: Array) -> Array:
     """The least gamma that A and B satisfy at each frequency; huge where Re A is not positive."""
     if A.shape[1] == 1:
         errors, floor = gains(rows.weigh(rows.values * A - B)), A[:, 0, 0].real
-        return np.where(floor > 0, errors / np.where(floor > 0, floor, 1), 1e30 * errors.max())
+        return np.where(floor > 0, errors / np.where(floor > 0, floor, 1), HUGE * errors.max())
     values, vectors = np.linalg.eigh((A + adjoint(A)) / 2)
     positive = values[:, 0] > 0
     root = vectors / np.sqrt(np.where(positive[:, None], values, 1))[:, None]
     E = rows._replace(right=None).weigh(rows.values @ A - B)
     errors = gains(E @ root) * gains(root if rows.right is None else adjoint(root) @ rows.right)
-    return np.where(positive, errors, 1e30 * errors.max())
+    return np.where(positive, errors, HUGE * errors.max())
 
 
 def passive_ratio(
@@ -104,22 +106,19 @@ def passive_ratio(
     m, k = XB.shape[1] // count, basis.states
     # In V* form V, the terms in Phi take the right factor and those in Phi~ the left.
     forward, backward = np.eye(count, k + 1), np.eye(count, k + 1, k=-k - 1)
-    constant = np.eye(k + 1)[:, k:]
 
-    def form(X: Affine, rows: int, columns: int) -> Affine:
-        total = np.kron(constant, np.eye(rows)) @ X @ np.kron(forward, np.eye(columns))
+    def placed(j: int, size: int) -> Array:
+        return np.kron(np.eye(k + 1)[:, j : j + 1], np.eye(size))
+
+    def function(X: Affine, size: int) -> PositiveFunction:
+        form = placed(k, size) @ X @ np.kron(forward, np.eye(size))
         for j in range(k):
-            entry = X @ np.kron(backward[:, j : j + 1], np.eye(columns))
-            total = total + np.kron(np.eye(k + 1)[:, j : j + 1], np.eye(rows)) @ entry @ np.kron(
-                constant.T, np.eye(columns)
-            )
-        return total
+            entry = X @ np.kron(backward[:, j : j + 1], np.eye(size))
+            form = form + placed(j, size) @ entry @ placed(k, size).T
+        return PositiveFunction(basis.repeated(size), form, margin=PASSIVITY_MARGIN)
 
     if kind == "positive-real":
-        return PositiveFunction(
-            basis.repeated(m), form(XB * (1 / peak), m, m), margin=PASSIVITY_MARGIN
-        )
+        return function(XB * (1 / peak), m)
     size = p + m
     blocks = np.kron(np.eye(count), np.eye(m, size))
-    X = XA.times_identity(size) + 2 * np.eye(size, p, k=-m) @ XB @ blocks
-    return PositiveFunction(basis.repeated(size), form(X, size, size), margin=PASSIVITY_MARGIN)
+    return function(XA.times_identity(size) + 2 * np.eye(size, p, k=-m) @ XB @ blocks, size)

@@ -23,12 +23,13 @@ from mor_plugins.fitting import starts
 from mor_plugins.fitting.descent import Descent
 from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.fractional import Fractional, Point
-from mor_plugins.fitting.least_squares import spread_poles, vector_fit
+from mor_plugins.fitting.least_squares import HEAVY, LIGHT, MODERATE, spread_poles, vector_fit
 from mor_plugins.fitting.method import FittingMethod
 from mor_plugins.fitting.ratio import Form
 from mor_plugins.fitting.target import Rows
 
-CENTRAL_DAMPING = 0.3
+LEAST_LEVEL = 1e6
+"""Below this multiple of the noise, a level says nothing about the error."""
 DENOMINATOR = "With several channels: a full matrix polynomial, or one shared by all."
 
 
@@ -87,7 +88,7 @@ class _Relaxation(_PolynomialMethod):
         descent = Descent(fit, start, move_poles=False, fixed=(basis, free))
         descent.run()
         descent.settle()
-        if descent.error > (task.order + 1) * max(program.level, 1e6 * fit.target.noise):
+        if descent.error > (task.order + 1) * max(program.level, LEAST_LEVEL * fit.target.noise):
             notify(
                 f"The error is far above the level: the part of {self.name}'s solution that is not "
                 "stable did much of the fitting, as it can on a band or under constraints. Try "
@@ -101,12 +102,12 @@ class _Relaxation(_PolynomialMethod):
 
     def _first_poles(self, fit: Fit, degree: int) -> Array:
         """The first basis's poles, from a cheap fit. They set the rounding, not the optimum."""
-        poles = starts.spread(fit, degree, 0.01)
+        poles = starts.spread(fit, degree, LIGHT)
         if degree == 0:
             return poles
         if not isinstance(fit.original.system, Samples):
             model = balance(fit.original.model).stable_truncation(degree)
-            poles = np.r_[model.poles, starts.spread(fit, degree - model.states, 0.7)]
+            poles = np.r_[model.poles, starts.spread(fit, degree - model.states, HEAVY)]
             if fit.task.objective.plain:
                 return poles
         return vector_fit(poles, fit.target.dense, starts.RELOCATIONS).poles
@@ -191,11 +192,11 @@ def central_poles(rows: Rows, count: int) -> Array:
     w, G = inner.frequencies, inner.values.reshape(len(inner.values), -1)
     path = np.r_[0, np.cumsum(np.linalg.norm(np.diff(G, axis=0), axis=1))]
     if not path[-1]:
-        return spread_poles(0.5, 2.0, count, CENTRAL_DAMPING)
+        return spread_poles(0.5, 2.0, count, MODERATE)
     # Each pair gets an equal share of the length of the Nyquist curve.
     pairs = count // 2
     sizes = np.exp(np.interp((np.arange(pairs) + 0.5) / max(pairs, 1) * path[-1], path, np.log(w)))
-    upper = sizes * complex(-CENTRAL_DAMPING, np.sqrt(1 - CENTRAL_DAMPING**2))
+    upper = sizes * complex(-MODERATE, np.sqrt(1 - MODERATE**2))
     real = np.full(count % 2, -np.interp(path[-1] / 2, path, w))
     return np.concatenate([upper, upper.conj(), real])
 

@@ -14,6 +14,10 @@ from mor_plugins.fitting.descent import Descent
 from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.high_order import oversized_model
 from mor_plugins.fitting.least_squares import (
+    FASTEST,
+    HEAVY,
+    LIGHT,
+    MODERATE,
     basis_with_poles,
     bounded_numerator,
     mirrored,
@@ -21,7 +25,6 @@ from mor_plugins.fitting.least_squares import (
     relocation_flops,
     spread_poles,
 )
-from mor_plugins.fitting.target import Rows
 from mor_plugins.hankel.glover import hankel_approximation
 
 START_ERROR = 1e-2
@@ -32,6 +35,10 @@ RELOCATION_FLOPS = 2e10
 MANY_STATES = 300
 """Past this order the start is the balanced truncation of a larger fit."""
 HIGHER_ORDER_STEPS = 5
+GAIN_ROOM = 0.7
+"""Starts keep to this share of the gain limit."""
+LADDER = 1.4
+"""Loewner pencils have sizes that are powers of this, so that a search over orders reuses them."""
 
 Start = Callable[[Fit], StateSpace]
 
@@ -84,7 +91,7 @@ def chosen(fit: Fit, start: str | System) -> StateSpace:
 
 def _padded(fit: Fit, model: StateSpace) -> StateSpace:
     if missing := fit.task.order - model.states:
-        spare = basis_with_poles(spread(fit, missing, 0.3), model.inputs)
+        spare = basis_with_poles(spread(fit, missing, MODERATE), model.inputs)
         return model + spare.model(np.zeros((model.outputs, spare.size)))
     return model
 
@@ -123,19 +130,17 @@ def higher_order(fit: Fit) -> StateSpace:
     return hankel_approximation(balancing, clean_cut(balancing, fit.task.order), 0.0)
 
 
-def least_squares(fit: Fit, damping: float = 0.01) -> StateSpace:
+def least_squares(fit: Fit, damping: float = LIGHT) -> StateSpace:
     """Relocation from poles spread over the band."""
     poles = spread(fit, fit.task.order, damping)
-    if (
-        len(poles) > MANY_STATES
-        or 3 * relocation_flops(len(poles), fit.target.dense) > RELOCATION_FLOPS
-    ):
+    costly = 3 * relocation_flops(len(poles), fit.target.dense) > RELOCATION_FLOPS
+    if costly or len(poles) > MANY_STATES:
         return interpolation(fit)  # Too few relocations are affordable to get anywhere from here.
     return _relocated(fit, basis_with_poles(poles, fit.target.shape[1]), RELOCATIONS)
 
 
 def damped_least_squares(fit: Fit) -> StateSpace:
-    return least_squares(fit, 0.7)
+    return least_squares(fit, HEAVY)
 
 
 def refined_balancing(fit: Fit) -> StateSpace:
@@ -149,15 +154,13 @@ def loewner_model(fit: Fit) -> StateSpace:
     A feedthrough adds to the rank of the pencil, so the ranks with and without one are both tried.
     """
     rows, order = fit.target.dense, fit.task.order
-    # Sizes come from a coarse ladder, so that a search over orders can reuse the decomposition.
-    size = int(
-        1.4 ** np.ceil(np.log(max(1.5 * order + 500, 2 * max(fit.target.shape))) / np.log(1.4))
-    )
+    needed = max(1.5 * order + 500, 2 * max(fit.target.shape))
+    size = int(LADDER ** np.ceil(np.log(needed) / np.log(LADDER)))
     loewner = fit.target.source.cached(
         ("loewner", fit.target.span, size),
         lambda: Loewner(Samples(rows.frequencies, rows.values), size),
     )
-    fastest, models = 1e6 * _frequency_range(fit)[1], []
+    fastest, models = FASTEST * _frequency_range(fit)[1], []
     for rank in (order + fit.target.shape[1], order):
         model = mirrored(_padded(fit, loewner.interpolant(rank).model(fastest, order)))
         models.append(numerator(fit, RationalBasis.from_model(model)[0]))
@@ -176,15 +179,12 @@ def interpolation(fit: Fit) -> StateSpace:
 
 
 def _relocated(fit: Fit, basis: RationalBasis, relocations: int) -> StateSpace:
-    rows: Rows = fit.target.dense
-    affordable = int(
-        (1 + 2 * fit.oversized) * RELOCATION_FLOPS / max(relocation_flops(basis.states, rows), 1)
-    )
+    rows, budget = fit.target.dense, (3 if fit.oversized else 1) * RELOCATION_FLOPS
+    affordable = int(budget / max(relocation_flops(basis.states, rows), 1))
     relocations = min(relocations, affordable)
     reweightings = min(REWEIGHTINGS, affordable - relocations) if relocations else REWEIGHTINGS
-    reweightings *= fit.oversized or not (
-        fit.large and relocations
-    )  # There the first cone programs do it better.
+    if fit.large and relocations and not fit.oversized:
+        reweightings = 0  # The first cone programs do it better.
     return rational_fit(basis, rows, relocations, reweightings, gain_limit(fit))
 
 
@@ -199,7 +199,7 @@ def spread(fit: Fit, count: int, damping: float) -> Array:
 
 
 def gain_limit(fit: Fit) -> float:
-    return 0.7 * fit.gain_limit * fit.target.peak
+    return GAIN_ROOM * fit.gain_limit * fit.target.peak
 
 
 def _frequency_range(fit: Fit) -> tuple[float, float]:

@@ -35,6 +35,8 @@ ROUNDING, NEGLIGIBLE = 1e-13, 1e3
 """The noise relative to the response, and the least error worth a fit relative to the noise."""
 BINDING = 1e-3
 """A row holds a program back if its duals are above this share of the largest."""
+WORTH_TRUNCATING = 0.8
+"""The truncation stands in for the system only if it has less than this share of the states."""
 _OFFSETS = np.array([-1.5, -0.5, 0.0, 0.5, 1.5])
 _Values = TypeVar("_Values", Array, Affine)
 
@@ -119,10 +121,10 @@ class Target:
             return Target(Samples(w, model.response(w)), objective, w)
         w = pole_aware(poles, objective.band)
         if not objective.rational:
-            w = within(
-                np.r_[w, np.geomspace(*dynamic_range(poles, objective.band), 800)], objective.band
-            )
-        return Target(surrogate if surrogate.states < 0.8 * model.states else model, objective, w)
+            even = np.geomspace(*dynamic_range(poles, objective.band), 800)
+            w = within(np.r_[w, even], objective.band)
+        smaller = surrogate.states < WORTH_TRUNCATING * model.states
+        return Target(surrogate if smaller else model, objective, w)
 
     @property
     def T(self) -> Target:
@@ -145,9 +147,8 @@ class Target:
     ) -> Rows:
         """A coarse spread, the basis's resonances, and the peaks of the error."""
         nodes = basis.nodes(density * basis.states + 3)
-        return self.rows(
-            np.concatenate([self._spread, nodes, remembered, self.peaks(curve, basis)])
-        )
+        peaks = self.peaks(curve, basis)
+        return self.rows(np.concatenate([self._spread, nodes, remembered, peaks]))
 
     def peaks(self, curve: Curve, basis: RationalBasis, share: float = 0.5) -> Array:
         return np.asarray(curve.frequencies[curve.maxima(share, 4 * basis.states + 20)])

@@ -9,13 +9,19 @@ import scipy.linalg
 
 from mor_core import NotApplicableError, StateSpace, report_progress
 from mor_core.kit import Array, Chebyshev, DominantPart, gains
-from mor_plugins.fitting.least_squares import spread_poles, vector_fit
+from mor_plugins.fitting.least_squares import LIGHT, spread_poles, vector_fit
 from mor_plugins.parametric.data import Data
 from mor_plugins.parametric.selection import most_degrees, neighbours
 
 SPARE_STATES = 4
 """Each point is fitted with this many more states than the order, so that its poles are true."""
-BUTTERWORTH_ORDER = 2
+RELOCATIONS = 15
+BUTTERWORTH_ORDER, STOP_BAND = 2, 1e6
+"""The low-pass weight has this order, and is flat past that multiple of its corner."""
+WORTHWHILE, EXACT = 0.9, 1e-9
+"""Other terms must cut the error at left-out points by this factor, and by more than that."""
+LEAST_FREEDOM = 1e-6
+"""With less, one point alone decides a coefficient, and cannot be left out."""
 FAINT = 1e-4
 """A peak or trough below this strength comes from the spare states, and is not in the data."""
 
@@ -27,14 +33,14 @@ def identify(data: Data, box: Array, order: int, pairs: int, zeros: int) -> Domi
         report_progress("Identifying dominant poles", index / len(data.points))
         rows = data.response(index)
         states = min(order + SPARE_STATES, len(rows.values) - 1)
-        first = spread_poles(*data.span(), states, 0.01)
-        found.append(_sections(vector_fit(first, rows, 15), data.span(), pairs, zeros))
+        first = spread_poles(*data.span(), states, LIGHT)
+        found.append(_sections(vector_fit(first, rows, RELOCATIONS), data.span(), pairs, zeros))
     values = np.reshape(found, (len(found), -1))
     terms, limits = Chebyshev.over(box), most_degrees(data.points)
     error = functools.partial(_left_out, data=data, values=values)
     while True:
         better = min(neighbours(terms, limits, True), key=error, default=terms)
-        if not error(better) < 0.9 * error(terms):
+        if not error(better) < WORTHWHILE * error(terms):
             break
         terms = better
     coefficients = np.linalg.lstsq(terms(data.points), values)[0]
@@ -47,7 +53,7 @@ def formulated(data: Data, part: DominantPart, formulation: str) -> Data:
     factor = part.response(points, w)
     weights = np.abs(factor) if formulation in ("II", "IV") else np.ones(len(w))
     if formulation in ("III", "IV"):
-        ratio = np.minimum(w / part.sections(points)[0].min(axis=1), 1e6)
+        ratio = np.minimum(w / part.sections(points)[0].min(axis=1), STOP_BAND)
         weights = weights / np.sqrt(1 + ratio ** (2 * BUTTERWORTH_ORDER))
     return data.scaled(1 / factor, weights)
 
@@ -56,9 +62,9 @@ def _left_out(terms: Chebyshev, data: Data, values: Array) -> float:
     """The root mean square error when each point in turn is left out of a least-squares fit."""
     Q = scipy.linalg.orth(terms(data.points))
     freedom = 1 - np.sum(Q * Q, axis=1, keepdims=True)
-    if Q.shape[1] < len(terms) or freedom.min() < 1e-6:
+    if Q.shape[1] < len(terms) or freedom.min() < LEAST_FREEDOM:
         return np.inf
-    return float(np.linalg.norm((values - Q @ (Q.T @ values)) / freedom)) + 1e-9
+    return float(np.linalg.norm((values - Q @ (Q.T @ values)) / freedom)) + EXACT
 
 
 def _sections(model: StateSpace, span: tuple[float, float], pairs: int, zeros: int) -> Array:

@@ -35,6 +35,9 @@ CANDIDATES = 300
 MOST_SERIES_TERMS = 256
 SERIES_CHECKS = 4
 EXHAUSTED = 1e-11
+"""With no residual above this, the basis holds all that the inputs reach."""
+DIFFERENCE_STEP, SLOWEST = 1e-4, 1e-3
+"""The relative step for derivatives of the terms, and the least shift in radians per sample."""
 
 
 class ParametricKrylov(Reducer):
@@ -137,7 +140,7 @@ def _series(system: ParametricSystem, terms: Chebyshev, states: int) -> AffineSy
 def _shifts(task: Task, system: AffineSystem, middle: Array, count: int) -> Array:
     """Candidates for s: real for a symmetric pencil, whose poles are real, else on the axis."""
     pencil, dt, (low, high) = system.pencil_form(middle).pencil, system.dt, task.objective.band
-    slow, fast = (1e-3 / dt, np.pi / dt) if dt else pencil.spectral_range()
+    slow, fast = (SLOWEST / dt, np.pi / dt) if dt else pencil.spectral_range()
     slow, fast = max(low, min(slow, high) / 10), min(fast, high)
     sizes = slow * (fast / slow) ** np.random.default_rng(6).uniform(size=count)
     sizes[::5] = low
@@ -152,7 +155,8 @@ def _derivatives(system: AffineSystem, name: str, point: Array) -> list[Matrix]:
         return []
     if not isinstance(system.terms, Chebyshev):
         return [M for M, powers in zip(parts, system.terms.exponents) if powers.any()]
-    steps = np.diag(1e-4 * np.where(system.terms.logarithmic, point, np.ptp(system.box, axis=1)))
+    sizes = np.where(system.terms.logarithmic, point, np.ptp(system.box, axis=1))
+    steps = np.diag(DIFFERENCE_STEP * sizes)
     slopes = system.terms(point + steps) - system.terms(point - steps)
     return [system.combination(name, slope) for slope in slopes]
 

@@ -39,7 +39,7 @@ from mor_plugins.fitting.relaxations import DENOMINATOR, central_poles
 from mor_plugins.fitting.target import Rows
 from mor_plugins.parametric import selection
 from mor_plugins.parametric.data import Data
-from mor_plugins.parametric.dominant import formulated, identify
+from mor_plugins.parametric.dominant import RELOCATIONS, formulated, identify
 from mor_plugins.parametric.program import RatioProgram, Solution
 from mor_plugins.parametric.selection import Choice
 
@@ -50,7 +50,9 @@ _CAPABILITIES = Capabilities(
     conic=True,
 )
 NUMERATOR_FREQUENCIES = 400
-OVERFIT = 20.0
+OVERFIT, HARMLESS = 20.0, 1e-2
+"""Overfitting: left-out points err by this times the training error, plus that share of the data."""
+RANK_TOLERANCE = 1e-8
 GOOD_ENOUGH = 7e-3
 """With this relative error at unseen points, no other basis is tried."""
 FIRST_SMOOTHING, SMOOTHING_STEP = 1e-4, 4.0
@@ -154,7 +156,7 @@ class _ParametricFit(MultiplesReducer):
                 "No point could be left out at these degrees, so nothing is known between the "
                 "samples."
             )
-        elif validation > OVERFIT * data.error(model, task, transposed) + 1e-2 * data.size:
+        elif validation > OVERFIT * data.error(model, task, transposed) + HARMLESS * data.size:
             notify(
                 "The error at left-out points is far above the training error. Sample more points."
             )
@@ -206,7 +208,7 @@ class _ParametricFit(MultiplesReducer):
 
 def _determines(data: Data, terms: Terms) -> bool:
     """Whether the values at the data's points fix a coefficient for each term."""
-    return bool(np.linalg.matrix_rank(terms(data.points), rtol=1e-8) == len(terms))
+    return bool(np.linalg.matrix_rank(terms(data.points), rtol=RANK_TOLERANCE) == len(terms))
 
 
 class _WithDominantPart(_ParametricFit):
@@ -257,7 +259,7 @@ class ParametricPrd(_WithDominantPart):
         damped = central_poles(middle, count)
         if self.psi == "damped" or not count:
             return [damped]
-        centre = vector_fit(damped, middle, 15).poles
+        centre = vector_fit(damped, middle, RELOCATIONS).poles
         return [centre] if self.psi == "centre" else [damped, centre]
 
     def coefficients(self, program: RatioProgram, data: Data, solution: Solution) -> Coefficients:

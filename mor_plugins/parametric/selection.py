@@ -14,7 +14,7 @@ import scipy.linalg
 
 from mor_core import report_progress
 from mor_core.kit import Array, Chebyshev, RationalBasis, Terms
-from mor_plugins.fitting.least_squares import real_rows
+from mor_plugins.fitting.least_squares import real_rows, solved
 from mor_plugins.parametric.data import Data
 
 FOLDS = 4
@@ -26,6 +26,10 @@ DENOMINATOR_SHARE = 0.2
 WORTHWHILE = 0.93
 """A candidate must cut the error on unseen points by this factor."""
 EXACT = 1e-8
+"""Relative errors below this count as equal."""
+REWEIGHTINGS, LEAST_DENOMINATOR = 3, 1e-6
+"""The rows are divided this often by the last denominator, kept above that share of its peak."""
+DENOMINATOR_RCOND, NUMERATOR_RCOND = 1e-10, 1e-12
 
 
 def folds(points: Array) -> list[Array]:
@@ -122,7 +126,7 @@ def _unseen_error(
     free, c = scipy.linalg.null_space(mean[None]), mean / (mean @ mean)
     penalty = penalty_on(above)
     peak = np.abs(G).max() or 1.0
-    for _ in range(3):
+    for _ in range(REWEIGHTINGS):
         weights = (training.rows.emphasis * peak / (training.size or 1.0) / np.abs(d))[:, None]
         stacked = np.vstack([real_rows(weights * above), penalty])
         Q, R = scipy.linalg.qr(stacked, mode="economic", check_finite=False)
@@ -132,10 +136,10 @@ def _unseen_error(
         M = (products - Q @ inside).reshape(-1, len(c))
         M = np.vstack([M, DENOMINATOR_SHARE * penalty_on(below)]) if moving_poles else M
         if free.size:
-            c = c - free @ scipy.linalg.lstsq(M @ free, M @ c, cond=1e-10, lapack_driver="gelsy")[0]
+            c = c - free @ solved(M @ free, M @ c, DENOMINATOR_RCOND)
         d = below @ c
-        d = np.maximum(np.abs(d), 1e-6 * np.abs(d).max())
-    numerators = peak * scipy.linalg.lstsq(R, (inside @ c).T, cond=1e-12, lapack_driver="gelsy")[0]
+        d = np.maximum(np.abs(d), LEAST_DENOMINATOR * np.abs(d).max())
+    numerators = peak * solved(R, (inside @ c).T, NUMERATOR_RCOND)
     above, below, G = functions(unseen)
     d = below @ c
     misfit = np.linalg.norm(G * d[:, None] - above @ numerators, axis=1)

@@ -9,7 +9,7 @@ from mor_core import Samples
 from mor_core.kit import Array
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.fit import Fit
-from mor_plugins.fitting.least_squares import mirrored, real_rows, with_poles
+from mor_plugins.fitting.least_squares import HEAVY, mirrored, real_rows, with_poles
 from mor_plugins.rational.methods import CommonPoles
 
 FASTEST = 1e8
@@ -43,7 +43,7 @@ class Aaa(CommonPoles):
             weights, errors = _barycentric(w, G, emphasis, support, constant)
             poles = _zeros(w[support], weights)
         poles = mirrored(with_poles(poles)).poles
-        return np.concatenate([poles, starts.spread(fit, count - len(poles), 0.7)])
+        return np.concatenate([poles, starts.spread(fit, count - len(poles), HEAVY)])
 
 
 def _barycentric(

@@ -11,6 +11,9 @@ from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.least_squares import vector_fit
 from mor_plugins.fitting.method import GAIN_LIMIT
 
+MOST_DAMPING = 0.99
+"""The first poles must stay complex pairs."""
+
 
 class SampleMethod(Reducer):
     capabilities = Capabilities(
@@ -47,7 +50,7 @@ class VectorFit(CommonPoles):
     damping: float = option(0.01, "The damping ratio of the first poles, below 1.", above=0)
 
     def poles(self, fit: Fit, count: int) -> Array:
-        first = starts.spread(fit, count, min(self.damping, 0.99))
+        first = starts.spread(fit, count, min(self.damping, MOST_DAMPING))
         limit = starts.gain_limit(fit) * min(fit.target.shape) ** 0.5
         return vector_fit(first, fit.target.dense, self.max_iterations, limit).poles
 

@@ -18,6 +18,8 @@ from mor_core.kit import Array, RationalBasis, norm
 ACCURACY = 1e-6
 """The product of the quotients is known, and must come out this accurately."""
 MAX_DEGREE = 400
+CLUSTER_RADII, LOST_NORM = (1e-9, 1e-3), 1e-13
+"""Poles this close, relatively, are tried as copies; dropping them may lose that much H2 norm."""
 
 
 def quotients(poles: Array) -> Array:
@@ -59,7 +61,7 @@ def common_poles(system: StateSpace) -> Array:
     if system.inputs == 1 or len(poles) > MAX_DEGREE:
         return poles
     proper = system.replace(D=None)
-    for radius in (1e-9, 1e-3):
+    for radius in CLUSTER_RADII:
         near = np.abs(poles[:, None] - poles) <= radius * np.abs(poles)
         count, labels = scipy.sparse.csgraph.connected_components(near, directed=False)
         clusters = [poles[labels == label] for label in range(count)]
@@ -72,7 +74,7 @@ def common_poles(system: StateSpace) -> Array:
             upper = fewer[fewer.imag > 0]
             fewer = np.concatenate([fewer[fewer.imag == 0], upper, upper.conj()])
             whole = nearest_in_l2(proper, RationalBasis.from_poles(fewer).repeated(system.inputs))
-            if norm(whole.C) >= (1 - 1e-13) * h2_norm(proper):
+            if norm(whole.C) >= (1 - LOST_NORM) * h2_norm(proper):
                 return fewer
     return poles
 

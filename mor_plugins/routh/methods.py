@@ -21,6 +21,8 @@ from mor_plugins.routh.denominator import common_poles, nearest_in_l2, routh_bas
 
 LEAST_MARGIN = 1e-14
 """Nearer to the axis than this share of the largest pole, a pole's side of it is not known."""
+SCAN_REACH, SCAN_STEP, SCAN_TOLERANCE = 7, 0.05, 1e-10
+"""The search for the auxiliary pole, in log |q|: how far past the poles, how fine, how exact."""
 
 
 class _RouthMethod(MultiplesReducer):
@@ -127,7 +129,7 @@ def _best_pole(rest: StateSpace, x: Array) -> float:
         return np.asarray(size * (2 * overlap + norm(x) ** 2 / 2))
 
     sizes = np.log(np.abs(rest.poles))
-    grid = np.arange(sizes.min() - 7, sizes.max() + 7, 0.05)
+    grid = np.arange(sizes.min() - SCAN_REACH, sizes.max() + SCAN_REACH, SCAN_STEP)
     k = int(np.clip(np.argmin(cost(grid)), 1, len(grid) - 2))
-    best = minimize_scalar(cost, bounds=grid[[k - 1, k + 1]], options={"xatol": 1e-10})
+    best = minimize_scalar(cost, bounds=grid[[k - 1, k + 1]], options={"xatol": SCAN_TOLERANCE})
     return -float(np.exp(best.x))
