@@ -6,7 +6,7 @@ import itertools
 
 import numpy as np
 
-from mor_core import Reduction, System, Task, UnmetError, notify, option
+from mor_core import Code, Reduction, System, Task, UnmetError, notify, option
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.bound import LowerBound
 from mor_plugins.fitting.descent import Descent
@@ -76,12 +76,16 @@ class HInfinity(FittingMethod):
         if fit.oversized:
             notify(
                 f"A cone program would have {fit.unknowns} unknowns, past the option max_unknowns, "
-                "so the best start is returned without further steps."
+                "so the best start is returned without further steps.",
+                Code.NOT_CONVERGED,
             )
         if not start.feasible:
             start = Descent(fit, start.model, limit_gain=False)
             if start.feasible:
-                notify("The gain of this start exceeds gain_limit where no error is measured.")
+                notify(
+                    "The gain of this start exceeds gain_limit where no error is measured.",
+                    Code.REQUEST_IGNORED,
+                )
         return self.conclude(fit, start, bound=LowerBound() if hopeless else None)
 
     def _race(

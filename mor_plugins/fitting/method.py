@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from mor_core import (
     Capabilities,
+    Code,
     ErrorBound,
     Feature,
     FrequencyGrid,
@@ -63,7 +64,8 @@ class FittingMethod(Reducer):
         if fit.exhausted:
             notify(
                 f"The effort limit of {self.effort} steps was reached, and the best model so far "
-                "is returned. Raise the option effort to go on."
+                "is returned. Raise the option effort to go on.",
+                Code.NOT_CONVERGED,
             )
         level = descent.error if level is None else level
         certificate = (bound or self.bound(fit, descent)).certificate

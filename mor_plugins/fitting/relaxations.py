@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from mor_core import (
+    Code,
     ErrorBound,
     InputError,
     NotApplicableError,
@@ -65,7 +66,8 @@ class _PolynomialMethod(FittingMethod, MultiplesReducer):
             notify(
                 f"The level of {self.name} stopped at {program.level:.4g}, and its optimum may be "
                 f"as low as {min(program.estimate, program.level):.4g}. Another solver may do "
-                "better."
+                "better.",
+                Code.NOT_CONVERGED,
             )
         return program
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from mor_core import FrequencyGrid, Samples, StateSpace, Task, notify
+from mor_core import Code, FrequencyGrid, Samples, StateSpace, Task, notify
 from mor_core.conic import Affine
 from mor_core.kit import (
     WHOLE_AXIS,
@@ -106,7 +106,10 @@ class Target:
         source, objective = task.system, task.objective
         if isinstance(source, Samples):
             if grid is not None:
-                notify("The grid option is not used: samples are fitted at their own frequencies.")
+                notify(
+                    "The grid option is not used: samples are fitted at their own frequencies.",
+                    Code.REQUEST_IGNORED,
+                )
             return Target(source, objective, source.frequencies)
         model, balancing = task.model, balance(task.model)
         least = balancing.value(task.order) if objective.plain else 0.0

@@ -11,6 +11,7 @@ import numpy as np
 
 from mor_core import (
     Capabilities,
+    Code,
     Feature,
     InputError,
     Kind,
@@ -154,11 +155,13 @@ class _ParametricFit(MultiplesReducer):
         if not usable:
             notify(
                 "No point could be left out at these degrees, so nothing is known between the "
-                "samples."
+                "samples.",
+                Code.SAMPLED_ONLY,
             )
         elif validation > OVERFIT * data.error(model, task, transposed) + HARMLESS * data.size:
             notify(
-                "The error at left-out points is far above the training error. Sample more points."
+                "The error at left-out points is far above the training error. Sample more points.",
+                Code.SAMPLED_ONLY,
             )
         if isinstance(terms, Chebyshev):
             scales = zip(samples.parameters, terms.logarithmic)
