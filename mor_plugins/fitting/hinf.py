@@ -30,9 +30,12 @@ LITTLE_GAIN = 1.02
 class HInfinity(FittingMethod):
     """A locally optimal H-infinity fit from several starts: any order, any number of channels.
 
+        minimise ||Wo (G - N D^-1) Wi|| over N and D,    Re D > 0
+
     Each step is a cone program in the orthonormal basis of the current poles. With one input it
-    is Algorithm 2 of Sootla's Hankel-type method; with several, a linear matrix inequality for
-    N D^-1. The result is never worse than the best start that obeys the constraints.
+    is Algorithm 2 of Sootla (2013); with several, a linear matrix inequality for N D^-1. The result
+    is stable, and never worse than the best start that obeys the constraints. The optimum that it
+    finds need not be the global one.
     """
 
     name = "hinf"

@@ -35,7 +35,8 @@ class IterativeHankelType(_FromOneStart):
 
         |(G q - p) psi| <= gamma Re(q~ psi),    Re(q~ psi) > 0,    then psi <- q
 
-    The levels never rise. With several inputs, the matrix inequality of `hinf` takes its place.
+    The model p / q is stable, and its error on the grid never rises; there is no a-priori bound.
+    With several inputs, the matrix inequality of `hinf` takes its place. Sootla (2013).
     """
 
     name = "shmr-iterative"
@@ -50,7 +51,10 @@ class IterativeHankelType(_FromOneStart):
 class Refit(_FromOneStart):
     """Keep a model's poles, and optimise C and D or B and D (Sootla's thesis, Algorithm 2.2).
 
+        minimise ||Wo (G - C (sI - A)^-1 B - D) Wi|| over C and D, or over B and D
+
     The problem is convex, so the result is the best there is with those poles and directions.
+    Sootla (2009).
     """
 
     name = "refit"

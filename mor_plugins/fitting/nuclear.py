@@ -38,10 +38,12 @@ SAME_POLE, ACCURACY = 1e-9, 1e-7
 class NuclearNorm(FittingMethod):
     """Fixed poles, and the least nuclear norm of the residues for a given error.
 
+        minimise sum of ||R||_*,    ||Wo (G - D - sum of |Re p| R / (s - p)) Wi|| <= level
+
     The McMillan degree is the sum of the residues' ranks, and the nuclear norm is the convex
-    envelope of rank (Sandberg and Murray, 2007; Sootla's thesis, section 2.5). Each residue is
-    measured by the peak of its term. Without `level` or a tolerance, the lowest level that gives
-    at most the order is found by bisection.
+    envelope of rank. The model is stable and within 1% of the level on the grid, but need not have
+    the least degree. Without `level` or a tolerance, the lowest level that gives at most the order
+    is found by bisection. Sandberg and Murray (2007); Sootla (2009), section 2.5.
     """
 
     name = "nuclear-norm"

@@ -118,9 +118,12 @@ class _Relaxation(_PolynomialMethod):
 class QuasiConvex(_Relaxation):
     """The quasi-convex relaxation of Sou, Megretski and Daniel, with Sootla's extensions.
 
-    Minimise gamma with |G a - b| <= gamma a over two-sided b and positive a; factor a = q q~; then
-    find the best numerator for q (thesis, Algorithms 3.1 to 3.5). With one channel the optimal
-    gamma is a lower bound. With a matrix denominator it is not.
+        minimise gamma,    |G a - b| <= gamma a,    a = q q~ > 0,    b two-sided
+
+    The model is the best numerator over the stable factor q. With one channel the optimal gamma is
+    a lower bound; with a matrix denominator it is not. Without weights or constraints the error is
+    at most (r + 1) gamma if the level holds at all frequencies, which the grid only estimates.
+    Sou, Megretski and Daniel (2005); Sootla (2009), Algorithms 3.1 to 3.5.
     """
 
     name = "qco"
@@ -130,8 +133,10 @@ class QuasiConvex(_Relaxation):
 class HankelType(_Relaxation):
     """Sootla's semidefinite Hankel-type relaxation (Algorithm 1).
 
-    As `qco`, with |G a - b| <= gamma Re a for an a that need not be symmetric. The poles are the
-    stable zeros of a.
+        minimise gamma,    |G a - b| <= gamma Re a,    Re a > 0,    a and b two-sided
+
+    As `qco`, with the same estimated bound, but a need not be symmetric. The poles are the stable
+    zeros of a. Sootla (2013).
     """
 
     name = "shmr"
@@ -141,9 +146,11 @@ class HankelType(_Relaxation):
 class PositiveRealDenominator(_PolynomialMethod):
     """The positive real denominator method (Sootla's thesis, section 5.3).
 
-    Minimise gamma with |G q - p| <= gamma Re(q / psi) |psi| for a fixed stable psi. This restricts
-    the problem instead of relaxing it, so gamma bounds the error from above. It suits responses
-    whose phase turns slowly.
+        minimise gamma,    |G q - p| <= gamma Re(q / psi) |psi|,    Re(q / psi) > 0
+
+    psi is fixed and stable, so p / q is stable. This restricts the problem instead of relaxing it,
+    so gamma bounds the error on the grid from above, unless constraints call for a refit. It suits
+    responses whose phase turns slowly. Sootla (2009).
     """
 
     name = "prd"

@@ -43,10 +43,13 @@ DIFFERENCE_STEP, SLOWEST = 1e-4, 1e-3
 class ParametricKrylov(Reducer):
     """Moment matching in s and the parameters, by a congruence (Daniel and others, 2004).
 
+        (Er, Ar, Br, Cr) = (V' E V, V' A V, V' B, C V),    V holds (s E - A)^-1 B and derivatives
+
     At an expansion point the basis takes all mixed derivatives of the state up to `moments`. The
     next point is where the reduced model's residual is largest. Matrices that are not affine in the
     parameters are first expanded in a Chebyshev series. Stability is proved for affine matrices if
-    the corners of the box share a Lyapunov function, as when E > 0 and A + A' < 0.
+    the corners of the box share a Lyapunov function, as when E > 0 and A + A' < 0. There is no
+    error bound.
     """
 
     name = "param-krylov"

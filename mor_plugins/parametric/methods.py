@@ -243,8 +243,11 @@ class _WithDominantPart(_ParametricFit):
 class ParametricPrd(_WithDominantPart):
     """A positive real denominator, with all coefficients polynomial in the parameters.
 
-    Algorithms 5.2 and 6.2 of Sootla's thesis. A sum of squares keeps Re(q / psi) positive over the
-    whole box, which proves stability. psi is fixed for the whole solve.
+        minimise gamma,    |G q - p| <= gamma Re(q / psi) |psi| at all samples,    Re(q / psi) > 0
+
+    psi is fixed for the whole solve. A sum of squares keeps Re(q / psi) positive over the whole
+    box, which proves stability. gamma bounds the fitted error at the samples, and nothing bounds it
+    between them. Sootla (2009), Algorithms 5.2 and 6.2.
     """
 
     name = "param-prd"
@@ -275,10 +278,13 @@ class ParametricPrd(_WithDominantPart):
 class ParametricQco(_WithDominantPart):
     """The quasi-convex relaxation with polynomial coefficients, factorised at each value.
 
-    Algorithms 5.1 and 6.1 of Sootla's thesis. An instance takes the stable zeros of a as its poles,
-    and the least-squares numerator for b / a, which keeps it continuous in the parameters. If
+        minimise gamma,    |G a - b| <= gamma a at all samples,    a > 0 over the whole box
+
+    An instance takes the stable zeros of a as its poles, and the least-squares numerator for b / a,
+    which keeps it continuous in the parameters. It is stable, and there is no error bound. If
     passivity is asked for, b / a is made passive and the numerator is constrained on a grid. What
-    violation remains in an instance is removed by a shift or a scaling.
+    violation remains in an instance is removed by a shift or a scaling. Sootla (2009), Algorithms
+    5.1 and 6.1.
     """
 
     name = "param-qco"
@@ -296,8 +302,11 @@ class ParametricQco(_WithDominantPart):
 class ParametricNumerator(_ParametricFit):
     """Fixed poles, with the parameters in the numerator alone (Algorithm 4.2 of Sootla's thesis).
 
-    The relaxation finds one denominator for the whole box, and a convex program the numerator.
-    It suits responses whose resonances move little.
+        |G a - b| <= gamma a with one a = q q~ for the whole box,    then minimise max |G - p / q|
+
+    Both programs hold at all samples, and only b and p depend on the parameters. Every instance is
+    stable, and there is no error bound between the samples. It suits responses whose resonances
+    move little. Sootla (2009).
     """
 
     name = "param-numerator"

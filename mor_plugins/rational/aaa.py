@@ -19,9 +19,12 @@ FASTEST = 1e8
 class Aaa(CommonPoles):
     """AAA: a barycentric fit that adds a support point wherever its error is largest.
 
-    Nakatsukasa, Sete and Trefethen (2018), set-valued for several channels. Support points come in
-    conjugate pairs, so the model is real. Unstable poles are mirrored, and the residues are then
-    fitted to all the samples.
+        Gr = n / d,    n = sum of w G(z) / (s - z),    d = sum of w / (s - z)
+
+    The weights w, of unit norm, minimise the sum of |G d - n|^2 over the other samples. Support
+    points z come in conjugate pairs, so the model is real, and an even degree adds a constant to n
+    and d. Unstable poles are mirrored, and the residues are then fitted to all the samples. There
+    is no error bound. Nakatsukasa, Sete and Trefethen (2018), set-valued for several channels.
     """
 
     name = "aaa"

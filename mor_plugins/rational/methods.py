@@ -41,8 +41,10 @@ class CommonPoles(SampleMethod, MultiplesReducer):
 class VectorFit(CommonPoles):
     """Relaxed vector fitting: a least-squares fit with poles common to all channels.
 
-    Each step solves G d = n in the least-squares sense, with mean Re d = 1, and moves the poles to
-    the zeros of d, mirrored if unstable (Gustavsen and Semlyen, 1999; Gustavsen, 2006).
+        minimise sum of |G d - n|^2 over the samples,    mean Re d = 1,    then poles <- zeros of d
+
+    Unstable zeros are mirrored, so the model is stable. There is no error bound, and the steps need
+    not converge. Gustavsen and Semlyen (1999); the relaxation is by Gustavsen (2006).
     """
 
     name = "vector-fit"
@@ -58,8 +60,13 @@ class VectorFit(CommonPoles):
 class LoewnerMethod(SampleMethod):
     """The Loewner method: a realisation read off the samples by one singular value decomposition.
 
-    Any order, with any number of channels (Mayo and Antoulas, 2007). Unstable poles are mirrored,
-    and C and D are then fitted to all the samples.
+        L = [(G(x) - G(y)) / (x - y)],    M = [(x G(x) - y G(y)) / (x - y)]
+        Gr = W (M - s L)^-1 V
+
+    x and y run over two halves of the samples, whose values V and W hold, and the pencil is cut to
+    its leading singular vectors. Any order, with any number of channels. Unstable poles are
+    mirrored, and C and D are then fitted to all the samples. There is no error bound. Mayo and
+    Antoulas (2007).
     """
 
     name = "loewner"

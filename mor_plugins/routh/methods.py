@@ -52,9 +52,12 @@ class _RouthMethod(MultiplesReducer):
 class Routh(_RouthMethod):
     """The plain Routh approximant: numerator and denominator cut at the same row of the table.
 
+        P(i-1) = P(i) - q s Q(i-1),    Q(i-1) the row of degree i - 1,    q a Routh quotient
+
     The denominator P(r) is stable, and 1 / P(r) keeps the first r energies of 1 / P(n). The
     numerator is expanded in the rows of the table, and the rows of degree below r are kept, with
-    the constant one set to keep the DC gain. So 1 / P(n) becomes 1 / P(r).
+    the constant one set to keep the DC gain. So 1 / P(n) becomes 1 / P(r). There is no error bound.
+    After Hutton and Friedland (1975), without their reciprocal transformation.
     """
 
     name = "routh"
@@ -76,8 +79,10 @@ class Routh(_RouthMethod):
 class RouthL2(_RouthMethod):
     """The Routh denominator with the numerator of least L2 error (Algorithm A).
 
-    The model interpolates G at the mirror images of its poles, to full multiplicity where those
-    repeat.
+        minimise ||G - N / P(r)||_2 over N,    so Gr(-p) = G(-p) at the roots p of P(r)
+
+    Repeated roots are matched to full multiplicity. The model is stable, and the best in L2 with
+    these poles; there is no a-priori bound. Krajewski and Viaro (2018).
     """
 
     name = "routh-l2"
@@ -90,8 +95,10 @@ class RouthL2(_RouthMethod):
 class RouthL2Step(_RouthMethod):
     """`routh-l2` on the transient of the step response, with the DC gain kept (Algorithm B).
 
-    With K = G(0) and T the approximation of (G - K) / s by one state less, the model is
-    s T + K + x s / (s - q), where x keeps the feedthrough and q is an auxiliary pole.
+        Gr = s T + K + x s / (s - q),    K = G(0),    T = routh-l2 of (G - K) / s, one degree lower
+
+    x keeps the feedthrough and q < 0 is an auxiliary pole. The model is stable and has the exact DC
+    gain; there is no error bound. Krajewski and Viaro (2018).
     """
 
     name = "routh-l2-step"
