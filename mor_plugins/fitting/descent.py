@@ -25,7 +25,7 @@ from mor_plugins.fitting.target import Rows
 TOLERANCE = 2e-4
 """The iteration ends when a step promises a smaller relative gain than this."""
 CUT_ROUNDS, FEASIBILITY_ROUNDS = 3, 30
-"""Most solves of one program, from a model that meets the constraints and from one that does not."""
+"""Most solves of one program, from a feasible model and from one that breaks a constraint."""
 MISSES = 4
 """The iteration also ends after this many steps in a row that gain next to nothing."""
 OPTIMISM = 5

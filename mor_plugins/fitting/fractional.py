@@ -123,7 +123,7 @@ class Fractional(Builder):
         program.minimise(t + TIE_BREAK * _reach(program, index, U, share) if drifts else t)
         for point, value in self._pinned:
             u = functions(basis, np.array([point]), form.two_sided).real.T
-            program.add(Cone.zero(-1 * evaluated(u, value)[1]))
+            program.add(Cone.zero(-evaluated(u, value)[1]))
 
         present = centre.A[:, : k + 1].reshape(size, -1) - MARGIN * np.kron(weighting, np.eye(size))
         lowest = float(
@@ -193,7 +193,7 @@ def _reach(program: Program, index: Array, U: Array, share: float) -> Affine:
     change = np.diag(share * typical / len(index)) @ Affine.unknown(index[used][:, None])
     reach = program.scalars()
     program.add(Cone.norm_at_most(change, reach))
-    program.add(Cone.positive(-1 * reach + REACH))
+    program.add(Cone.positive(REACH - reach))
     return reach
 
 

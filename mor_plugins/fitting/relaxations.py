@@ -109,7 +109,7 @@ class _Relaxation(_PolynomialMethod):
             return poles
         if not isinstance(fit.original.system, Samples):
             model = balance(fit.original.model).stable_truncation(degree)
-            poles = np.r_[model.poles, starts.spread(fit, degree - model.states, HEAVY)]
+            poles = np.append(model.poles, starts.spread(fit, degree - model.states, HEAVY))
             if fit.task.objective.plain:
                 return poles
         return vector_fit(poles, fit.target.dense, starts.RELOCATIONS).poles

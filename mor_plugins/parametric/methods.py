@@ -52,7 +52,7 @@ _CAPABILITIES = Capabilities(
 )
 NUMERATOR_FREQUENCIES = 400
 OVERFIT, HARMLESS = 20.0, 1e-2
-"""Overfitting: left-out points err by this times the training error, plus that share of the data."""
+"""Left-out points may err by this times the training error, plus that share of the data."""
 RANK_TOLERANCE = 1e-8
 GOOD_ENOUGH = 7e-3
 """With this relative error at unseen points, no other basis is tried."""
