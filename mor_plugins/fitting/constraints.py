@@ -20,7 +20,7 @@ from mor_core.kit import (
     violations,
 )
 from mor_core.positivity import Cuts, PositiveFunction
-from mor_plugins.fitting.target import Target
+from mor_plugins.fitting.target import HIGH_PEAK, Target
 
 STABILITY_MARGIN = 0.05
 """Cuts keep the real part of D above this, where the current model has 1."""
@@ -106,7 +106,8 @@ class Constraints:
             grid = pole_aware(model.poles)
             curve = Curve(grid, gains(model.response(grid)))
             if curve.peak.value > self.limit:
-                self._loud = _recent(self._loud, curve.frequencies[curve.maxima(0.5, 8)], model)
+                loudest = curve.frequencies[curve.maxima(HIGH_PEAK, most=8)]
+                self._loud = _recent(self._loud, loudest, model)
                 return None
         return self._made_passive(model) if self.task.passivity else model
 

@@ -24,6 +24,8 @@ FASTEST = 1e6
 """A pole this many times the top frequency counts as infinite."""
 LIGHT, MODERATE, HEAVY = 0.01, 0.3, 0.7
 """Damping ratios for poles that are spread over a band."""
+NARROW, NARROW_RESONANT, RESONANT = 100, 2000, 0.1
+"""Up to this ratio of a band's ends the spread is linear; further for damping below RESONANT."""
 RIDGES = np.logspace(-10, 0, 21)
 """The penalties that are tried in turn, relative to the weights."""
 LEAST_WEIGHT = 1e-2
@@ -32,7 +34,7 @@ LEAST_WEIGHT = 1e-2
 
 def spread_poles(low: float, high: float, count: int, damping: float) -> Array:
     """Conjugate pairs across a band, with one real pole if the count is odd."""
-    linear = high < 100 * low or (damping < 0.1 and high < 2000 * low)
+    linear = high < (NARROW_RESONANT if damping < RESONANT else NARROW) * low
     edges = (np.linspace if linear else np.geomspace)(low, high, 2 * (count // 2) + 1)
     pairs = edges[1::2] * complex(-damping, np.sqrt(1 - damping**2))
     return np.concatenate([pairs, pairs.conj(), np.full(count % 2, -np.sqrt(low * high))])

@@ -37,6 +37,8 @@ MANY_STATES = 300
 HIGHER_ORDER_STEPS = 5
 GAIN_ROOM = 0.7
 """Starts keep to this share of the gain limit."""
+LEAST_SPAN, CLUSTERED = 1.01, 1.5
+"""The ends of a band differ by the first factor. Poles within the second do not show a band."""
 LADDER = 1.4
 """Loewner pencils have sizes that are powers of this, so that a search over orders reuses them."""
 
@@ -206,9 +208,9 @@ def _frequency_range(fit: Fit) -> tuple[float, float]:
     source = fit.target.source
     if isinstance(source, Samples):
         low, high = source.span
-        return min(low, high / 1.01), high
+        return min(low, high / LEAST_SPAN), high
     low, high = dynamic_range(source.poles, fit.target.span)
     sizes = np.abs(source.poles).clip(low, high) if source.states else np.ones(1)
-    if sizes.max() < 1.5 * sizes.min():
+    if sizes.max() < CLUSTERED * sizes.min():
         return low, high
     return float(sizes.min()), float(sizes.max())

@@ -35,6 +35,8 @@ ROUNDING, NEGLIGIBLE = 1e-13, 1e3
 """The noise relative to the response, and the least error worth a fit relative to the noise."""
 BINDING = 1e-3
 """A row holds a program back if its duals are above this share of the largest."""
+HIGH_PEAK, REFINED_PEAK, PEAK_ACCURACY = 0.5, 0.7, 1e-3
+"""Peaks above the first share of the largest are active, and above the second located closely."""
 WORTH_TRUNCATING = 0.8
 """The truncation stands in for the system only if it has less than this share of the states."""
 _OFFSETS = np.array([-1.5, -0.5, 0.0, 0.5, 1.5])
@@ -153,7 +155,7 @@ class Target:
         peaks = self.peaks(curve, basis)
         return self.rows(np.concatenate([self._spread, nodes, remembered, peaks]))
 
-    def peaks(self, curve: Curve, basis: RationalBasis, share: float = 0.5) -> Array:
+    def peaks(self, curve: Curve, basis: RationalBasis, share: float = HIGH_PEAK) -> Array:
         return np.asarray(curve.frequencies[curve.maxima(share, 4 * basis.states + 20)])
 
     def curve(self, misfit: Callable[[Rows], Array], poles: Array) -> Curve:
@@ -168,7 +170,7 @@ class Target:
 
         more = np.clip(np.r_[resonances(poles, _OFFSETS), np.abs(poles)], *self.span)
         curve = Curve(w, values).merged(more, at(more)) if len(more) else Curve(w, values)
-        return curve.refined(at, share=0.7, rounds=2, tolerance=1e-3, most=200)
+        return curve.refined(at, share=REFINED_PEAK, rounds=2, tolerance=PEAK_ACCURACY, most=200)
 
     def errors(self, model: StateSpace) -> Curve:
         return self.curve(lambda rows: rows.errors(model.response(rows.frequencies)), model.poles)
