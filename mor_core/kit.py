@@ -16,7 +16,7 @@ from mor_core.analysis import (
     violations,
 )
 from mor_core.analysis.passivity import has_circuit_form, made_passive
-from mor_core.base.arrays import EPS, TINY, Array, Matrix, dense, finite_array, is_sparse
+from mor_core.base.arrays import EPS, TINY, Array, Matrix, dense, finite_array
 from mor_core.base.bands import radians_per_second
 from mor_core.base.notices import collect_notices
 from mor_core.base.options import parse, unknown
@@ -24,7 +24,7 @@ from mor_core.certificates.dual import Certificate, spectrum
 from mor_core.frequency.frame import natural_scale
 from mor_core.frequency.grids import GridRequest, dynamic_range, pole_aware, resonances, within
 from mor_core.frequency.objective import WHOLE_AXIS, Objective
-from mor_core.io.format import MAX_BINARY_BYTES, MAX_PORTS, MAX_TEXT_BYTES, check_declared
+from mor_core.io.format import MAX_PORTS, MAX_TEXT_BYTES, check_declared
 from mor_core.linalg import (
     adjoint,
     compress,
@@ -38,11 +38,9 @@ from mor_core.linalg import (
     real_columns,
     real_schur,
     reorder_schur,
-    reverse,
     schur_eigenvalues,
     triangular_sylvester,
 )
-from mor_core.linalg.equations import EquationKind
 from mor_core.linalg.pencil import SingularShiftError
 from mor_core.linalg.schur import state_scaling
 from mor_core.linalg.sparse import Factorisation, Ordering
@@ -58,76 +56,26 @@ from mor_core.systems.convert import scattering_samples
 from mor_core.systems.state_space import polynomial_system
 
 __all__ = [
-    "EPS",
-    "MAX_BINARY_BYTES",
-    "MAX_PORTS",
-    "MAX_TEXT_BYTES",
-    "TINY",
-    "WHOLE_AXIS",
-    "Array",
-    "Balancing",
-    "Certificate",
-    "Chebyshev",
-    "Coefficients",
-    "Curve",
-    "DominantPart",
-    "EquationKind",
-    "Factorisation",
-    "GridRequest",
-    "Interpolant",
-    "Loewner",
-    "Matrix",
-    "Monomials",
-    "MultiplesReducer",
-    "Objective",
-    "Ordering",
-    "ParametricTask",
-    "Passivity",
-    "RationalBasis",
-    "RationalModel",
-    "SingularShiftError",
-    "Terms",
-    "adjoint",
-    "axis_points",
-    "balance",
-    "check_declared",
-    "collect_notices",
-    "compress",
+    # Arrays and dense kernels
+    "Array", "Matrix", "EPS", "TINY", "dense", "finite_array", "adjoint", "norm", "gains",
+    "compress", "extend_basis", "psd_factor", "real_columns", "real_schur", "reorder_schur",
+    "diagonal_blocks", "schur_eigenvalues", "state_scaling", "hammarling", "triangular_sylvester",
     "crossing_frequencies",
-    "dense",
-    "diagonal_blocks",
-    "dynamic_range",
-    "extend_basis",
-    "finite_array",
-    "gains",
-    "hammarling",
-    "has_circuit_form",
-    "in_threads",
-    "is_sparse",
-    "made_passive",
-    "natural_scale",
-    "norm",
-    "parse",
-    "pole_aware",
-    "polynomial_system",
-    "psd_factor",
-    "radians_per_second",
-    "real_columns",
-    "real_schur",
-    "reorder_schur",
-    "require_memory",
-    "resonances",
-    "reverse",
+    # Sparse factorisations and resources
+    "Factorisation", "Ordering", "SingularShiftError", "in_threads", "require_memory",
+    # Systems
+    "Balancing", "balance", "schur_form", "separate", "stability_margins", "polynomial_system",
+    "Passivity", "violations", "violation_curve", "made_passive", "has_circuit_form",
+    # The frequency axis
+    "Objective", "WHOLE_AXIS", "Curve", "GridRequest", "axis_points", "dynamic_range",
+    "natural_scale", "pole_aware", "resonances", "within",
+    # Fitting
+    "RationalBasis", "Interpolant", "Loewner", "Certificate", "spectrum", "MultiplesReducer",
+    "collect_notices",
+    # Parametric models
+    "ParametricTask", "Terms", "Chebyshev", "Monomials", "Coefficients", "DominantPart",
+    "RationalModel",
+    # File formats
+    "MAX_PORTS", "MAX_TEXT_BYTES", "check_declared", "parse", "unknown", "radians_per_second",
     "scattering_samples",
-    "schur_eigenvalues",
-    "schur_form",
-    "separate",
-    "spectrum",
-    "stability_margins",
-    "state_scaling",
-    "triangular_sylvester",
-    "unknown",
-    "violation_curve",
-    "violations",
-    "within",
-]
+]  # fmt: skip

@@ -8,14 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mor_core.base.options import parse, unknown
-from mor_core.examples.models import (
-    chain,
-    convection_diffusion,
-    fom,
-    fractionator,
-    himat,
-    ladder,
-)
+from mor_core.examples.models import chain, convection_diffusion, fom, fractionator, himat, ladder
 from mor_core.examples.parametric import damped_modes, inductor, varying_mass
 from mor_core.systems import System
 

@@ -11,12 +11,7 @@ from mor_core.linalg.dense import (
 )
 from mor_core.linalg.hamiltonian import crossing_frequencies
 from mor_core.linalg.resolvent import Resolvent
-from mor_core.linalg.schur import (
-    diagonal_blocks,
-    real_schur,
-    reorder_schur,
-    schur_eigenvalues,
-)
+from mor_core.linalg.schur import diagonal_blocks, real_schur, reorder_schur, schur_eigenvalues
 from mor_core.linalg.triangular import hammarling, reverse, triangular_sylvester
 
 __all__ = [

@@ -7,13 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mor_core.analysis import (
-    check_passivity,
-    decompose,
-    h2_norm,
-    hankel_singular_values,
-    peak_gain,
-)
+from mor_core.analysis import check_passivity, decompose, h2_norm, hankel_singular_values, peak_gain
 from mor_core.analysis.passivity import natural_passivity
 from mor_core.base.arrays import Array
 from mor_core.base.errors import ConvergenceError
