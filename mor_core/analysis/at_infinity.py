@@ -1,7 +1,5 @@
 """The polynomial part of a large descriptor model, from samples beyond its fastest pole."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator
 from typing import NamedTuple

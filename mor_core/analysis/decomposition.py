@@ -1,7 +1,5 @@
 """Splitting a system into its stable, unstable and polynomial parts."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg
 

@@ -1,7 +1,5 @@
 """Gramian factors, Hankel singular values, and the one projection that all balancing shares."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg
 

@@ -1,7 +1,5 @@
 """The stable, unstable and polynomial parts of a large sparse model."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg
 

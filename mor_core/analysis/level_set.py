@@ -5,8 +5,6 @@ eigenvalues of a Hamiltonian matrix (Boyd and Balakrishnan; Bruinsma and Steinbu
 eigenvalues only propose frequencies: every value is taken from the models themselves.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from mor_core.analysis.decomposition import decompose, schur_form

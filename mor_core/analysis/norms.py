@@ -1,7 +1,5 @@
 """The H-infinity and H2 norms."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

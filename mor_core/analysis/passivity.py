@@ -1,7 +1,5 @@
 """An exact passivity test that names the bands where passivity fails."""
 
-from __future__ import annotations
-
 import dataclasses
 from typing import Literal, TypeAlias
 

@@ -1,7 +1,5 @@
 """Controllability and observability."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mor_core.analysis.decomposition import ROUNDING

@@ -1,7 +1,5 @@
 """Series expansions and time responses."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike

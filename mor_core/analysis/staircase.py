@@ -1,7 +1,5 @@
 """Controllable and observable subspaces, by the orthogonal staircase."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mor_core.base.arrays import Array

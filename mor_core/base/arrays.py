@@ -1,7 +1,5 @@
 """Array types, and the checks that every matrix passes on its way in."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, TypeAlias
 

@@ -1,7 +1,5 @@
 """Frequency units and bands."""
 
-from __future__ import annotations
-
 import math
 import re
 from typing import Any

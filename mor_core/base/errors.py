@@ -1,7 +1,5 @@
 """The package's exceptions. Every message gives the value, the cause and the remedy."""
 
-from __future__ import annotations
-
 from typing import Any
 
 

@@ -1,7 +1,5 @@
 """What the user is told beside a result. Code acts on a notice's `code`, never on its text."""
 
-from __future__ import annotations
-
 import contextlib
 import contextvars
 import enum

@@ -1,7 +1,5 @@
 """The base of every plugin: a frozen object whose typed fields are its options."""
 
-from __future__ import annotations
-
 import dataclasses
 import difflib
 import functools

@@ -5,8 +5,6 @@ a function of frequency, which the Hamiltonian test can show to be positive ever
 is not, the box is halved, and the coefficients close in on the polynomial.
 """
 
-from __future__ import annotations
-
 import functools
 import math
 

@@ -10,8 +10,6 @@ Checking this takes two QR factorisations and no solver. It is never weaker than
 symmetric relaxation: that one's multipliers y give mu = |y|, by the Cauchy-Schwarz inequality.
 """
 
-from __future__ import annotations
-
 import dataclasses
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The `mor` command. It imports no numerical library until a subcommand runs."""
 
-from __future__ import annotations
-
 import click
 
 from mor_core.base import __version__

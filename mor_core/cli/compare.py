@@ -1,7 +1,5 @@
 """`mor compare`."""
 
-from __future__ import annotations
-
 import dataclasses
 import os
 from typing import Any

@@ -1,7 +1,5 @@
 """`mor evaluate`."""
 
-from __future__ import annotations
-
 import click
 
 from mor_core.cli.flags import json_flag, write_flag

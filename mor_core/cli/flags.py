@@ -1,7 +1,5 @@
 """The flags that several subcommands share."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 

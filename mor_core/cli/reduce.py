@@ -1,7 +1,5 @@
 """`mor reduce`."""
 
-from __future__ import annotations
-
 import itertools
 import os
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Rewriting a program into the plainer forms that back ends take, and lifting solutions back."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Callable
 from typing import NamedTuple

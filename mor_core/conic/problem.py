@@ -1,7 +1,5 @@
 """A cone program, its solution, and the builder that methods write programs with."""
 
-from __future__ import annotations
-
 import dataclasses
 import enum
 from collections.abc import Hashable, Sequence

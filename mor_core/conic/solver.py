@@ -1,7 +1,5 @@
 """The interface of conic solvers."""
 
-from __future__ import annotations
-
 import dataclasses
 from abc import ABC, abstractmethod
 from typing import ClassVar

@@ -1,7 +1,5 @@
 """Models that the package generates from formulas, loaded as `example:NAME`."""
 
-from __future__ import annotations
-
 import inspect
 import typing
 from collections.abc import Callable

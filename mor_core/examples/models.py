@@ -1,7 +1,5 @@
 """Example models without parameters."""
 
-from __future__ import annotations
-
 import functools
 import operator
 from typing import Any

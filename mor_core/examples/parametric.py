@@ -1,7 +1,5 @@
 """Example models with parameters."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg
 

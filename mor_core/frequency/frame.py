@@ -1,7 +1,5 @@
 """Changes of the frequency variable: the bilinear map, and a change of time unit."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 

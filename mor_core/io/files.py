@@ -1,7 +1,5 @@
 """`load` and `save`: choosing the format, and failing cleanly."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import tempfile

@@ -1,7 +1,5 @@
 """The interface of file formats, and the limits that all readers keep."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Separating the finite eigenvalues of a dense pencil sE - A from the infinite ones."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

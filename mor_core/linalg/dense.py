@@ -1,7 +1,5 @@
 """Small helpers for dense matrices and batches of them."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg
 

@@ -1,7 +1,5 @@
 """Lyapunov, Sylvester and Riccati equations as data, and the interface of their solvers."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, TypeAlias

@@ -1,7 +1,5 @@
 """Where a Hermitian rational function can change its inertia on the imaginary axis."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg
 

@@ -1,7 +1,5 @@
 """The pencil sE - A, with the factorisations that everything built on it shares."""
 
-from __future__ import annotations
-
 import functools
 import threading
 from collections.abc import Iterable

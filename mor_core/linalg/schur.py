@@ -1,7 +1,5 @@
 """The real Schur form, and the diagonal scaling that should come before it."""
 
-from __future__ import annotations
-
 import itertools
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The interface to sparse factorisations."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple, Protocol
 

@@ -4,8 +4,6 @@ LAPACK's `trsyl` works entry by entry. Halving the matrices down to small blocks
 the work into matrix products.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

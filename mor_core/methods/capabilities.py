@@ -1,7 +1,5 @@
 """What a method declares. The pipeline and the test kit act on this alone."""
 
-from __future__ import annotations
-
 import dataclasses
 import enum
 

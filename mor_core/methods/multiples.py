@@ -1,7 +1,5 @@
 """The base of methods that cannot produce every order."""
 
-from __future__ import annotations
-
 from typing import ClassVar
 
 from mor_core.methods.reducer import Reducer

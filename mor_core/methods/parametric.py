@@ -1,7 +1,5 @@
 """What a parametric method is given."""
 
-from __future__ import annotations
-
 import dataclasses
 
 from mor_core.base.arrays import Array

@@ -1,7 +1,5 @@
 """The interface of reduction methods: the base class, and what a method returns."""
 
-from __future__ import annotations
-
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Mapping

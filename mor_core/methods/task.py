@@ -1,7 +1,5 @@
 """What a method is given."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Callable
 from typing import Any, Self

@@ -1,7 +1,5 @@
 """Fitted parametric models: fractions whose coefficients are expanded in the parameters."""
 
-from __future__ import annotations
-
 import dataclasses
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Whether a method can take a request, judged from what it declares."""
 
-from __future__ import annotations
-
 from mor_core.base.errors import NotApplicableError
 from mor_core.methods.capabilities import Capabilities, Feature, Kind
 from mor_core.methods.reducer import Reducer

@@ -1,7 +1,5 @@
 """One method at one order: prepare, reduce, restore, verify."""
 
-from __future__ import annotations
-
 import dataclasses
 from typing import Any
 

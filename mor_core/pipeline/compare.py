@@ -1,7 +1,5 @@
 """Every applicable method at one order, side by side."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 import time

@@ -1,7 +1,5 @@
 """Closed loops, and reducing a controller with its loop in mind."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The facts that help to choose an order and a method."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

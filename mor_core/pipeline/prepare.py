@@ -1,7 +1,5 @@
 """Choosing the steps before a method runs, and undoing them afterwards."""
 
-from __future__ import annotations
-
 import dataclasses
 from typing import NamedTuple
 

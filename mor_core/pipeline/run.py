@@ -1,7 +1,5 @@
 """`reduce`: from any input to a verified result."""
 
-from __future__ import annotations
-
 import math
 import os
 import time

@@ -1,7 +1,5 @@
 """Finding the smallest order that meets a tolerance."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

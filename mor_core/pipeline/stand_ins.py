@@ -1,7 +1,5 @@
 """The steps that give a method samples, or a smaller model, in place of the system."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mor_core.base.errors import InputError, NotApplicableError

@@ -1,7 +1,5 @@
 """The invertible steps. Each returns the new task, and what turns a result for it back."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import replace

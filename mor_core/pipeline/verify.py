@@ -1,7 +1,5 @@
 """Filling in a result's measured fields, and holding the model to what was asked for."""
 
-from __future__ import annotations
-
 from mor_core.analysis import check_passivity, decompose
 from mor_core.analysis.passivity import is_passive, natural_passivity
 from mor_core.base.errors import UnmetError

@@ -1,7 +1,5 @@
 """The weights of a request as systems, from whatever the user gave."""
 
-from __future__ import annotations
-
 import inspect
 from typing import Any
 

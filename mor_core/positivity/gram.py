@@ -4,8 +4,6 @@ The function and the sum of squares are matched at interpolation nodes, in the o
 A parameter is cos(angle), so its Chebyshev polynomials are trigonometric in that angle.
 """
 
-from __future__ import annotations
-
 import functools
 import math
 from typing import ClassVar

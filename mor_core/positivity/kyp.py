@@ -1,7 +1,5 @@
 """Positivity by the Kalman-Yakubovich-Popov lemma."""
 
-from __future__ import annotations
-
 from typing import ClassVar
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Adaptive sampling of a costly response, until an interpolant predicts new samples."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

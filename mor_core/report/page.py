@@ -1,7 +1,5 @@
 """The self-contained HTML report, and a result's view in a notebook."""
 
-from __future__ import annotations
-
 import base64
 import dataclasses
 import io

@@ -1,7 +1,5 @@
 """What code can reach from anywhere: plugins, progress, and the settings that it asks for."""
 
-from __future__ import annotations
-
 import contextlib
 import contextvars
 import dataclasses

@@ -1,7 +1,5 @@
 """The hooks of a plugin package. Each returns classes; the work is ordinary method calls."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import pluggy

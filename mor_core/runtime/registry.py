@@ -1,7 +1,5 @@
 """Finds plugins, through entry points or by hand, and hands them out by name."""
 
-from __future__ import annotations
-
 import functools
 import logging
 from collections.abc import Callable, Mapping

@@ -1,7 +1,5 @@
 """Memory and threads."""
 
-from __future__ import annotations
-
 import contextlib
 import contextvars
 import functools

@@ -4,8 +4,6 @@ The file is JSON lines: a header with the format version and the model's fingerp
 for each sample. A last line that was cut short is ignored.
 """
 
-from __future__ import annotations
-
 import json
 import os
 from pathlib import Path

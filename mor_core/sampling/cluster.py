@@ -3,8 +3,6 @@
 The system travels to each worker once; tasks carry a point out and a small matrix back.
 """
 
-from __future__ import annotations
-
 import contextlib
 import os
 import uuid

@@ -1,7 +1,5 @@
 """Sampling a costly system: remembered, in threads or on an executor, and resumable."""
 
-from __future__ import annotations
-
 import contextlib
 from typing import Any
 

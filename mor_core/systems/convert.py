@@ -1,7 +1,5 @@
 """Conversion from and to python-control, scipy.signal, pyMOR and scikit-rf."""
 
-from __future__ import annotations
-
 import importlib
 from collections.abc import Callable
 from typing import Any

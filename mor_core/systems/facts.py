@@ -1,7 +1,5 @@
 """The costly facts that a system remembers, and when it forgets them."""
 
-from __future__ import annotations
-
 import dataclasses
 import weakref
 from collections.abc import Callable, Hashable

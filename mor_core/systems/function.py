@@ -1,7 +1,5 @@
 """A transfer function given as Python code."""
 
-from __future__ import annotations
-
 import copy
 import functools
 from collections.abc import Callable, Iterable

@@ -1,7 +1,5 @@
 """Transfer functions given by their coefficients."""
 
-from __future__ import annotations
-
 import functools
 import numbers
 import operator

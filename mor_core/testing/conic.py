@@ -1,7 +1,5 @@
 """Checks of a conic solver on programs with known answers."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 
 import numpy as np

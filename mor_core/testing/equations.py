@@ -1,7 +1,5 @@
 """Checks of equation solvers and sparse solvers, on the residual."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

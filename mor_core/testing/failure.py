@@ -1,7 +1,5 @@
 """How a check fails."""
 
-from __future__ import annotations
-
 from mor_core.base.options import Plugin
 
 

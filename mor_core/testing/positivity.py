@@ -1,7 +1,5 @@
 """A check of a positivity constraint against the least eigenvalue on a dense grid."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mor_core.base.errors import NotApplicableError

@@ -1,7 +1,5 @@
 """Checks of a reduction method against what it declares, by plain linear algebra."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterator
 from typing import Any

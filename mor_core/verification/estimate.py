@@ -4,8 +4,6 @@ A cheap guide finds the peaks of the error, and true samples there give the figu
 balanced realisation from low-rank Gramians where those exist, and else an adaptive interpolant.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from functools import cached_property

@@ -1,7 +1,5 @@
 """What every gauge takes and gives."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property

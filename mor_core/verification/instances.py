@@ -1,7 +1,5 @@
 """Samples of a parametric system, for fitting it and for checking the fit."""
 
-from __future__ import annotations
-
 import functools
 import math
 

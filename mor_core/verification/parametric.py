@@ -1,7 +1,5 @@
 """Measuring a parametric model: on the samples that it was fitted to, and at unseen values."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """Measuring a model against samples."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np

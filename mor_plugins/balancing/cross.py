@@ -1,7 +1,5 @@
 """Truncation by the cross Gramian."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg
 

@@ -1,7 +1,5 @@
 """Closed-loop balancing, which takes unstable systems whole."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mor_core import (

@@ -1,7 +1,5 @@
 """Balancing by the controllability and observability Gramians."""
 
-from __future__ import annotations
-
 from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, Step, Task
 from mor_core.kit import balance
 from mor_plugins.balancing.projection import bound, residualised, truncation, with_bases

@@ -1,7 +1,5 @@
 """Balancing that keeps passivity."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mor_core import (

@@ -1,7 +1,5 @@
 """What all balancing methods share beyond the core's square-root projection."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mor_core import Code, ErrorBound, Pencil, Reduction, Riccati, StateSpace, Task, notify

@@ -1,7 +1,5 @@
 """Balancing for a small relative error."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mor_core import (

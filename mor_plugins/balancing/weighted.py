@@ -1,7 +1,5 @@
 """Balancing that favours some frequencies."""
 
-from __future__ import annotations
-
 import warnings
 from typing import Literal
 

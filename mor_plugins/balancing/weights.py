@@ -1,7 +1,5 @@
 """Weights of the same magnitude with their poles and zeros where a method needs them."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mor_core import NotApplicableError, Pencil, Riccati, StateSpace, Task, decompose

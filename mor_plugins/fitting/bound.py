@@ -1,7 +1,5 @@
 """The search for a dual certificate, by Lawson's iteration on its multipliers."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

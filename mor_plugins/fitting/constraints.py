@@ -1,7 +1,5 @@
 """What a fitted model N D^-1 must obey, as cones about the current model and as exact checks."""
 
-from __future__ import annotations
-
 import dataclasses
 
 import numpy as np

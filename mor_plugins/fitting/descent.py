@@ -9,8 +9,6 @@ a few active frequencies, and Re D > 0 everywhere keeps the model stable. The cu
 feasible, and a step is taken only if the error on the dense grid falls.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -4,8 +4,6 @@ It replaces bisection: minimise the slack t at a trial level, with each row weig
 Re A, and take Newton's step towards the level where t = 0.
 """
 
-from __future__ import annotations
-
 import dataclasses
 import enum
 from abc import ABC, abstractmethod

@@ -1,7 +1,5 @@
 """What all iterations on one task share: the target, its orientation, and the effort left."""
 
-from __future__ import annotations
-
 from mor_core import FrequencyGrid, StateSpace, Task
 from mor_core.kit import Curve
 from mor_plugins.fitting.target import Target

@@ -5,8 +5,6 @@ orthonormal basis: one-sided (1, Phi) for a positive real denominator, two-sided
 the relaxations.
 """
 
-from __future__ import annotations
-
 import dataclasses
 from typing import NamedTuple
 

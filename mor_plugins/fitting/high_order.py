@@ -5,8 +5,6 @@ poles: a least-squares numerator on all the samples gives the false ones no weig
 pencils at the peaks of the error add the missing ones, and balancing then drops what is not needed.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Methods that are one iteration from one start."""
 
-from __future__ import annotations
-
 from typing import Literal
 
 from mor_core import NotApplicableError, Reduction, Samples, System, Task, decompose, option

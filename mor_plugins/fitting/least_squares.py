@@ -4,8 +4,6 @@ Pole relocation is the Sanathanan-Koerner iteration in the orthonormal basis, wi
 normalisation of Gustavsen (2006). With one input it is vector fitting.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg
 

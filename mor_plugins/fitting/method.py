@@ -1,7 +1,5 @@
 """The options and the last steps that all fitting methods share."""
 
-from __future__ import annotations
-
 from mor_core import (
     Capabilities,
     Code,

@@ -1,7 +1,5 @@
 """The cones of ||W (G A - B)|| <= gamma Re A, shared by programs with and without parameters."""
 
-from __future__ import annotations
-
 import dataclasses
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Methods that solve one quasi-convex program for the denominator."""
 
-from __future__ import annotations
-
 from typing import ClassVar, Literal
 
 import numpy as np

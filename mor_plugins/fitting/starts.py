@@ -1,7 +1,5 @@
 """Models to start from. The iteration is local, so these decide where it ends."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Finding the block of numbers in a text table, whatever stands around it."""
 
-from __future__ import annotations
-
 import csv
 import dataclasses
 import re

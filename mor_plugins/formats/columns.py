@@ -1,7 +1,5 @@
 """What the name of a table's column says about its meaning and its unit."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """MATLAB files, versions 4 to 7.3."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path

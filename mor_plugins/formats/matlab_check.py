@@ -3,8 +3,6 @@
 SciPy's reader trusts the type codes and sizes in a file, so a damaged one can crash the process.
 """
 
-from __future__ import annotations
-
 import math
 import struct
 import zlib

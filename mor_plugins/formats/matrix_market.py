@@ -1,7 +1,5 @@
 """Sets of Matrix Market files."""
 
-from __future__ import annotations
-
 import codecs
 import io
 import re

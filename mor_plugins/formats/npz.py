@@ -1,7 +1,5 @@
 """NumPy archives. Nothing is ever unpickled."""
 
-from __future__ import annotations
-
 import zipfile
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """What the formats that hold a frequency response have in common."""
 
-from __future__ import annotations
-
 from typing import Literal
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A model as a SPICE subcircuit."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from pathlib import Path
 

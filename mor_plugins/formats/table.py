@@ -1,7 +1,5 @@
 """Frequency responses in CSV, TSV and instrument exports."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 from typing import Literal

@@ -1,7 +1,5 @@
 """Decoding text files, and keeping names plain."""
 
-from __future__ import annotations
-
 import codecs
 import re
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Touchstone files, versions 1 and 2."""
 
-from __future__ import annotations
-
 import io
 import re
 from pathlib import Path

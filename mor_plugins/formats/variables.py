@@ -1,7 +1,5 @@
 """Systems as named arrays: what .mat, .npz and Matrix Market files have in common."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """Glover's all-pass dilation (1984), and the method built on it."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, StateSpace, Task

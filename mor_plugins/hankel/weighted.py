@@ -1,7 +1,5 @@
 """Frequency-weighted Hankel-norm approximation."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, StateSpace, Sylvester, Task

@@ -1,7 +1,5 @@
 """The iterative rational Krylov algorithm."""
 
-from __future__ import annotations
-
 import dataclasses
 from typing import Literal
 

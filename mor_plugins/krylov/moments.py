@@ -1,7 +1,5 @@
 """Methods that match moments at given points."""
 
-from __future__ import annotations
-
 from typing import Literal
 
 import numpy as np

@@ -4,8 +4,6 @@ At a point s, with K = sE - A, the space is that of K^-1 E on K^-1 B. At infinit
 E^-1 A on E^-1 B.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The subspace-accelerated dominant pole algorithm."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

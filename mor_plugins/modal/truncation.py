@@ -1,7 +1,5 @@
 """Modal truncation of dense models."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 

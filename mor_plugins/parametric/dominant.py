@@ -1,7 +1,5 @@
 """Pulling the dominant poles and zeros out before the fit (thesis, Algorithms 5.3 and 6.3)."""
 
-from __future__ import annotations
-
 import functools
 
 import numpy as np

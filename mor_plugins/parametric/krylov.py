@@ -1,7 +1,5 @@
 """Moment matching in s and the parameters."""
 
-from __future__ import annotations
-
 import dataclasses
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The fitting methods over frequency and parameters (Sootla's thesis, chapters 4 to 6)."""
 
-from __future__ import annotations
-
 import dataclasses
 from abc import abstractmethod
 from collections.abc import Iterator

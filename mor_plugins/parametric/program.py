@@ -1,7 +1,5 @@
 """The fitting engine's quasi-convex program, with coefficients expanded in the parameters."""
 
-from __future__ import annotations
-
 import dataclasses
 from typing import NamedTuple
 

@@ -3,8 +3,6 @@
 Candidates are ranked by a linearised least-squares fit, which costs a thousandth of the real one.
 """
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Callable, Iterator
 from typing import NamedTuple

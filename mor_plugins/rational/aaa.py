@@ -1,7 +1,5 @@
 """The AAA algorithm."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg
 

@@ -1,7 +1,5 @@
 """Vector fitting and the Loewner method."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 
 from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, Task, option

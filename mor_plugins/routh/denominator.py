@@ -6,8 +6,6 @@ the Routh quotients. So orthogonal transformations give the whole table, and its
 the reduced denominator, again input normal.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg
 import scipy.sparse.csgraph

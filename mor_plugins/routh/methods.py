@@ -1,7 +1,5 @@
 """Methods with a Routh denominator."""
 
-from __future__ import annotations
-
 from abc import abstractmethod
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The Routh table of a polynomial in descending powers, in exact rational arithmetic."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any

@@ -1,7 +1,5 @@
 """The adapter to CVXOPT."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.sparse
 

@@ -1,7 +1,5 @@
 """The ellipsoid method with deep cuts."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The row order that CVXOPT and SCS both want: linear, then second-order, then semidefinite."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mor_core.conic import Cone, ConeKind, ConicProblem, unpack

@@ -1,7 +1,5 @@
 """The adapter to PICOS, and through it to MOSEK, Gurobi and others."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The adapter to SCS."""
 
-from __future__ import annotations
-
 import scipy.sparse
 
 from mor_core import ConicSolver, option

@@ -1,7 +1,5 @@
 """Low-rank ADI for Lyapunov equations, in real arithmetic."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Iterator, Sequence
 

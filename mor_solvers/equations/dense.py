@@ -1,7 +1,5 @@
 """Direct solvers for dense Lyapunov and Sylvester equations."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

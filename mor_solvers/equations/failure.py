@@ -1,7 +1,5 @@
 """The one way in which an iteration reports that it fell short."""
 
-from __future__ import annotations
-
 from mor_core import ConvergenceError
 
 

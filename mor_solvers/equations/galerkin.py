@@ -1,7 +1,5 @@
 """Lyapunov equations projected on a growing subspace."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 

@@ -1,7 +1,5 @@
 """Large Riccati equations."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mor_core import EquationSolver, Lyapunov, Pencil, Riccati, option, report_progress

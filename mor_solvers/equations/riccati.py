@@ -1,7 +1,5 @@
 """Dense solvers for the Riccati equation A X + X A' - sign X C'C X + B B' = 0."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg
 

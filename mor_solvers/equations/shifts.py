@@ -1,7 +1,5 @@
 """Shifts for ADI. A shift here is the point s, Re s > 0, at which sE - A is factorised."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

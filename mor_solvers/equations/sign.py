@@ -1,7 +1,5 @@
 """The matrix sign iteration."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from mor_core import EquationSolver, Lyapunov, Sylvester, option

@@ -1,7 +1,5 @@
 """SuperLU and CHOLMOD, after one approximate minimum degree ordering."""
 
-from __future__ import annotations
-
 import contextlib
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The default conic solver."""
 
-from __future__ import annotations
-
 from mor_core import ConicSolver, option
 from mor_core.conic import ConicProblem, ConicSolution, Decided, SolverCapabilities
 from mor_solvers.conic.ipm.dense import DenseSystem

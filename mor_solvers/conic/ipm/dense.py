@@ -1,7 +1,5 @@
 """Normal equations from expanded, orthonormal coefficients."""
 
-from __future__ import annotations
-
 import dataclasses
 from collections.abc import Hashable, Sequence
 

@@ -4,8 +4,6 @@ The Schur complement of such a cone is a sum over its members of Kronecker produ
 matrix product with the members along the inner dimension.
 """
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
 from typing import Any

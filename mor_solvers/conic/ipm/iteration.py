@@ -5,8 +5,6 @@
 A limit with tau > 0 gives an optimum, and one with kappa > 0 a proof that there is none.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 

@@ -4,8 +4,6 @@ The scaling takes the slack s and the dual z to one point, lambda. In scaled coo
 satisfies ds + dz = q, where q comes from linearising lambda o lambda = mu e.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 
 import numpy as np
