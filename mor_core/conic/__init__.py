@@ -7,20 +7,7 @@ from mor_core.conic.problem import ConicProblem, ConicSolution, Program, Status
 from mor_core.conic.solver import ConicSolver, SolverCapabilities
 
 __all__ = [
-    "Affine",
-    "Cone",
-    "ConeKind",
-    "ConicProblem",
-    "ConicSolution",
-    "ConicSolver",
-    "Decided",
-    "Lowered",
-    "Program",
-    "SolverCapabilities",
-    "Status",
-    "Term",
-    "block",
-    "eliminate_equalities",
-    "pack",
-    "unpack",
-]
+    "Affine", "Cone", "ConeKind", "ConicProblem", "ConicSolution", "ConicSolver", "Decided",
+    "Lowered", "Program", "SolverCapabilities", "Status", "Term", "block", "eliminate_equalities",
+    "pack", "unpack",
+]  # fmt: skip

@@ -3,9 +3,4 @@
 from mor_core.io.files import as_system, load, save
 from mor_core.io.format import FileFormat
 
-__all__ = [
-    "FileFormat",
-    "as_system",
-    "load",
-    "save",
-]
+__all__ = ["FileFormat", "as_system", "load", "save"]

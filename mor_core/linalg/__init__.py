@@ -15,20 +15,7 @@ from mor_core.linalg.schur import diagonal_blocks, real_schur, reorder_schur, sc
 from mor_core.linalg.triangular import hammarling, reverse, triangular_sylvester
 
 __all__ = [
-    "Resolvent",
-    "adjoint",
-    "compress",
-    "crossing_frequencies",
-    "diagonal_blocks",
-    "extend_basis",
-    "gains",
-    "hammarling",
-    "norm",
-    "psd_factor",
-    "real_columns",
-    "real_schur",
-    "reorder_schur",
-    "reverse",
-    "schur_eigenvalues",
-    "triangular_sylvester",
-]
+    "Resolvent", "adjoint", "compress", "crossing_frequencies", "diagonal_blocks", "extend_basis",
+    "gains", "hammarling", "norm", "psd_factor", "real_columns", "real_schur", "reorder_schur",
+    "reverse", "schur_eigenvalues", "triangular_sylvester",
+]  # fmt: skip

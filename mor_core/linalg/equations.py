@@ -31,6 +31,12 @@ class Lyapunov:
     def __post_init__(self) -> None:
         object.__setattr__(self, "B", _right_side("B", self.B, self.pencil.size))
 
+    def standard(self) -> tuple[Array, Array]:
+        """Dense A and B of the same equation with E = I and nothing transposed."""
+        A = dense(self.pencil.A.T if self.transposed else self.pencil.A)
+        A, B = (self.pencil.solve_mass(M, self.transposed) for M in (A, self.B))
+        return A, B
+
     def residual(self, Z: Array) -> float:
         """The norm of the left side over that of B B*, without forming X."""
         AZ, EZ = self.pencil.apply(Z, self.transposed), self.pencil.mass(Z, self.transposed)
@@ -88,9 +94,7 @@ class Riccati:
     def standard(self) -> tuple[Array, Array, Array]:
         """Dense A, B, C of the same equation with E = I and nothing transposed."""
         self.pencil.require_dense("This Riccati solver")
-        A = dense(self.pencil.A.T if self.transposed else self.pencil.A)
-        A, B = (self.pencil.solve_mass(M, self.transposed) for M in (A, self.B))
-        return A, B, self.C
+        return *Lyapunov(self.pencil, self.B, self.transposed).standard(), self.C
 
     def residual(self, Z: Array) -> float:
         """The norm of the left side over that of its constant and quadratic terms."""
@@ -145,12 +149,10 @@ def solve_lyapunov(equations: Sequence[Lyapunov]) -> list[Array]:
 
 def _special_case(equation: Lyapunov) -> Array:
     """A zero or complex right side, which solvers need not handle."""
-    pencil, transposed = equation.pencil, equation.transposed
     if not equation.B.any():
-        return np.zeros((pencil.size, 0))
-    pencil.require_dense("A complex right side")
-    A = pencil.solve_mass(dense(pencil.A.T if transposed else pencil.A), transposed)
-    B = pencil.solve_mass(equation.B, transposed)
+        return np.zeros((equation.pencil.size, 0))
+    equation.pencil.require_dense("A complex right side")
+    A, B = equation.standard()
     return psd_factor(Sylvester(A, A.T, B @ adjoint(B)).solve())
 
 

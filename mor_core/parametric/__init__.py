@@ -11,14 +11,6 @@ from mor_core.parametric.systems import (
 from mor_core.parametric.terms import Chebyshev, Monomials, Terms
 
 __all__ = [
-    "AffineSystem",
-    "Chebyshev",
-    "DominantPart",
-    "Monomials",
-    "ParametricFamily",
-    "ParametricFunction",
-    "ParametricSamples",
-    "ParametricSystem",
-    "RationalModel",
-    "Terms",
-]
+    "AffineSystem", "Chebyshev", "DominantPart", "Monomials", "ParametricFamily",
+    "ParametricFunction", "ParametricSamples", "ParametricSystem", "RationalModel", "Terms",
+]  # fmt: skip

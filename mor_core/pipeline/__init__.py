@@ -5,10 +5,4 @@ from mor_core.pipeline.info import info
 from mor_core.pipeline.result import Result
 from mor_core.pipeline.run import reduce
 
-__all__ = [
-    "Comparison",
-    "Result",
-    "compare",
-    "info",
-    "reduce",
-]
+__all__ = ["Comparison", "Result", "compare", "info", "reduce"]

@@ -6,11 +6,5 @@ from mor_core.positivity.gram import Gram, GramPair
 from mor_core.positivity.kyp import Kyp
 
 __all__ = [
-    "Cuts",
-    "Exchange",
-    "Gram",
-    "GramPair",
-    "Kyp",
-    "PositiveFunction",
-    "PositivityConstraint",
-]
+    "Cuts", "Exchange", "Gram", "GramPair", "Kyp", "PositiveFunction", "PositivityConstraint",
+]  # fmt: skip

@@ -12,12 +12,6 @@ from mor_core.report.plots import (
 )
 
 __all__ = [
-    "plot_error",
-    "plot_hankel_values",
-    "plot_passivity",
-    "plot_phase",
-    "plot_poles",
-    "plot_response",
-    "plot_step",
-    "write_report",
-]
+    "plot_error", "plot_hankel_values", "plot_passivity", "plot_phase", "plot_poles",
+    "plot_response", "plot_step", "write_report",
+]  # fmt: skip

@@ -9,12 +9,6 @@ from mor_core.systems.state_space import StateSpace
 from mor_core.systems.transfer_function import TransferFunction
 
 __all__ = [
-    "Form",
-    "FunctionSystem",
-    "Ports",
-    "Samples",
-    "SecondOrder",
-    "StateSpace",
-    "System",
+    "Form", "FunctionSystem", "Ports", "Samples", "SecondOrder", "StateSpace", "System",
     "TransferFunction",
-]
+]  # fmt: skip

@@ -15,15 +15,7 @@ from mor_core.testing.reducers import check_reducer, direct_response
 from mor_core.testing.strategies import KINDS, random_system, systems
 
 __all__ = [
-    "CONIC_CHECKS",
-    "KINDS",
-    "ConformanceError",
-    "check_conic_solver",
-    "check_equation_solver",
-    "check_positivity",
-    "check_reducer",
-    "check_sparse_solver",
-    "direct_response",
-    "random_system",
+    "CONIC_CHECKS", "KINDS", "ConformanceError", "check_conic_solver", "check_equation_solver",
+    "check_positivity", "check_reducer", "check_sparse_solver", "direct_response", "random_system",
     "systems",
-]
+]  # fmt: skip

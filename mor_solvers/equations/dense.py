@@ -8,7 +8,6 @@ import scipy.linalg
 from mor_core import ConvergenceError, EquationSolver, InputError, Lyapunov, Sylvester
 from mor_core.kit import (
     Array,
-    dense,
     diagonal_blocks,
     hammarling,
     norm,
@@ -72,7 +71,7 @@ class HessenbergSchur(EquationSolver):
     solves = ("lyapunov", "sylvester")
 
     def lyapunov(self, equation: Lyapunov) -> Array:
-        A, B = standard_form(equation)
+        A, B = equation.standard()
         require_stable(np.diag(equation.pencil.schur.T))
         return psd_factor(self.sylvester(Sylvester(A, A.T, B @ B.T)))
 
@@ -109,13 +108,6 @@ class HessenbergSchur(EquationSolver):
 def full_solution(A: Array, Q: Array) -> Array:
     """X with A X + X A' + Q = 0, where A need not be stable nor Q definite."""
     return BartelsStewart().sylvester(Sylvester(A, A.T, Q))
-
-
-def standard_form(equation: Lyapunov) -> tuple[Array, Array]:
-    """Dense A and B of the same equation with E = I and nothing transposed."""
-    pencil, transposed = equation.pencil, equation.transposed
-    A = dense(pencil.A.T if transposed else pencil.A)
-    return pencil.solve_mass(A, transposed), pencil.solve_mass(equation.B, transposed)
 
 
 def require_stable(real_parts: Array) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from mor_core import EquationSolver, Lyapunov, Sylvester, option
 from mor_core.kit import EPS, Array, compress, norm
-from mor_solvers.equations.dense import checked, standard_form
+from mor_solvers.equations.dense import checked
 from mor_solvers.equations.failure import not_converged
 
 _REMEDY = "It needs stable coefficients; bartels-stewart takes others."
@@ -25,7 +25,7 @@ class Sign(EquationSolver):
 
     def lyapunov(self, equation: Lyapunov) -> Array:
         equation.pencil.require_dense("The sign iteration")
-        A, B = standard_form(equation)
+        A, B = equation.standard()
         for _ in range(self.max_iterations):
             if _distance(A) <= self.tolerance or (inverse := _inverse(A)) is None:
                 break
