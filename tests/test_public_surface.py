@@ -139,10 +139,12 @@ def test_a_member_may_be_inherited_but_not_lost():
 
 
 def core_imports(file):
-    """The module and the name, or None for the module itself, of each import from the core."""
+    """The module and the name, or None for the module itself, of each use of the core."""
     for node in ast.walk(ast.parse(file.read_text())):
         if isinstance(node, ast.ImportFrom):
             pairs = [(node.module or "", alias.name) for alias in node.names]
+        elif isinstance(node, ast.Attribute) and getattr(node.value, "id", None) == "mor":
+            pairs = [("mor_core", node.attr)]
         else:
             pairs = [(a.name, None) for a in node.names] if isinstance(node, ast.Import) else []
         yield from (pair for pair in pairs if pair[0].partition(".")[0] == "mor_core")

@@ -1,6 +1,6 @@
 """Balancing methods: each is a pair of Gramians and a bound, over one shared projection."""
 
-from mor_core import Reducer, hookimpl
+import mor_core as mor
 from mor_plugins.balancing.cross import CrossGramian
 from mor_plugins.balancing.feedback import HInfinityBalancing, LqgBalancing
 from mor_plugins.balancing.lyapunov import BalancedTruncation, SingularPerturbation
@@ -9,8 +9,8 @@ from mor_plugins.balancing.stochastic import StochasticBalancing
 from mor_plugins.balancing.weighted import BandBalancing, WeightedBalancing
 
 
-@hookimpl
-def mor_reducers() -> list[type[Reducer]]:
+@mor.hookimpl
+def mor_reducers() -> list[type[mor.Reducer]]:
     return [
         BalancedTruncation,
         SingularPerturbation,

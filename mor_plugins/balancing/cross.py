@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg
 
-from mor_core import Capabilities, Feature, Reducer, Reduction, StateSpace, Sylvester, Task, notify
+import mor_core as mor
 from mor_core.kit import Array, norm, real_schur, reorder_schur, schur_eigenvalues
 from mor_plugins.balancing.lyapunov import BalancedTruncation
 from mor_plugins.balancing.projection import EQUAL, bound
@@ -12,7 +12,7 @@ WORST_EIGENVECTORS = 1e6
 NOISE = 1e-13
 
 
-class CrossGramian(Reducer):
+class CrossGramian(mor.Reducer):
     """Projection on the dominant invariant subspaces of X, where A X + X A + B C = 0.
 
         A X + X A + B C = 0,    ||G - Gr|| <= 2 sum of the dropped |eigenvalues of X|
@@ -24,18 +24,18 @@ class CrossGramian(Reducer):
     """
 
     name = "cross-gramian"
-    capabilities = Capabilities(promises=Feature.STABLE)
+    capabilities = mor.Capabilities(promises=mor.Feature.STABLE)
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         system = task.model
         right = system.B @ system.C if _is_symmetric(system) else _symmetrised(system)
         if right is None:
-            notify(
+            mor.notify(
                 "A is nearly defective, so the system was symmetrised as [0 G; G' 0]. That one's "
                 "cross Gramian is [0 P; Q 0], and the result is balanced truncation."
             )
             return BalancedTruncation().reduce(task)
-        X = Sylvester(system.A, system.A, right).solve()
+        X = mor.Sylvester(system.A, system.A, right).solve()
         T, Z = real_schur(X)
         sizes = np.abs(schur_eigenvalues(T))
         ranked, k = np.r_[np.sort(sizes)[::-1], 0.0], min(task.order, len(X))
@@ -44,20 +44,20 @@ class CrossGramian(Reducer):
             k -= 1
         value = 2 * ranked[k:].sum() + 20 * floor
         if k == 0:
-            return Reduction(StateSpace.gain(system.D), bound(task, value))
+            return mor.Reduction(mor.StateSpace.gain(system.D), bound(task, value))
         V = Z @ reorder_schur(T, sizes >= ranked[k - 1])[1][:, :k]
         W = Z @ reorder_schur(T, sizes < ranked[k - 1])[1][:, -k:]
-        return Reduction(system.project(V, W).standard(), bound(task, value))
+        return mor.Reduction(system.project(V, W).standard(), bound(task, value))
 
 
-def _is_symmetric(system: StateSpace) -> bool:
+def _is_symmetric(system: mor.StateSpace) -> bool:
     if system.inputs != system.outputs:
         return False
     G = system.response(np.r_[0, np.abs(system.poles)]) - system.D
     return norm(G - G.swapaxes(1, 2)) <= 1e-12 * norm(G)
 
 
-def _symmetrised(system: StateSpace) -> Array | None:
+def _symmetrised(system: mor.StateSpace) -> Array | None:
     """B C of the embedding, with J = V V^T for eigenvectors V scaled to even out B and C."""
     V = scipy.linalg.eig(system.A)[1]
     if np.linalg.cond(V) > WORST_EIGENVECTORS:

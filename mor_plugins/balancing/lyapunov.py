@@ -1,13 +1,13 @@
 """Balancing by the controllability and observability Gramians."""
 
-from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, Step, Task
+import mor_core as mor
 from mor_core.kit import balance
 from mor_plugins.balancing.projection import bound, residualised, truncation, with_bases
 
-_STEPS = Step.STANDARD | Step.STABLE
+_STEPS = mor.Step.STANDARD | mor.Step.STABLE
 
 
-class BalancedTruncation(Reducer):
+class BalancedTruncation(mor.Reducer):
     """Square-root balanced truncation.
 
         A P + P A' + B B' = 0,    A' Q + Q A + C' C = 0,    ||G - Gr|| <= 2 sum of the dropped sigma
@@ -16,15 +16,17 @@ class BalancedTruncation(Reducer):
     """
 
     name = "bt"
-    capabilities = Capabilities(Kind.DENSE | Kind.SPARSE, _STEPS, promises=Feature.STABLE)
+    capabilities = mor.Capabilities(
+        mor.Kind.DENSE | mor.Kind.SPARSE, _STEPS, promises=mor.Feature.STABLE
+    )
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         balancing = balance(task.model)
         model = truncation(balancing, task.order)
         return with_bases(balancing, model, bound(task, 2 * balancing.tail(model.states)))
 
 
-class SingularPerturbation(Reducer):
+class SingularPerturbation(mor.Reducer):
     """Balanced singular perturbation: the bound of `bt`, and the exact DC gain.
 
         Ar = A11 - A12 A22^-1 A21,    Br = B1 - A12 A22^-1 B2
@@ -36,14 +38,14 @@ class SingularPerturbation(Reducer):
     """
 
     name = "spa"
-    capabilities = Capabilities(
-        Kind.DENSE | Kind.SPARSE, _STEPS, promises=Feature.STABLE | Feature.MATCH_DC
+    capabilities = mor.Capabilities(
+        mor.Kind.DENSE | mor.Kind.SPARSE, _STEPS, promises=mor.Feature.STABLE | mor.Feature.MATCH_DC
     )
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         system, balancing = task.model, balance(task.model)
         order = truncation(balancing, task.order).states
         model = residualised(balancing.realisation(), order)
         # The states lost to rounding, or to low-rank factors, have a steady state too.
         gap = (system.response([0.0]) - model.response([0.0]))[0].real
-        return Reduction(model.replace(D=model.D + gap), bound(task, 2 * balancing.tail(order)))
+        return mor.Reduction(model.replace(D=model.D + gap), bound(task, 2 * balancing.tail(order)))

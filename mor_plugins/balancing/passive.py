@@ -2,18 +2,7 @@
 
 import numpy as np
 
-from mor_core import (
-    Capabilities,
-    Feature,
-    Kind,
-    NotApplicableError,
-    Reducer,
-    Reduction,
-    Task,
-    hinf_norm,
-    notify,
-    option,
-)
+import mor_core as mor
 from mor_core.kit import made_passive, violation_curve
 from mor_plugins.balancing.projection import (
     bound,
@@ -23,10 +12,10 @@ from mor_plugins.balancing.projection import (
     truncation,
 )
 
-_TAKES = Kind.DENSE | Kind.SPARSE
+_TAKES = mor.Kind.DENSE | mor.Kind.SPARSE
 
 
-class PositiveRealBalancing(Reducer):
+class PositiveRealBalancing(mor.Reducer):
     """Positive-real balanced truncation: a passive model of a passive system.
 
         F P + P F' + P C'R^-1 C P + B R^-1 B' = 0 and its dual,    R = D + D',  F = A - B R^-1 C
@@ -40,21 +29,21 @@ class PositiveRealBalancing(Reducer):
     """
 
     name = "positive-real-bt"
-    capabilities = Capabilities(_TAKES, promises=Feature.STABLE | Feature.POSITIVE_REAL)
-    regularisation: float = option(1e-5, "Least Hermitian part, relative to ||G||.", above=0)
+    capabilities = mor.Capabilities(_TAKES, promises=mor.Feature.STABLE | mor.Feature.POSITIVE_REAL)
+    regularisation: float = mor.option(1e-5, "Least Hermitian part, relative to ||G||.", above=0)
 
-    def check(self, task: Task) -> None:
+    def check(self, task: mor.Task) -> None:
         if task.system.inputs != task.system.outputs:
-            raise NotApplicableError(
+            raise mor.NotApplicableError(
                 "positive-real-bt needs as many inputs as outputs. Select a square part, or use bt."
             )
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         system = minimal_form(task.model)
-        unit, least = np.eye(system.inputs), self.regularisation * hinf_norm(system)
+        unit, least = np.eye(system.inputs), self.regularisation * mor.hinf_norm(system)
         violation = violation_curve(system, "positive-real")[0].peak.value
         if violation > least / 2:
-            raise NotApplicableError(
+            raise mor.NotApplicableError(
                 f"The system is not positive real (its Hermitian part reaches {-violation:.3g}), "
                 "and positive-real-bt needs that. hinf with passive finds a passive model of it."
             )
@@ -68,14 +57,14 @@ class PositiveRealBalancing(Reducer):
         if shift:
             model = made_passive(model, "positive-real")
             left = model.D[0, 0] - system.D[0, 0]
-            notify(
+            mor.notify(
                 f"D was raised by {shift:.3g} for the Riccati equations; {left:.3g} of that stays."
             )
             of += ", with D regularised"
-        return Reduction(model, bound(task, value, of))
+        return mor.Reduction(model, bound(task, value, of))
 
 
-class BoundedRealBalancing(Reducer):
+class BoundedRealBalancing(mor.Reducer):
     """Bounded-real balanced truncation: keeps the gain below 1, or below `gain`.
 
         F'Q + Q F + Q B R^-1 B'Q + C'(I - D D')^-1 C = 0 and its dual,
@@ -86,13 +75,15 @@ class BoundedRealBalancing(Reducer):
     """
 
     name = "bounded-real-bt"
-    capabilities = Capabilities(_TAKES, accepts=Feature.BOUNDED_REAL, promises=Feature.STABLE)
-    gain: float = option(1.0, "The level that the gain stays below.", above=0)
+    capabilities = mor.Capabilities(
+        _TAKES, accepts=mor.Feature.BOUNDED_REAL, promises=mor.Feature.STABLE
+    )
+    gain: float = mor.option(1.0, "The level that the gain stays below.", above=0)
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         system = minimal_form(task.model) * (1 / self.gain)
-        if (peak := hinf_norm(system)) >= 1 - 1e-9:
-            raise NotApplicableError(
+        if (peak := mor.hinf_norm(system)) >= 1 - 1e-9:
+            raise mor.NotApplicableError(
                 f"The system's gain reaches {peak * self.gain:.6g}, and bounded-real-bt needs it "
                 f"below {self.gain:g}. Raise the option gain, or use hinf with "
                 "passivity=bounded-real."
@@ -103,4 +94,4 @@ class BoundedRealBalancing(Reducer):
         balancing = riccati_balancing(system, shift, system.B @ right, left @ system.C, -1)
         model = truncation(balancing, task.order)
         value = 2 * self.gain * balancing.tail(model.states)
-        return Reduction(model * self.gain, bound(task, value))
+        return mor.Reduction(model * self.gain, bound(task, value))

@@ -2,27 +2,12 @@
 
 import numpy as np
 
-from mor_core import (
-    Capabilities,
-    Code,
-    Feature,
-    Kind,
-    Pencil,
-    Reducer,
-    Reduction,
-    Riccati,
-    StateSpace,
-    Task,
-    gramian_factors,
-    hinf_norm,
-    notify,
-    option,
-)
+import mor_core as mor
 from mor_core.kit import Balancing, crossing_frequencies, pole_aware
 from mor_plugins.balancing.projection import bound, inverse_root, minimal_form, truncation
 
 
-class StochasticBalancing(Reducer):
+class StochasticBalancing(mor.Reducer):
     """Balanced stochastic truncation: a small relative error, and minimum phase kept.
 
         A P + P A' + B B' = 0,    W = P C' + B D',    R = D D',    F = A - W R^-1 C
@@ -34,40 +19,40 @@ class StochasticBalancing(Reducer):
     """
 
     name = "stochastic-bt"
-    capabilities = Capabilities(Kind.DENSE | Kind.SPARSE, promises=Feature.STABLE)
-    regularisation: float = option(1e-3, "eps, relative to ||G||, where it is needed.", above=0)
+    capabilities = mor.Capabilities(mor.Kind.DENSE | mor.Kind.SPARSE, promises=mor.Feature.STABLE)
+    regularisation: float = mor.option(1e-3, "eps, relative to ||G||, where it is needed.", above=0)
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         system = minimal_form(task.model)
         tall = system.outputs > system.inputs
         system = system.T if tall else system
-        A, B, C, D, size = system.A, system.B, system.C, system.D, hinf_norm(system)
+        A, B, C, D, size = system.A, system.B, system.C, system.D, mor.hinf_norm(system)
         R = D @ D.T
         of = "||G^-1 (G - Gr)||" if system.inputs == system.outputs else "||G - Gr|| / ||G||"
         if _loses_rank(system, 1e-6 * size):
             eps = self.regularisation * size
             R, of = R + eps**2 * np.eye(len(R)), "||G - Gr|| / ||[G, eps I]||"
-            notify(
+            mor.notify(
                 f"G loses rank on the axis or at infinity, so [G, eps I] was used, eps = {eps:.3g}."
             )
-        Lp, root = gramian_factors(system)[0], inverse_root(R)
+        Lp, root = mor.gramian_factors(system)[0], inverse_root(R)
         W = (Lp @ (C @ Lp).T + B @ D.T) @ root
-        Lq = Riccati(Pencil(A - W @ root @ C), C.T @ root, W.T, -1, transposed=True).solve()
+        Lq = mor.Riccati(mor.Pencil(A - W @ root @ C), C.T @ root, W.T, -1, transposed=True).solve()
         balancing = Balancing(system, Lp, Lq)
         model = truncation(balancing, task.order)
         dropped = balancing.values[model.states :] + balancing.floor
         model = model.T if tall else model
         if dropped.max(initial=0) >= 1 - 1e-8:
-            notify(
+            mor.notify(
                 "The order is below the number of unstable zeros, so there is no bound.",
-                Code.NOT_AVAILABLE,
+                mor.Code.NOT_AVAILABLE,
             )
-            return Reduction(model)
+            return mor.Reduction(model)
         growth = min(2 * np.arctanh(dropped).sum(), 700.0)
-        return Reduction(model, bound(task, float(np.expm1(growth)), of))
+        return mor.Reduction(model, bound(task, float(np.expm1(growth)), of))
 
 
-def _loses_rank(system: StateSpace, level: float) -> bool:
+def _loses_rank(system: mor.StateSpace, level: float) -> bool:
     A, B, C, D = system.A.T, system.C.T, system.B.T / level, system.D.T / level
     w = crossing_frequencies(A, B, C.T @ C, C.T @ D, D.T @ D - np.eye(D.shape[1]))
     w = np.concatenate([pole_aware(system.poles), w, (w[1:] + w[:-1]) / 2])

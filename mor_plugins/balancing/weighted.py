@@ -6,28 +6,16 @@ from typing import Literal
 import numpy as np
 import scipy.linalg
 
-from mor_core import (
-    Capabilities,
-    Feature,
-    Kind,
-    Lyapunov,
-    Reducer,
-    Reduction,
-    StateSpace,
-    Task,
-    gramian_factors,
-    hinf_norm,
-    option,
-)
+import mor_core as mor
 from mor_core.kit import Array, Balancing, norm, psd_factor
 from mor_plugins.balancing.projection import bound, minimal_form, truncation
 from mor_plugins.balancing.weights import rational_weights
 
-_TAKES = Kind.DENSE | Kind.SPARSE
+_TAKES = mor.Kind.DENSE | mor.Kind.SPARSE
 _VARIANT = "With stable, the Gramians are modified so that the result is always stable."
 
 
-class WeightedBalancing(Reducer):
+class WeightedBalancing(mor.Reducer):
     """Frequency-weighted balanced truncation: the Gramians of G Wi and of Wo G, on G's states.
 
         P = the block for G's states of the controllability Gramian of G Wi
@@ -39,19 +27,19 @@ class WeightedBalancing(Reducer):
     """
 
     name = "weighted-bt"
-    capabilities = Capabilities(_TAKES, accepts=Feature.WEIGHTS)
-    variant: Literal["enns", "stable"] = option("enns", _VARIANT)
+    capabilities = mor.Capabilities(_TAKES, accepts=mor.Feature.WEIGHTS)
+    variant: Literal["enns", "stable"] = mor.option("enns", _VARIANT)
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         system, (out, into) = minimal_form(task.model), rational_weights(task, self.name)
-        Lp = gramian_factors(system * into)[0][: system.states]
-        Lq = gramian_factors(out * system)[1][out.states :]
+        Lp = mor.gramian_factors(system * into)[0][: system.states]
+        Lq = mor.gramian_factors(out * system)[1][out.states :]
         if self.variant == "enns":
-            return Reduction(Balancing(system, Lp, Lq).truncate(task.order))
+            return mor.Reduction(Balancing(system, Lp, Lq).truncate(task.order))
         return _stabilised(task, system, Lp, Lq, out, into, "||Wo (G - Gr) Wi||")
 
 
-class BandBalancing(Reducer):
+class BandBalancing(mor.Reducer):
     """Frequency-limited balanced truncation: the Gramians' integrals over the band alone.
 
         P(band) = F P + P F',    F = Im(log(j high I - A) - log(j low I - A)) / pi
@@ -62,17 +50,19 @@ class BandBalancing(Reducer):
     """
 
     name = "band-bt"
-    capabilities = Capabilities(_TAKES, accepts=Feature.BAND)
-    variant: Literal["plain", "stable"] = option("plain", _VARIANT)
+    capabilities = mor.Capabilities(_TAKES, accepts=mor.Feature.BAND)
+    variant: Literal["plain", "stable"] = mor.option("plain", _VARIANT)
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         system = minimal_form(task.model)
         low, high = task.objective.band
         F = _integral(system.A, high) - _integral(system.A, low)
-        Lp, Lq = (psd_factor(2 * M @ L @ L.T) for M, L in zip((F, F.T), gramian_factors(system)))
+        Lp, Lq = (
+            psd_factor(2 * M @ L @ L.T) for M, L in zip((F, F.T), mor.gramian_factors(system))
+        )
         if self.variant == "plain":
-            return Reduction(Balancing(system, Lp, Lq).truncate(task.order))
-        out, into = (StateSpace.gain(np.eye(size)) for size in system.shape)
+            return mor.Reduction(Balancing(system, Lp, Lq).truncate(task.order))
+        out, into = (mor.StateSpace.gain(np.eye(size)) for size in system.shape)
         return _stabilised(task, system, Lp, Lq, out, into, "||G - Gr||")
 
 
@@ -86,17 +76,25 @@ def _integral(A: Array, frequency: float) -> Array:
 
 
 def _stabilised(
-    task: Task, system: StateSpace, Lp: Array, Lq: Array, out: StateSpace, into: StateSpace, of: str
-) -> Reduction:
+    task: mor.Task,
+    system: mor.StateSpace,
+    Lp: Array,
+    Lq: Array,
+    out: mor.StateSpace,
+    into: mor.StateSpace,
+    of: str,
+) -> mor.Reduction:
     B, K = _positive_input(system.A, Lp, system.B)
     Ct, Lt = _positive_input(system.A.T, Lq, system.C.T)
-    equations = Lyapunov(system.pencil, B), Lyapunov(system.pencil, Ct, transposed=True)
+    equations = mor.Lyapunov(system.pencil, B), mor.Lyapunov(system.pencil, Ct, transposed=True)
     balancing = Balancing(system, *(equation.solve() for equation in equations))
     model = truncation(balancing, task.order)
     if K is None or Lt is None:
-        return Reduction(model)
-    factor = hinf_norm(out * StateSpace.gain(Lt.T)) * hinf_norm(StateSpace.gain(K) * into)
-    return Reduction(model, bound(task, 2 * factor * balancing.tail(model.states), of))
+        return mor.Reduction(model)
+    factor = mor.hinf_norm(out * mor.StateSpace.gain(Lt.T)) * mor.hinf_norm(
+        mor.StateSpace.gain(K) * into
+    )
+    return mor.Reduction(model, bound(task, 2 * factor * balancing.tail(model.states), of))
 
 
 def _positive_input(A: Array, L: Array, B: Array) -> tuple[Array, Array | None]:

@@ -1,14 +1,14 @@
 """Fitting in the H-infinity norm by cone programs: one engine, and the methods built on it."""
 
-from mor_core import Reducer, hookimpl
+import mor_core as mor
 from mor_plugins.fitting.hinf import HInfinity
 from mor_plugins.fitting.iterative import IterativeHankelType, Refit
 from mor_plugins.fitting.nuclear import NuclearNorm
 from mor_plugins.fitting.relaxations import HankelType, PositiveRealDenominator, QuasiConvex
 
 
-@hookimpl
-def mor_reducers() -> list[type[Reducer]]:
+@mor.hookimpl
+def mor_reducers() -> list[type[mor.Reducer]]:
     return [
         HInfinity,
         QuasiConvex,

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from mor_core import StateSpace, Task
+import mor_core as mor
 from mor_core.conic import Affine, Cone, Program, block
 from mor_core.kit import (
     EPS,
@@ -45,14 +45,14 @@ class Fraction:
     def poles_move(self) -> bool:
         return bool(self.denominator.terms)
 
-    def model(self, x: Array) -> StateSpace:
+    def model(self, x: Array) -> mor.StateSpace:
         return self.basis.fraction(self.numerator.value(x)[0], self.denominator.value(x)[0])
 
 
 class Constraints:
     """Stability, passivity, interpolation, and a limit on the gain where no error is measured."""
 
-    def __init__(self, task: Task, target: Target, gain_limit: float) -> None:
+    def __init__(self, task: mor.Task, target: Target, gain_limit: float) -> None:
         self.task, self.target = task, target
         unseen = target.sampled or target.span != (0.0, np.inf)
         guarded = unseen and task.passivity != "bounded-real" and target.peak > 0
@@ -92,7 +92,7 @@ class Constraints:
             self._tight = np.union1d(self._tight, cuts.frequencies)
         return bool(broken)
 
-    def admit(self, model: StateSpace) -> StateSpace | None:
+    def admit(self, model: mor.StateSpace) -> mor.StateSpace | None:
         """The model if it obeys everything, one repaired by a scaling or shift, or None."""
         if not safely_stable(model):
             return None
@@ -109,7 +109,7 @@ class Constraints:
                 return None
         return self._made_passive(model) if self.task.passivity else model
 
-    def _made_passive(self, model: StateSpace) -> StateSpace | None:
+    def _made_passive(self, model: mor.StateSpace) -> mor.StateSpace | None:
         assert self.task.passivity is not None
         curve, level = violation_curve(model, self.task.passivity)
         if curve.peak.value <= level / 2:
@@ -152,7 +152,7 @@ class Constraints:
             extended, form, margin=margin, fading=fading, covered=True, hints=hints
         )
 
-    def _exposed(self, model: StateSpace, basis: RationalBasis, error: float) -> Array:
+    def _exposed(self, model: mor.StateSpace, basis: RationalBasis, error: float) -> Array:
         """Where passivity is at stake: off the band, or within a few errors of the boundary."""
         assert self.task.passivity is not None
         grid = np.union1d(pole_aware(basis.poles), nodes := basis.nodes(2 * basis.states + 3))
@@ -185,12 +185,12 @@ def gain_block(N: Affine, D: Affine, square: Affine | Array) -> Affine:
     return block([[2 * D - np.eye(D.shape[0]), None], [2 * N, square]])
 
 
-def safely_stable(model: StateSpace) -> bool:
+def safely_stable(model: mor.StateSpace) -> bool:
     """Whether the poles are far enough inside that rounding cannot call them marginal."""
     poles = model.poles
     room = LEAST_DAMPING * np.abs(poles) + POLE_ROUNDING * np.abs(poles).max(initial=0)
     return bool(np.all(poles.real < -room))
 
 
-def _recent(old: Array, new: Array, model: StateSpace) -> Array:
+def _recent(old: Array, new: Array, model: mor.StateSpace) -> Array:
     return np.concatenate([old, new])[-(4 * model.states + 40) :]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mor_core import InputError, StateSpace, report_progress
+import mor_core as mor
 from mor_core.conic import Affine, Cone, ConicSolution, Program
 from mor_core.kit import Array, Curve, RationalBasis, adjoint, gains
 from mor_plugins.fitting.constraints import Constraints, Fraction, gain_block
@@ -44,7 +44,7 @@ LONGER_STEPS, SHORTER_STEPS = (2.0, 4.0, 8.0), (0.6, 0.3, 0.1)
 
 
 class Candidate(NamedTuple):
-    model: StateSpace
+    model: mor.StateSpace
     curve: Curve
 
     @property
@@ -68,7 +68,7 @@ class Descent:
     def __init__(
         self,
         fit: Fit,
-        start: StateSpace,
+        start: mor.StateSpace,
         *,
         move_poles: bool = True,
         limit_gain: bool = True,
@@ -91,7 +91,7 @@ class Descent:
         self._repair_scale = 0.0
 
     @property
-    def model(self) -> StateSpace:
+    def model(self) -> mor.StateSpace:
         return self.best.model
 
     @property
@@ -136,7 +136,7 @@ class Descent:
 
     def advance(self) -> None:
         """One step. A start that breaks a constraint first gets a refit of C and D."""
-        report_progress(f"Fitting: error {self.best.error:.4g}", self.fit.spent)
+        mor.report_progress(f"Fitting: error {self.best.error:.4g}", self.fit.spent)
         refit, self._repaired = self._repaired or not self.feasible, False
         step = self._build(self.move_poles and not refit)
         accuracy = float(np.clip(self.promise / ACCURACY_SHARE, *ACCURACY_RANGE))
@@ -208,7 +208,7 @@ class Descent:
     def _evaluate(self, fraction: Fraction, x: Array) -> Candidate | None:
         try:
             model = self._constraints.admit(fraction.model(x))
-        except (np.linalg.LinAlgError, InputError):  # D is singular at infinity.
+        except (np.linalg.LinAlgError, mor.InputError):  # D is singular at infinity.
             return None
         return None if model is None else Candidate(model, self.fit.target.errors(model))
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mor_core import report_progress
+import mor_core as mor
 from mor_core.conic import Affine, Cone, ConicSolver, Program
 from mor_core.kit import Array
 from mor_core.positivity import Cuts
@@ -92,7 +92,7 @@ def minimise_level(
     misses = 0
     for step in range(tolerances.steps):
         gamma = first if first and step == 0 else _trial_level(builder, tolerances, misses)
-        report_progress(f"Level {gamma:.4g}", step / tolerances.steps)
+        mor.report_progress(f"Level {gamma:.4g}", step / tolerances.steps)
         before = builder.level
         failure = _advance(builder, solver, tolerances, gamma)
         if _settled(builder, tolerances, gamma):

@@ -1,6 +1,6 @@
 """What all iterations on one task share: the target, its orientation, and the effort left."""
 
-from mor_core import FrequencyGrid, StateSpace, Task
+import mor_core as mor
 from mor_core.kit import Curve
 from mor_plugins.fitting.target import Target
 
@@ -17,8 +17,8 @@ class Fit:
 
     def __init__(
         self,
-        task: Task,
-        grid: FrequencyGrid | None,
+        task: mor.Task,
+        grid: mor.FrequencyGrid | None,
         gain_limit: float,
         effort: int,
         transposed: bool | None = None,
@@ -37,7 +37,7 @@ class Fit:
         self.creep = LARGE_CREEP if self.large else SAMPLED_CREEP if target.sampled else CREEP
         self.oversized = False
         """Whether no cone program will follow the starts."""
-        self.interpolated: StateSpace | None = None
+        self.interpolated: mor.StateSpace | None = None
         """The Loewner start, which two of the starts may come to."""
         self.effort, self.steps, self.exhausted = effort, 0, False
 
@@ -51,10 +51,10 @@ class Fit:
         self.steps += not self.exhausted
         return not self.exhausted
 
-    def oriented(self, model: StateSpace) -> StateSpace:
+    def oriented(self, model: mor.StateSpace) -> mor.StateSpace:
         """A model turned from the task's orientation to the target's, or back."""
         return model.T if self.transposed else model
 
-    def exact_errors(self, model: StateSpace) -> Curve:
+    def exact_errors(self, model: mor.StateSpace) -> Curve:
         assert self.original.measure is not None
         return self.original.measure(self.oriented(model))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mor_core import Task, UnmetError
+import mor_core as mor
 from mor_core.conic import Affine, Cone, Program
 from mor_core.kit import Array, Curve, RationalBasis, axis_points
 from mor_core.positivity import PositiveFunction
@@ -67,7 +67,7 @@ def functions(basis: RationalBasis, points: Array, two_sided: bool) -> Array:
 class Fractional(Builder):
     """The programs for one target. `point` reaches `level` on the dense grid."""
 
-    def __init__(self, task: Task, target: Target, form: Form, basis: RationalBasis) -> None:
+    def __init__(self, task: mor.Task, target: Target, form: Form, basis: RationalBasis) -> None:
         self.task, self.target, self.form, self._basis = task, target, form, basis
         self.floor, self.negligible, self._steps = task.floor, target.negligible, 0
         self._remembered: Array = np.zeros(0)
@@ -86,7 +86,7 @@ class Fractional(Builder):
         tolerances = dataclasses.replace(TOLERANCES, steps=min(TOLERANCES.steps, effort))
         outcome = minimise_level(self, self.task.solver, tolerances)
         if self.level == np.inf:
-            raise UnmetError(
+            raise mor.UnmetError(
                 "The quasi-convex program gave no solution that meets the constraints. "
                 "Try hinf, another solver, or fewer constraints."
             )
@@ -148,7 +148,7 @@ class Fractional(Builder):
             if self.form.two_sided:
                 basis.stable_zeros(point.A)  # Only a point that can be factorised is of use.
                 rebased = _rebased(point)
-        except (np.linalg.LinAlgError, UnmetError):
+        except (np.linalg.LinAlgError, mor.UnmetError):
             return False
         self._last, self._curve = point, self._levels(point, rebased)
         level = self._curve.peak.value

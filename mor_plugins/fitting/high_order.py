@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.linalg
 
-from mor_core import Samples, StateSpace, report_progress
+import mor_core as mor
 from mor_core.kit import Array, Curve, Interpolant, Loewner, axis_points, gains
 from mor_plugins.fitting.least_squares import FASTEST, LEAST_DAMPING, real_rows
 from mor_plugins.fitting.target import Rows, Target
@@ -25,17 +25,17 @@ PATCHES, PATCH_REACH, PATCH_SHARE = 40, 12, 0.3
 CHUNK = 256
 
 
-def oversized_model(target: Target, order: int) -> StateSpace:
+def oversized_model(target: Target, order: int) -> mor.StateSpace:
     """A stable fit with more states than `order`, kept for the other orders of a search."""
-    known = target.source.cached(("oversized", target.span), dict[int, StateSpace])
+    known = target.source.cached(("oversized", target.span), dict[int, mor.StateSpace])
     size = min(int(PENCIL_PER_STATE * order), LARGEST_PENCIL)
     if size > max(known, default=0):
         rows = target.dense.take(np.isfinite(target.dense.frequencies))
-        report_progress("Loewner pencil")
-        loewner = Loewner(Samples(rows.frequencies, rows.values), size)
+        mor.report_progress("Loewner pencil")
+        loewner = Loewner(mor.Samples(rows.frequencies, rows.values), size)
         poles, directions = _modes(loewner.interpolant(size // 2), rows)
         for rounds_left in reversed(range(ROUNDS)):
-            report_progress(f"Fitting {len(poles)} resonances")
+            mor.report_progress(f"Fitting {len(poles)} resonances")
             model, residual = _fitted(poles, directions, rows)
             if rounds_left:
                 for more, inputs in _patches(rows, residual):
@@ -63,12 +63,12 @@ def _patches(rows: Rows, residual: Array) -> Iterator[tuple[Array, Array]]:
         if len(taken) < PATCHES and all(abs(k - other) > PATCH_REACH // 2 for other in taken):
             taken.append(k)
             near = slice(max(k - PATCH_REACH, 0), k + PATCH_REACH)
-            loewner = Loewner(Samples(w[near], residual[near]))
+            loewner = Loewner(mor.Samples(w[near], residual[near]))
             rank = loewner.rank(PATCH_SHARE / 2 * loewner.values[0])
             yield _modes(loewner.interpolant(rank), rows)
 
 
-def _fitted(poles: Array, b: Array, rows: Rows) -> tuple[StateSpace, Array]:
+def _fitted(poles: Array, b: Array, rows: Rows) -> tuple[mor.StateSpace, Array]:
     """The least-squares model with these poles and input directions, and its residual."""
     pair, inputs = poles.imag != 0, b.shape[1]
     chunks = [slice(k, k + CHUNK) for k in range(0, len(rows.values), CHUNK)]
@@ -93,5 +93,5 @@ def _fitted(poles: Array, b: Array, rows: Rows) -> tuple[StateSpace, Array]:
     order = np.argsort(np.r_[np.arange(len(poles)), np.flatnonzero(pair)], kind="stable")
     blocks = [[[p.real, -p.imag], [p.imag, p.real]] if p.imag else [[p.real]] for p in poles]
     B = np.vstack([b.real, b.imag[pair]])[order]
-    model = StateSpace(scipy.linalg.block_diag(*blocks), B, X[order].T, X[-inputs:].T)
+    model = mor.StateSpace(scipy.linalg.block_diag(*blocks), B, X[order].T, X[-inputs:].T)
     return model, rows.values - values

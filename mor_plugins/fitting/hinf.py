@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from mor_core import Code, Reduction, System, Task, UnmetError, notify, option
+import mor_core as mor
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.bound import LowerBound
 from mor_plugins.fitting.descent import Descent
@@ -37,14 +37,14 @@ class HInfinity(FittingMethod):
     """
 
     name = "hinf"
-    start: System | str | None = option(
+    start: mor.System | str | None = mor.option(
         None, "A method's name or a model to start from, in place of the usual several."
     )
-    max_unknowns: int = option(
+    max_unknowns: int = mor.option(
         2500, "Past this size of the cone program, the best start is returned as it is.", minimum=0
     )
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         fit = self.fit(task)
         fit.oversized = fit.unknowns > self.max_unknowns
         if self.start is None:
@@ -53,7 +53,7 @@ class HInfinity(FittingMethod):
         else:
             models, later = [starts.chosen(fit, self.start)], []
         if not models:
-            raise UnmetError(
+            raise mor.UnmetError(
                 "hinf found no stable model to start from. Give one with the option start."
             )
         field = [Descent(fit, model) for model in dict.fromkeys(models)]
@@ -73,19 +73,19 @@ class HInfinity(FittingMethod):
             leader = min(leader, fallback, key=lambda d: fit.exact_errors(d.model).peak.value)
         return self.conclude(fit, leader, bound=bound)
 
-    def _as_it_is(self, fit: Fit, start: Descent, hopeless: bool) -> Reduction:
+    def _as_it_is(self, fit: Fit, start: Descent, hopeless: bool) -> mor.Reduction:
         if fit.oversized:
-            notify(
+            mor.notify(
                 f"A cone program would have {fit.unknowns} unknowns, past the option max_unknowns, "
                 "so the best start is returned without further steps.",
-                Code.NOT_CONVERGED,
+                mor.Code.NOT_CONVERGED,
             )
         if not start.feasible:
             start = Descent(fit, start.model, limit_gain=False)
             if start.feasible:
-                notify(
+                mor.notify(
                     "The gain of this start exceeds gain_limit where no error is measured.",
-                    Code.REQUEST_IGNORED,
+                    mor.Code.REQUEST_IGNORED,
                 )
         return self.conclude(fit, start, bound=LowerBound() if hopeless else None)
 

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from mor_core import NotApplicableError, Reduction, Samples, System, Task, decompose, option
+import mor_core as mor
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.descent import Descent
 from mor_plugins.fitting.fit import Fit
@@ -10,15 +10,17 @@ from mor_plugins.fitting.method import FittingMethod
 
 
 class _FromOneStart(FittingMethod):
-    start: System | str | None = None
+    start: mor.System | str | None = None
 
-    def implied_order(self, system: System) -> int | None:
-        return decompose(self.start).stable.states if isinstance(self.start, System) else None
+    def implied_order(self, system: mor.System) -> int | None:
+        return (
+            mor.decompose(self.start).stable.states if isinstance(self.start, mor.System) else None
+        )
 
-    def descend(self, fit: Fit, *, move_poles: bool) -> Reduction:
+    def descend(self, fit: Fit, *, move_poles: bool) -> mor.Reduction:
         if self.start is not None:
             model = starts.chosen(fit, self.start)
-        elif isinstance(fit.original.system, Samples):
+        elif isinstance(fit.original.system, mor.Samples):
             model = starts.complete(fit, starts.least_squares(fit))
         else:
             model = starts.complete(fit, starts.hankel(fit))
@@ -38,11 +40,11 @@ class IterativeHankelType(_FromOneStart):
     """
 
     name = "shmr-iterative"
-    start: System | str | None = option(
+    start: mor.System | str | None = mor.option(
         None, "A method's name, such as shmr, or a model. By default the Hankel approximation."
     )
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         return self.descend(self.fit(task), move_poles=True)
 
 
@@ -56,18 +58,18 @@ class Refit(_FromOneStart):
     """
 
     name = "refit"
-    start: System | str | None = option(
+    start: mor.System | str | None = mor.option(
         None, "The model, or the method that makes it. By default the Hankel approximation."
     )
-    free: Literal["C", "B"] = option("C", "The matrix that is optimised with D.")
+    free: Literal["C", "B"] = mor.option("C", "The matrix that is optimised with D.")
 
-    def check(self, task: Task) -> None:
-        states = task.adopt(self.start).states if isinstance(self.start, System) else task.order
+    def check(self, task: mor.Task) -> None:
+        states = task.adopt(self.start).states if isinstance(self.start, mor.System) else task.order
         if states != task.order:
-            raise NotApplicableError(
+            raise mor.NotApplicableError(
                 f"refit keeps the poles of its start, which has {states} stable states, not "
                 f"{task.order}. Leave out the order, or ask for {states + task.kept}."
             )
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         return self.descend(self.fit(task, transposed=self.free == "B"), move_poles=False)

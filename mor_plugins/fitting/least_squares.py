@@ -7,7 +7,7 @@ normalisation of Gustavsen (2006). With one input it is vector fitting.
 import numpy as np
 import scipy.linalg
 
-from mor_core import InputError, StateSpace
+import mor_core as mor
 from mor_core.kit import Array, RationalBasis, gains, schur_eigenvalues, schur_form
 from mor_plugins.fitting.target import Rows
 
@@ -45,16 +45,16 @@ def basis_with_poles(poles: Array, inputs: int) -> RationalBasis:
     return RationalBasis.from_model(with_poles(poles, inputs))[0]
 
 
-def with_poles(poles: Array, inputs: int = 1) -> StateSpace:
+def with_poles(poles: Array, inputs: int = 1) -> mor.StateSpace:
     """A block-diagonal model with these poles, and fixed pseudo-random input directions."""
     upper = poles[poles.imag >= 0]
     blocks = [[[p.real, p.imag], [-p.imag, p.real]] if p.imag else [[p.real]] for p in upper]
     A = scipy.linalg.block_diag(*blocks) if blocks else np.zeros((0, 0))
     B = np.random.default_rng(0).standard_normal((len(A), inputs))
-    return StateSpace(A, B, np.zeros((1, len(A))))
+    return mor.StateSpace(A, B, np.zeros((1, len(A))))
 
 
-def mirrored(model: StateSpace) -> StateSpace:
+def mirrored(model: mor.StateSpace) -> mor.StateSpace:
     """A model with the unstable poles reflected. Only its poles and inputs mean anything."""
     form = schur_form(model)
     poles = schur_eigenvalues(form.A)
@@ -69,7 +69,7 @@ def mirrored(model: StateSpace) -> StateSpace:
 
 def bounded_numerator(
     basis: RationalBasis, rows: Rows, weights: Array, gain_limit: float
-) -> StateSpace:
+) -> mor.StateSpace:
     """C and D for fixed poles, damped as little as keeps the gain below the limit everywhere.
 
     The damping penalises the size of the coefficients, which is the H2 norm of the model.
@@ -129,7 +129,7 @@ def rational_fit(
     relocations: int,
     reweightings: int = 0,
     gain_limit: float = np.inf,
-) -> StateSpace:
+) -> mor.StateSpace:
     """The model of least largest error among the iterates.
 
     After the plain relocations come Lawson's, which weight each frequency by its error and so
@@ -154,12 +154,12 @@ def rational_fit(
         step, previous = step + 1, rms
         try:
             basis = relocate(basis, rows, weights * lawson) if relocations else basis
-        except (np.linalg.LinAlgError, InputError):
+        except (np.linalg.LinAlgError, mor.InputError):
             break
     return best
 
 
-def vector_fit(poles: Array, rows: Rows, relocations: int, limit: float = np.inf) -> StateSpace:
+def vector_fit(poles: Array, rows: Rows, relocations: int, limit: float = np.inf) -> mor.StateSpace:
     """A fit of all channels as one column, so with common poles, starting from these."""
     return rational_fit(RationalBasis.from_poles(poles), rows.column(), relocations, 0, limit)
 

@@ -1,19 +1,6 @@
 """The options and the last steps that all fitting methods share."""
 
-from mor_core import (
-    Capabilities,
-    Code,
-    ErrorBound,
-    Feature,
-    FrequencyGrid,
-    Kind,
-    Reducer,
-    Reduction,
-    Task,
-    UnmetError,
-    notify,
-    option,
-)
+import mor_core as mor
 from mor_plugins.fitting.bound import LowerBound, can_bound, lower_bound
 from mor_plugins.fitting.descent import Descent
 from mor_plugins.fitting.fit import Fit
@@ -21,23 +8,23 @@ from mor_plugins.fitting.fit import Fit
 GAIN_LIMIT = "Outside a band or between samples, the gain stays below this times the peak."
 
 
-class FittingMethod(Reducer):
-    capabilities = Capabilities(
-        Kind.DENSE | Kind.SAMPLES | Kind.SURROGATE,
-        accepts=Feature.ALL,
-        promises=Feature.STABLE,
+class FittingMethod(mor.Reducer):
+    capabilities = mor.Capabilities(
+        mor.Kind.DENSE | mor.Kind.SAMPLES | mor.Kind.SURROGATE,
+        accepts=mor.Feature.ALL,
+        promises=mor.Feature.STABLE,
         conic=True,
     )
-    grid: FrequencyGrid | None = option(
+    grid: mor.FrequencyGrid | None = mor.option(
         None, "Fit on this grid alone, such as uniform:900. By default the grid adapts."
     )
-    effort: int = option(
+    effort: int = mor.option(
         150, "Most steps; after them the best model so far is returned.", minimum=0
     )
-    gain_limit: float = option(5.0, GAIN_LIMIT, above=1)
-    certify: bool = option(True, "Search for a dual certificate of the lower bound.")
+    gain_limit: float = mor.option(5.0, GAIN_LIMIT, above=1)
+    certify: bool = mor.option(True, "Search for a dual certificate of the lower bound.")
 
-    def fit(self, task: Task, transposed: bool | None = None) -> Fit:
+    def fit(self, task: mor.Task, transposed: bool | None = None) -> Fit:
         return Fit(task, self.grid, self.gain_limit, self.effort, transposed)
 
     def bound(self, fit: Fit, descent: Descent) -> LowerBound:
@@ -49,23 +36,23 @@ class FittingMethod(Reducer):
         descent: Descent,
         *,
         level: float | None = None,
-        error_bound: ErrorBound | None = None,
+        error_bound: mor.ErrorBound | None = None,
         bound: LowerBound | None = None,
-    ) -> Reduction:
+    ) -> mor.Reduction:
         if not descent.feasible:
-            raise UnmetError(
+            raise mor.UnmetError(
                 f"{self.name} found no model of this order that meets all the constraints"
                 f"{' within the effort limit' * fit.exhausted}. Raise the order or the effort, try "
                 "another solver, or drop a constraint; a DC gain that is not passive, for one, "
                 "cannot be matched by a passive model."
             )
         if fit.exhausted:
-            notify(
+            mor.notify(
                 f"The effort limit of {self.effort} steps was reached, and the best model so far "
                 "is returned. Raise the option effort to go on.",
-                Code.NOT_CONVERGED,
+                mor.Code.NOT_CONVERGED,
             )
         level = descent.error if level is None else level
         certificate = (bound or self.bound(fit, descent)).certificate
         model = fit.oriented(descent.model)
-        return Reduction(model, error_bound, level, certificate, {"steps": fit.steps})
+        return mor.Reduction(model, error_bound, level, certificate, {"steps": fit.steps})

@@ -6,16 +6,7 @@ import dataclasses
 
 import numpy as np
 
-from mor_core import (
-    Feature,
-    NotApplicableError,
-    Reduction,
-    StateSpace,
-    System,
-    Task,
-    UnmetError,
-    option,
-)
+import mor_core as mor
 from mor_core.conic import Affine, Cone, Program, block
 from mor_core.kit import Array, RationalBasis, axis_points
 from mor_plugins.fitting import starts
@@ -48,14 +39,14 @@ class NuclearNorm(FittingMethod):
 
     name = "nuclear-norm"
     capabilities = dataclasses.replace(
-        FittingMethod.capabilities, accepts=Feature.BAND | Feature.WEIGHTS
+        FittingMethod.capabilities, accepts=mor.Feature.BAND | mor.Feature.WEIGHTS
     )
-    start: System | str | None = option(
+    start: mor.System | str | None = mor.option(
         None, "The model whose poles are used, or the method that makes it. By default hankel."
     )
-    level: float | None = option(None, "The error to stay within.", above=0)
+    level: float | None = mor.option(None, "The error to stay within.", above=0)
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         fit = self.fit(task)
         program = _Residues(fit, self._poles(fit))
         wanted = self.level or (task.tolerance and TOLERANCE_ROOM * task.tolerance)
@@ -63,7 +54,7 @@ class NuclearNorm(FittingMethod):
             level, model = wanted, program.solve(wanted)
             if model is None or model.states > task.order:
                 outcome = "cannot be reached" if model is None else f"takes {model.states} states"
-                raise UnmetError(
+                raise mor.UnmetError(
                     f"With these poles the level {level:.4g} {outcome}, and the order is "
                     f"{task.order}. Raise the level or the order."
                 )
@@ -72,20 +63,23 @@ class NuclearNorm(FittingMethod):
         return self.conclude(fit, Descent(fit, model), level=level)
 
     def _poles(self, fit: Fit) -> Array:
-        if isinstance(self.start, System):
+        if isinstance(self.start, mor.System):
             poles = fit.original.adopt(self.start).poles
         elif self.start is not None:
             poles = starts.chosen(fit, self.start).poles
         else:
             poles = starts.complete(fit, starts.default_starts(fit)[0][0](fit)).poles
         if np.any(poles.real >= 0):
-            raise NotApplicableError("The poles must be stable. Give another start.")
+            raise mor.NotApplicableError("The poles must be stable. Give another start.")
         upper = np.sort_complex(poles[poles.imag >= 0])
         return upper[np.abs(np.diff(upper, prepend=0)) > SAME_POLE * np.abs(upper)]
 
-    def _search(self, program: _Residues, order: int) -> tuple[float, StateSpace]:
+    def _search(self, program: _Residues, order: int) -> tuple[float, mor.StateSpace]:
         least = max(program.least_level(), program.fit.target.negligible)
-        high, best = program.fit.target.size, StateSpace.gain(np.zeros(program.fit.target.shape))
+        high, best = (
+            program.fit.target.size,
+            mor.StateSpace.gain(np.zeros(program.fit.target.shape)),
+        )
         low, level = least, FIRST_LEVEL * least
         for _ in range(SEARCH_STEPS):
             model = program.solve(level)
@@ -113,7 +107,7 @@ class _Residues:
         model = self.solve(None)
         return self.fit.target.size if model is None else self.fit.target.errors(model).peak.value
 
-    def solve(self, level: float | None) -> StateSpace | None:
+    def solve(self, level: float | None) -> mor.StateSpace | None:
         """The model of least nuclear norm within the level; for None, that of least error."""
         target, model = self.fit.target, None
         for _ in range(EXCHANGE_ROUNDS):
@@ -127,7 +121,7 @@ class _Residues:
             self._active = np.r_[self._active, peaks]
         return model if level is None or curve.peak.value <= CLOSE * level else None
 
-    def _solve_on_active(self, level: float | None) -> tuple[StateSpace, float] | None:
+    def _solve_on_active(self, level: float | None) -> tuple[mor.StateSpace, float] | None:
         target, program = self.fit.target, Program()
         rows, (p, m) = target.rows(self._active), target.shape
         s, unit = axis_points(np.minimum(rows.frequencies, 1e150)), target.peak or 1.0
@@ -153,7 +147,7 @@ class _Residues:
         if (x := self.fit.task.solver.solve(program.problem(), ACCURACY).x) is None:
             return None
         floor = 0.0 if level is None else NEGLIGIBLE * level / (rows.emphasis.max() or 1.0)
-        model = StateSpace.gain(unit * D.value(x)[0])
+        model = mor.StateSpace.gain(unit * D.value(x)[0])
         for pole, R in zip(self.poles, residues):
             model = model + _realised(pole, unit * R.value(x)[0], floor)
         return model, level or float(bound.value(x).item()) * target.size
@@ -175,12 +169,12 @@ def _nuclear_norm(program: Program, R: Affine) -> Affine:
     return (corners[0].trace() + corners[1].trace()) * 0.5
 
 
-def _realised(pole: complex, R: Array, floor: float) -> StateSpace:
+def _realised(pole: complex, R: Array, floor: float) -> mor.StateSpace:
     """A minimal real model of one term and its conjugate, without singular values below `floor`."""
     U, values, Vh = np.linalg.svd(R, full_matrices=False)
     root = np.sqrt(-pole.real * values[values > floor])
     C, B, unit = U[:, : len(root)] * root, root[:, None] * Vh[: len(root)], np.eye(len(root))
     if not pole.imag:
-        return StateSpace(pole.real * unit, B.real, C.real)
+        return mor.StateSpace(pole.real * unit, B.real, C.real)
     A = np.kron([[pole.real, -pole.imag], [pole.imag, pole.real]], unit)
-    return StateSpace(A, np.vstack([B.real, B.imag]), 2 * np.hstack([C.real, -C.imag]))
+    return mor.StateSpace(A, np.vstack([B.real, B.imag]), 2 * np.hstack([C.real, -C.imag]))

@@ -4,19 +4,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from mor_core import (
-    Code,
-    ErrorBound,
-    InputError,
-    NotApplicableError,
-    Reduction,
-    Samples,
-    StateSpace,
-    System,
-    Task,
-    notify,
-    option,
-)
+import mor_core as mor
 from mor_core.kit import Array, MultiplesReducer, RationalBasis, balance
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.descent import Descent
@@ -34,18 +22,18 @@ DENOMINATOR = "With several channels: a full matrix polynomial, or one shared by
 
 class _PolynomialMethod(FittingMethod, MultiplesReducer):
     why_multiples = "has a {step}x{step} polynomial denominator"
-    pattern: tuple[tuple[int, ...], ...] | Literal["lower", "upper", "diagonal"] | None = option(
-        None, "The entries of the model that may be nonzero, as in 1,0;1,1."
+    pattern: tuple[tuple[int, ...], ...] | Literal["lower", "upper", "diagonal"] | None = (
+        mor.option(None, "The entries of the model that may be nonzero, as in 1,0;1,1.")
     )
 
-    def order_step(self, system: System) -> int:
+    def order_step(self, system: mor.System) -> int:
         return super().order_step(system) if self.pattern is None else system.inputs
 
-    def check(self, task: Task) -> None:
+    def check(self, task: mor.Task) -> None:
         super().check(task)
         self.mask(task.system)
 
-    def mask(self, system: System) -> Array | None:
+    def mask(self, system: mor.System) -> Array | None:
         if self.pattern is None:
             return None
         p, m = system.shape
@@ -53,7 +41,7 @@ class _PolynomialMethod(FittingMethod, MultiplesReducer):
         if isinstance(self.pattern, str):
             return np.asarray(named[self.pattern] != 0)
         if [len(row) for row in self.pattern] != [m] * p:
-            raise InputError(
+            raise mor.InputError(
                 f"The pattern is {self.pattern}, but must have {p} rows of {m} entries."
             )
         return np.array(self.pattern, bool)
@@ -61,20 +49,20 @@ class _PolynomialMethod(FittingMethod, MultiplesReducer):
     def solved(self, fit: Fit, form: Form, poles: Array) -> Fractional:
         program = Fractional(fit.task, fit.target, form, RationalBasis.from_poles(poles))
         if not program.solve(self.effort):
-            notify(
+            mor.notify(
                 f"The level of {self.name} stopped at {program.level:.4g}, and its optimum may be "
                 f"as low as {min(program.estimate, program.level):.4g}. Another solver may do "
                 "better.",
-                Code.NOT_CONVERGED,
+                mor.Code.NOT_CONVERGED,
             )
         return program
 
 
 class _Relaxation(_PolynomialMethod):
     hermitian: ClassVar[bool]
-    denominator: Literal["matrix", "scalar"] = option("matrix", DENOMINATOR)
+    denominator: Literal["matrix", "scalar"] = mor.option("matrix", DENOMINATOR)
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         pattern = self.mask(task.system)
         fit = self.fit(task, None if pattern is None else False)
         m = fit.target.shape[1]
@@ -89,7 +77,7 @@ class _Relaxation(_PolynomialMethod):
         descent.run()
         descent.settle()
         if descent.error > (task.order + 1) * max(program.level, LEAST_LEVEL * fit.target.noise):
-            notify(
+            mor.notify(
                 f"The error is far above the level: the part of {self.name}'s solution that is not "
                 "stable did much of the fitting, as it can on a band or under constraints. Try "
                 "hinf."
@@ -97,7 +85,9 @@ class _Relaxation(_PolynomialMethod):
         # Megretski's bound needs the level at all frequencies; the dense grid only estimates that.
         constrained = task.passivity or task.interpolation or pattern is not None
         bounded = task.objective.plain and not (constrained or fit.target.sampled)
-        bound = ErrorBound((task.order + 1) * program.level, kind="estimated") if bounded else None
+        bound = (
+            mor.ErrorBound((task.order + 1) * program.level, kind="estimated") if bounded else None
+        )
         return self.conclude(fit, descent, level=program.level, error_bound=bound)
 
     def _first_poles(self, fit: Fit, degree: int) -> Array:
@@ -105,7 +95,7 @@ class _Relaxation(_PolynomialMethod):
         poles = starts.spread(fit, degree, LIGHT)
         if degree == 0:
             return poles
-        if not isinstance(fit.original.system, Samples):
+        if not isinstance(fit.original.system, mor.Samples):
             model = balance(fit.original.model).stable_truncation(degree)
             poles = np.append(model.poles, starts.spread(fit, degree - model.states, HEAVY))
             if fit.task.objective.plain:
@@ -152,28 +142,28 @@ class PositiveRealDenominator(_PolynomialMethod):
     """
 
     name = "prd"
-    prewarp: float | None = option(
+    prewarp: float | None = mor.option(
         None,
         "Use the thesis's psi = (s + prewarp)^k, in place of damped poles spread over the band.",
         above=0,
     )
 
-    def check(self, task: Task) -> None:
+    def check(self, task: mor.Task) -> None:
         super().check(task)
         if (mask := self.mask(task.system)) is not None:
             square = mask.shape[0] == mask.shape[1]
             if not (square and mask.diagonal().all() and np.array_equal(mask @ mask, mask)):
-                raise NotApplicableError(
+                raise mor.NotApplicableError(
                     "prd gives the pattern to both P and Q, so it must be square, hold the "
                     "diagonal and be closed under products, as a triangular one is. qco takes any "
                     "pattern."
                 )
             if task.passivity:
-                raise NotApplicableError(
+                raise mor.NotApplicableError(
                     "prd cannot keep a pattern and passivity together. Use qco."
                 )
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         pattern = self.mask(task.system)
         fit = self.fit(task, None if pattern is None else False)
         p, m = fit.target.shape
@@ -186,7 +176,9 @@ class PositiveRealDenominator(_PolynomialMethod):
         basis, A, B = program.point
         model = basis.repeated(m).fraction(B.reshape(p, -1), A.reshape(m, -1))
         descent = Descent(fit, model, move_poles=False)
-        bound: ErrorBound | None = ErrorBound(program.level, "the error on the grid", "estimated")
+        bound: mor.ErrorBound | None = mor.ErrorBound(
+            program.level, "the error on the grid", "estimated"
+        )
         if task.passivity or not descent.feasible:  # These are not convex in P and Q together.
             descent.run()
             bound = None
@@ -220,7 +212,7 @@ def _denominator(
         k = min(j, len(A) - 1)
         zeros = basis.stable_zeros(A[k : k + 1, :, k : k + 1])
         B = zeros.B * np.eye(inputs)[j]
-        columns.append(StateSpace(zeros.A, B, np.zeros((1, zeros.states))))
+        columns.append(mor.StateSpace(zeros.A, B, np.zeros((1, zeros.states))))
     whole = sum(columns[1:], columns[0])
     free = None if pattern is None else np.hstack([np.repeat(pattern, basis.states, 1), pattern])
     return RationalBasis(whole.A, whole.B, whole.poles), free

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mor_core import Kind, MorError, NotApplicableError, Samples, StateSpace, System
+import mor_core as mor
 from mor_core.kit import Array, Loewner, RationalBasis, balance, collect_notices, dynamic_range
 from mor_plugins.balancing.projection import clean_cut, residualised
 from mor_plugins.fitting.constraints import safely_stable
@@ -40,46 +40,46 @@ LEAST_SPAN, CLUSTERED = 1.01, 1.5
 LADDER = 1.4
 """Loewner pencils have sizes that are powers of this, so that a search over orders reuses them."""
 
-Start = Callable[[Fit], StateSpace]
+Start = Callable[[Fit], mor.StateSpace]
 
 
 def default_starts(fit: Fit) -> tuple[list[Start], list[Start]]:
     """The starts that are always compared, and those tried only while the result is in doubt."""
-    if isinstance(fit.original.system, Samples):
+    if isinstance(fit.original.system, mor.Samples):
         return [least_squares, interpolation], [] if fit.large else [damped_least_squares]
     if fit.task.objective.plain:
         return [hankel, perturbation, truncation], [] if fit.large else [higher_order]
     return [refined_balancing, least_squares, hankel, truncation], [interpolation, perturbation]
 
 
-def build(fit: Fit, starts: list[Start]) -> Iterator[StateSpace]:
+def build(fit: Fit, starts: list[Start]) -> Iterator[mor.StateSpace]:
     """The starts that can be had, each stable and of the full order."""
     for start in starts:
         try:
             yield complete(fit, start(fit))
-        except (MorError, np.linalg.LinAlgError):
+        except (mor.MorError, np.linalg.LinAlgError):
             continue
 
 
-def chosen(fit: Fit, start: str | System) -> StateSpace:
+def chosen(fit: Fit, start: str | mor.System) -> mor.StateSpace:
     """The user's model, or the result of the method with this name."""
     task = fit.original
-    if isinstance(start, System):
+    if isinstance(start, mor.System):
         model = task.adopt(start)
         if model.states > task.order:
-            raise NotApplicableError(
+            raise mor.NotApplicableError(
                 f"The given model has {model.states} stable states, more than the {task.order} "
                 f"asked for. Reduce it first, or ask for order {model.states + task.kept}."
             )
         return complete(fit, fit.oriented(model))
     method = task.method(start)
     takes = method.capabilities.takes
-    if not isinstance(task.system, Samples) and Kind.DENSE not in takes:
+    if not isinstance(task.system, mor.Samples) and mor.Kind.DENSE not in takes:
         rows = fit.target.dense
-        samples = Samples(rows.frequencies, rows.values)
+        samples = mor.Samples(rows.frequencies, rows.values)
         task = task.replace(system=samples.T if fit.transposed else samples, measure=None)
-    if (Kind.SAMPLES if isinstance(task.system, Samples) else Kind.DENSE) not in takes:
-        raise NotApplicableError(
+    if (mor.Kind.SAMPLES if isinstance(task.system, mor.Samples) else mor.Kind.DENSE) not in takes:
+        raise mor.NotApplicableError(
             f"{start} cannot be the start for this input. With samples, use vector-fit, loewner or "
             "aaa; with matrices, hankel or bt."
         )
@@ -89,14 +89,14 @@ def chosen(fit: Fit, start: str | System) -> StateSpace:
         return complete(fit, fit.oriented(method.reduce(task).model.standard()))
 
 
-def _padded(fit: Fit, model: StateSpace) -> StateSpace:
+def _padded(fit: Fit, model: mor.StateSpace) -> mor.StateSpace:
     if missing := fit.task.order - model.states:
         spare = basis_with_poles(spread(fit, missing, MODERATE), model.inputs)
         return model + spare.model(np.zeros((model.outputs, spare.size)))
     return model
 
 
-def complete(fit: Fit, model: StateSpace) -> StateSpace:
+def complete(fit: Fit, model: mor.StateSpace) -> mor.StateSpace:
     """The model, with unstable poles reflected and missing states added."""
     model = _padded(fit, model)
     if safely_stable(model):
@@ -104,25 +104,25 @@ def complete(fit: Fit, model: StateSpace) -> StateSpace:
     return numerator(fit, RationalBasis.from_model(mirrored(model))[0])
 
 
-def hankel(fit: Fit, order: int | None = None) -> StateSpace:
+def hankel(fit: Fit, order: int | None = None) -> mor.StateSpace:
     balancing = balance(fit.original.model)
     cut = clean_cut(balancing, fit.task.order if order is None else order)
     return fit.oriented(hankel_approximation(balancing, cut, START_ERROR * balancing.value(cut)))
 
 
-def truncation(fit: Fit) -> StateSpace:
+def truncation(fit: Fit) -> mor.StateSpace:
     balancing = balance(fit.original.model)
     return fit.oriented(balancing.stable_truncation(clean_cut(balancing, fit.task.order)))
 
 
-def perturbation(fit: Fit) -> StateSpace:
+def perturbation(fit: Fit) -> mor.StateSpace:
     balancing = balance(fit.original.model)
     cut = clean_cut(balancing, fit.task.order)
     model = balancing.realisation(START_ERROR * balancing.value(cut))
     return fit.oriented(residualised(model, min(cut, model.states)))
 
 
-def higher_order(fit: Fit) -> StateSpace:
+def higher_order(fit: Fit) -> mor.StateSpace:
     """The Hankel approximation of a fit with one more state."""
     descent = Descent(fit, hankel(fit, fit.task.order + 1))
     descent.run(steps=HIGHER_ORDER_STEPS)
@@ -130,7 +130,7 @@ def higher_order(fit: Fit) -> StateSpace:
     return hankel_approximation(balancing, clean_cut(balancing, fit.task.order), 0.0)
 
 
-def least_squares(fit: Fit, damping: float = LIGHT) -> StateSpace:
+def least_squares(fit: Fit, damping: float = LIGHT) -> mor.StateSpace:
     """Relocation from poles spread over the band."""
     poles = spread(fit, fit.task.order, damping)
     costly = 3 * relocation_flops(len(poles), fit.target.dense) > RELOCATION_FLOPS
@@ -139,16 +139,16 @@ def least_squares(fit: Fit, damping: float = LIGHT) -> StateSpace:
     return _relocated(fit, basis_with_poles(poles, fit.target.shape[1]), RELOCATIONS)
 
 
-def damped_least_squares(fit: Fit) -> StateSpace:
+def damped_least_squares(fit: Fit) -> mor.StateSpace:
     return least_squares(fit, HEAVY)
 
 
-def refined_balancing(fit: Fit) -> StateSpace:
+def refined_balancing(fit: Fit) -> mor.StateSpace:
     """Relocation, under the weights and in the band, from the poles of balanced truncation."""
     return _relocated(fit, RationalBasis.from_model(complete(fit, truncation(fit)))[0], RELOCATIONS)
 
 
-def loewner_model(fit: Fit) -> StateSpace:
+def loewner_model(fit: Fit) -> mor.StateSpace:
     """The poles and input directions of the Loewner model, with the least-squares C and D.
 
     A feedthrough adds to the rank of the pencil, so the ranks with and without one are both tried.
@@ -158,7 +158,7 @@ def loewner_model(fit: Fit) -> StateSpace:
     size = int(LADDER ** np.ceil(np.log(needed) / np.log(LADDER)))
     loewner = fit.target.source.cached(
         ("loewner", fit.target.span, size),
-        lambda: Loewner(Samples(rows.frequencies, rows.values), size),
+        lambda: Loewner(mor.Samples(rows.frequencies, rows.values), size),
     )
     fastest, models = FASTEST * _frequency_range(fit)[1], []
     for rank in (order + fit.target.shape[1], order):
@@ -167,7 +167,7 @@ def loewner_model(fit: Fit) -> StateSpace:
     return min(models, key=lambda model: fit.target.errors(model).peak.value)
 
 
-def interpolation(fit: Fit) -> StateSpace:
+def interpolation(fit: Fit) -> mor.StateSpace:
     """Relocation from the poles of the Loewner model."""
     if fit.interpolated is None:
         if fit.task.order > MANY_STATES:
@@ -178,7 +178,7 @@ def interpolation(fit: Fit) -> StateSpace:
     return fit.interpolated
 
 
-def _relocated(fit: Fit, basis: RationalBasis, relocations: int) -> StateSpace:
+def _relocated(fit: Fit, basis: RationalBasis, relocations: int) -> mor.StateSpace:
     rows, budget = fit.target.dense, (3 if fit.oversized else 1) * RELOCATION_FLOPS
     affordable = int(budget / max(relocation_flops(basis.states, rows), 1))
     relocations = min(relocations, affordable)
@@ -188,7 +188,7 @@ def _relocated(fit: Fit, basis: RationalBasis, relocations: int) -> StateSpace:
     return rational_fit(basis, rows, relocations, reweightings, gain_limit(fit))
 
 
-def numerator(fit: Fit, basis: RationalBasis) -> StateSpace:
+def numerator(fit: Fit, basis: RationalBasis) -> mor.StateSpace:
     """The least-squares model in this basis."""
     return bounded_numerator(basis, fit.target.dense, fit.target.dense.emphasis, gain_limit(fit))
 
@@ -204,7 +204,7 @@ def gain_limit(fit: Fit) -> float:
 
 def _frequency_range(fit: Fit) -> tuple[float, float]:
     source = fit.target.source
-    if isinstance(source, Samples):
+    if isinstance(source, mor.Samples):
         low, high = source.span
         return min(low, high / LEAST_SPAN), high
     low, high = dynamic_range(source.poles, fit.target.span)

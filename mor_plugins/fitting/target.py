@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from mor_core import Code, FrequencyGrid, Samples, StateSpace, Task, notify
+import mor_core as mor
 from mor_core.conic import Affine
 from mor_core.kit import (
     WHOLE_AXIS,
@@ -83,14 +83,16 @@ class Rows(NamedTuple):
 class Target:
     """Either a model, which has a value at any frequency, or samples, which do not."""
 
-    def __init__(self, source: StateSpace | Samples, objective: Objective, grid: Array) -> None:
+    def __init__(
+        self, source: mor.StateSpace | mor.Samples, objective: Objective, grid: Array
+    ) -> None:
         self.source, self.objective, self.shape = source, objective, source.shape
-        self.sampled = isinstance(source, Samples)
-        values = source.values if isinstance(source, Samples) else source.response(grid)
+        self.sampled = isinstance(source, mor.Samples)
+        values = source.values if isinstance(source, mor.Samples) else source.response(grid)
         self.dense = self._rows(grid, values)
         self.size = float(gains(self.dense.weigh(values)).max())
         self.peak = float(gains(values).max())
-        if not isinstance(source, Samples) and objective.band != WHOLE_AXIS:
+        if not isinstance(source, mor.Samples) and objective.band != WHOLE_AXIS:
             self.peak = float(gains(source.response(pole_aware(source.poles))).max())
         self.noise = ROUNDING * self.size
         """Errors below this are rounding."""
@@ -104,13 +106,13 @@ class Target:
         self._spread = np.concatenate([spread, self.span])
 
     @staticmethod
-    def of(task: Task, grid: FrequencyGrid | None = None) -> Target:
+    def of(task: mor.Task, grid: mor.FrequencyGrid | None = None) -> Target:
         source, objective = task.system, task.objective
-        if isinstance(source, Samples):
+        if isinstance(source, mor.Samples):
             if grid is not None:
-                notify(
+                mor.notify(
                     "The grid option is not used: samples are fitted at their own frequencies.",
-                    Code.REQUEST_IGNORED,
+                    mor.Code.REQUEST_IGNORED,
                 )
             return Target(source, objective, source.frequencies)
         model, balancing = task.model, balance(task.model)
@@ -123,7 +125,7 @@ class Target:
             )
             w = grid.frequencies(request)
             _check_grid(len(w), task.order, model.shape)
-            return Target(Samples(w, model.response(w)), objective, w)
+            return Target(mor.Samples(w, model.response(w)), objective, w)
         w = pole_aware(poles, objective.band)
         if not objective.rational:
             even = np.geomspace(*dynamic_range(poles, objective.band), 800)
@@ -172,7 +174,7 @@ class Target:
         curve = Curve(w, values).merged(more, at(more)) if len(more) else Curve(w, values)
         return curve.refined(at, share=REFINED_PEAK, rounds=2, tolerance=PEAK_ACCURACY, most=200)
 
-    def errors(self, model: StateSpace) -> Curve:
+    def errors(self, model: mor.StateSpace) -> Curve:
         return self.curve(lambda rows: rows.errors(model.response(rows.frequencies)), model.poles)
 
     def include(self, frequencies: Array) -> None:
@@ -192,7 +194,7 @@ def _check_grid(points: int, order: int, shape: tuple[int, int]) -> None:
     p, m = shape
     needed = order * (p + m) // (p * m) + 2  # Twice as many numbers as the model has parameters.
     if points < max(needed, 2):
-        notify(
+        mor.notify(
             f"The grid has {points} frequencies, too few for order {order}: the model can pass "
             f"through them and stray in between. Use at least {needed}, and better {10 * needed}."
         )

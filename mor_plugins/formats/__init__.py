@@ -1,6 +1,6 @@
 """Registers the built-in file formats."""
 
-from mor_core import FileFormat, hookimpl
+import mor_core as mor
 from mor_plugins.formats.matlab import Matlab
 from mor_plugins.formats.matrix_market import MatrixMarket
 from mor_plugins.formats.npz import Npz
@@ -9,6 +9,6 @@ from mor_plugins.formats.table import Table
 from mor_plugins.formats.touchstone import Touchstone
 
 
-@hookimpl
-def mor_formats() -> list[type[FileFormat]]:
+@mor.hookimpl
+def mor_formats() -> list[type[mor.FileFormat]]:
     return [Matlab, Npz, MatrixMarket, Touchstone, Table, Spice]

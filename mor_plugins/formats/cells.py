@@ -8,7 +8,7 @@ from collections import Counter
 
 import numpy as np
 
-from mor_core import InputError
+import mor_core as mor
 from mor_core.kit import Array
 
 DELIMITERS = ("\t", ";", "|", ",", " ")
@@ -93,17 +93,17 @@ def _starts_with_digit(cells: list[str]) -> bool:
     return bool(re.match(r"[+-]?\.?\d", first)) and not re.match(r"\d+([-./])\d+\1\d", first)
 
 
-def _no_data(lines: list[str]) -> InputError:
+def _no_data(lines: list[str]) -> mor.InputError:
     near = (k for k, line in enumerate(lines) if re.match(r'[\s"+-]*\d', line))
     seen = "" if (k := next(near, None)) is None else f" Line {k + 1} is {lines[k][:80]!r}."
-    return InputError(
+    return mor.InputError(
         f"It has no data rows.{seen} A row needs a frequency and two more plain numbers, with no "
         "units, separated by commas, semicolons, tabs or spaces."
     )
 
 
-def _bad_row(index: int, line: str, width: int) -> InputError:
-    return InputError(
+def _bad_row(index: int, line: str, width: int) -> mor.InputError:
+    return mor.InputError(
         f"Line {index + 1} is {line[:80]!r}, where {width} plain numbers were expected. Correct or "
         "remove it; if a second table starts there, give each its own file."
     )
@@ -124,7 +124,7 @@ def _decimal_mark(cells: list[tuple[int, str]]) -> str:
     if sure == [","] and not used["."]:
         return ","
     line, cell = used[","][0]
-    raise InputError(
+    raise mor.InputError(
         f"Line {line + 1} has {cell!r}, and the file does not settle whether that comma is a "
         "decimal mark or separates thousands. Give the option decimal, as in --read decimal=, "
         "or --read decimal=."
@@ -140,12 +140,12 @@ def _number(cell: str, mark: str, index: int) -> float:
             raise ValueError
         value = float(f"{whole}{'.' * len(point)}{fraction}".lower().replace("d", "e"))
     except ValueError:
-        raise InputError(
+        raise mor.InputError(
             f"Line {index + 1} has {cell!r}, which is no number with {mark!r} as its decimal mark. "
             "Correct it, or give the option decimal."
         ) from None
     if np.isnan(value) or value == np.inf:  # Minus infinity is a valid level in dB.
-        raise InputError(f"Line {index + 1} has {cell!r}. Correct or remove that row.")
+        raise mor.InputError(f"Line {index + 1} has {cell!r}. Correct or remove that row.")
     return value
 
 
@@ -175,7 +175,7 @@ def _from_ltspice(lines: list[str], step: int | None) -> list[str]:
     """LTspice's `(1.5dB,30deg)` or `re,im` cells as two columns each. Its `Freq.` is in Hz."""
     marks = [k for k, line in enumerate(lines) if line.strip(' "').lower().startswith(_STEP)]
     if (len(marks) > 1 and step is None) or (step or 1) > max(len(marks), 1):
-        raise InputError(
+        raise mor.InputError(
             f"It holds {max(len(marks), 1)} step(s) of a sweep. Choose one with the option step, "
             "counted from 1, as in --read step=1."
         )

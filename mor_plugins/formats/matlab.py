@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from mor_core import FileFormat, InputError, System, option
+import mor_core as mor
 from mor_core.kit import check_declared, dense, unknown
 from mor_plugins.formats.matlab_check import check_version_5
 from mor_plugins.formats.variables import delay_error, from_variables, to_variables
@@ -16,15 +16,17 @@ from mor_plugins.formats.variables import delay_error, from_variables, to_variab
 _SECONDS = {"seconds", "sec", ""}
 
 
-class Matlab(FileFormat):
+class Matlab(mor.FileFormat):
     """Matrices, transfer functions, samples, and `ss` or `tf` objects."""
 
     name = "mat"
     suffixes = (".mat",)
-    variable: str | None = option(None, "The object or structure to read, if there are several.")
-    suffix: str | None = option(None, "Read A<suffix>, B<suffix> and so on.")
+    variable: str | None = mor.option(
+        None, "The object or structure to read, if there are several."
+    )
+    suffix: str | None = mor.option(None, "Read A<suffix>, B<suffix> and so on.")
 
-    def read(self, path: Path) -> System:
+    def read(self, path: Path) -> mor.System:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             variables = _read_variables(path)
@@ -35,13 +37,13 @@ class Matlab(FileFormat):
         if self.variable is None and (loose or not models):
             return from_variables(variables, self.suffix)
         if self.variable is None and len(models) > 1:
-            raise InputError(
+            raise mor.InputError(
                 f"It holds several models ({', '.join(models)}). Choose one with the option "
                 f"variable, as in --read variable={next(iter(models))}."
             )
         return from_variables(_checked_object(models[self.variable or next(iter(models))]))
 
-    def write(self, system: System, path: Path) -> None:
+    def write(self, system: mor.System, path: Path) -> None:
         scipy.io.savemat(path, to_variables(system), appendmat=False)
 
 
@@ -70,7 +72,7 @@ def _check_hdf5(path: Path) -> bool:
     def check(name: str, link: Any) -> None:
         item = file[name] if isinstance(link, h5py.HardLink) else None
         if item is None or getattr(item, "external", None) or getattr(item, "is_virtual", False):
-            raise InputError(f"{name} refers to data outside the file. Save the data itself.")
+            raise mor.InputError(f"{name} refers to data outside the file. Save the data itself.")
         rows = int(item.attrs.get("MATLAB_sparse", 0))
         shape = (rows,) if rows else getattr(item, "shape", None) or ()
         check_declared(name, shape, 0 if rows else None)
@@ -91,7 +93,7 @@ def _model_fields(value: Any) -> dict[str, Any] | None:
         data = properties["Data_"]
         inner = getattr(data, "properties", None)
         if not isinstance(inner, Mapping):
-            raise InputError("It holds an array of models. Save one of them on its own.")
+            raise mor.InputError("It holds an array of models. Save one of them on its own.")
         return {**inner, "TimeUnit": properties.get("TimeUnit_", ""), "class": value.classname}
     names = getattr(getattr(value, "dtype", None), "names", None)
     if names and value.size == 1 and _has_matrices(names):
@@ -101,7 +103,9 @@ def _model_fields(value: Any) -> dict[str, Any] | None:
 
 def _checked_object(fields: dict[str, Any]) -> dict[str, Any]:
     if not (_has_matrices(fields) or "num" in fields):
-        raise InputError(f"{fields.get('class')} objects are not read. Convert it with ss() first.")
+        raise mor.InputError(
+            f"{fields.get('class')} objects are not read. Convert it with ss() first."
+        )
     if (delays := fields.get("Delay")) is not None:
         for name in delays.dtype.names or ():
             # An internal delay changes what A, B, C and D mean, even when it is zero.
@@ -110,5 +114,7 @@ def _checked_object(fields: dict[str, Any]) -> dict[str, Any]:
                 raise delay_error(f"{name}Delay")
     unit = "".join(map(str, np.ravel(fields.get("TimeUnit", ""))))
     if unit not in _SECONDS:
-        raise InputError(f"Its time unit is {unit}. Convert it with chgTimeUnit(sys, 'seconds').")
+        raise mor.InputError(
+            f"Its time unit is {unit}. Convert it with chgTimeUnit(sys, 'seconds')."
+        )
     return fields

@@ -9,7 +9,7 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from mor_core import InputError
+import mor_core as mor
 from mor_core.kit import check_declared
 
 _HEADER_BYTES = 128
@@ -27,7 +27,7 @@ def check_version_5(path: Path) -> bool:
         while tag := file.read(8):
             kind, length = struct.unpack(order + "II", tag)
             if (end := file.tell() + length) > size:
-                raise InputError(
+                raise mor.InputError(
                     f"It is cut short: a variable ends at byte {end}, and the file at {size}. "
                     "Copy or export it again."
                 )
@@ -84,5 +84,5 @@ def _elements(body: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
         start += length + -length % 8
 
 
-def _damaged() -> InputError:
-    return InputError("A variable in it is damaged. Copy or export the file again.")
+def _damaged() -> mor.InputError:
+    return mor.InputError("A variable in it is damaged. Copy or export the file again.")

@@ -8,7 +8,7 @@ from typing import Any
 
 import scipy.io
 
-from mor_core import FileFormat, InputError, System
+import mor_core as mor
 from mor_core.kit import MAX_TEXT_BYTES, check_declared
 from mor_plugins.formats.variables import from_variables
 
@@ -16,7 +16,7 @@ _MEMBER = re.compile(r"(?P<stem>.*?)(?:\.(?P<plain>[A-EMK])|(?:^|[._-])(?P<named
 _NO_NUMBER = re.compile(rb"(?<!\S)(?![+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?(?!\S))\S")
 
 
-class MatrixMarket(FileFormat):
+class MatrixMarket(mor.FileFormat):
     """name.A, name.B and so on, or A.mtx, B.mtx in a folder. Give the folder, stem or a file."""
 
     name = "matrix-market"
@@ -27,7 +27,7 @@ class MatrixMarket(FileFormat):
         stem = path.with_name(path.name + ".A").exists() if path.name else False
         return path.is_dir() or stem or bool(_MEMBER.fullmatch(path.name)) or path.suffix == ".mtx"
 
-    def read(self, path: Path) -> System:
+    def read(self, path: Path) -> mor.System:
         sets: dict[str, dict[str, Path]] = {}
         for file in sorted((path if path.is_dir() else path.parent).iterdir()):
             if file.is_file() and (found := _MEMBER.fullmatch(file.name)):
@@ -36,7 +36,7 @@ class MatrixMarket(FileFormat):
             stem = found["stem"] if (found := _MEMBER.fullmatch(path.name)) else path.name
             sets = {stem: sets[stem]} if stem in sets else {}
         if len(sets) != 1:
-            raise InputError(
+            raise mor.InputError(
                 f"It has {len(sets)} sets of matrices{': ' * bool(sets)}{', '.join(sets)}. "
                 "Name the files name.A, name.B, ... or A.mtx, B.mtx, ..., and give one of them."
             )
@@ -47,17 +47,19 @@ class MatrixMarket(FileFormat):
 def _matrix(file: Path) -> Any:
     """SciPy's parser reads 1,5 and 1D5 as 1, and can crash on a last line with no end."""
     if file.stat().st_size > MAX_TEXT_BYTES:
-        raise InputError(f"{file.name} is past the limit of {MAX_TEXT_BYTES / 1e9:g} GB. Use .npz.")
+        raise mor.InputError(
+            f"{file.name} is past the limit of {MAX_TEXT_BYTES / 1e9:g} GB. Use .npz."
+        )
     banner, _, body = file.read_bytes().removeprefix(codecs.BOM_UTF8).partition(b"\n")
     body = re.sub(rb"%.*", b"", body).translate(bytes.maketrans(b"dD", b"eE"))
     if found := _NO_NUMBER.search(body):
         line = body.count(b"\n", 0, found.start()) + 2
-        raise InputError(
+        raise mor.InputError(
             f"Line {line} of {file.name} holds something that is no number. Correct it."
         )
     text = b"\n".join([banner, body.strip(), b""])
     rows, columns, entries, layout, *_ = scipy.io.mminfo(io.BytesIO(text))
     check_declared(file.name, (rows, columns), entries if layout == "coordinate" else None)
     if entries > len(text):
-        raise InputError(f"{file.name} is cut short of its {entries} entries. Copy it again.")
+        raise mor.InputError(f"{file.name} is cut short of its {entries} entries. Copy it again.")
     return scipy.io.mmread(io.BytesIO(text))

@@ -8,21 +8,21 @@ import numpy as np
 import scipy.sparse
 from numpy.lib import format as npy
 
-from mor_core import FileFormat, InputError, System, option
+import mor_core as mor
 from mor_core.kit import check_declared
 from mor_plugins.formats.variables import from_variables, to_variables
 
 _SPARSE_PARTS = ("data", "indices", "indptr", "shape")
 
 
-class Npz(FileFormat):
+class Npz(mor.FileFormat):
     """The same variables as a .mat file. A sparse A is A.data, A.indices, A.indptr, A.shape."""
 
     name = "npz"
     suffixes = (".npz",)
-    suffix: str | None = option(None, "Read A<suffix>, B<suffix> and so on.")
+    suffix: str | None = mor.option(None, "Read A<suffix>, B<suffix> and so on.")
 
-    def read(self, path: Path) -> System:
+    def read(self, path: Path) -> mor.System:
         variables = _read_arrays(path, self.max_bytes)
         for name in [key.removesuffix(".indptr") for key in variables if key.endswith(".indptr")]:
             *parts, shape = (variables.pop(f"{name}.{part}") for part in _SPARSE_PARTS)
@@ -30,7 +30,7 @@ class Npz(FileFormat):
             variables[name] = scipy.sparse.csc_array(tuple(parts), shape=tuple(shape))
         return from_variables(variables, self.suffix)
 
-    def write(self, system: System, path: Path) -> None:
+    def write(self, system: mor.System, path: Path) -> None:
         arrays: dict[str, Any] = {}
         for name, value in to_variables(system).items():
             if scipy.sparse.issparse(value):
@@ -46,7 +46,7 @@ def _read_arrays(path: Path, max_bytes: float) -> dict[str, Any]:
     arrays: dict[str, Any] = {}
     with zipfile.ZipFile(path) as archive:
         if (total := sum(entry.file_size for entry in archive.infolist())) > max_bytes:
-            raise InputError(
+            raise mor.InputError(
                 f"It unpacks to {total / 1e9:.3g} GB, past the limit. Save only the model."
             )
         for entry in archive.infolist():
@@ -56,13 +56,13 @@ def _read_arrays(path: Path, max_bytes: float) -> dict[str, Any]:
                 read_header = npy.read_array_header_1_0 if old else npy.read_array_header_2_0
                 shape, _, dtype = read_header(file)
                 if dtype.hasobject:
-                    raise InputError(
+                    raise mor.InputError(
                         f"{name} holds pickled Python objects, which are never loaded because they "
                         "can run code. Save plain numeric arrays."
                     )
                 check_declared(name, shape)
                 if np.prod(shape, dtype=float) * dtype.itemsize > entry.file_size:
-                    raise InputError(f"{name} is cut short. Copy or export the file again.")
+                    raise mor.InputError(f"{name} is cut short. Copy or export the file again.")
                 file.seek(0)
                 arrays[name] = npy.read_array(file, allow_pickle=False)
     return arrays

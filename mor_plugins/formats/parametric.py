@@ -8,17 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mor_core import (
-    AffineSystem,
-    Frame,
-    InputError,
-    NotApplicableError,
-    ParametricSamples,
-    ParametricSystem,
-    Ports,
-    Samples,
-    load,
-)
+import mor_core as mor
 from mor_core.kit import (
     Chebyshev,
     Coefficients,
@@ -35,11 +25,11 @@ from mor_plugins.formats.cells import split_cells
 _TOUCHSTONE_NAME = re.compile(r'\.([sgyzh]\d+p|ts)"?\s*($|[,;\t])', re.I)
 
 
-def parametric_to_variables(system: ParametricSystem) -> dict[str, Any]:
+def parametric_to_variables(system: mor.ParametricSystem) -> dict[str, Any]:
     """`parametric_form` is JSON text with all that is not an array."""
     header: dict[str, Any] = {"parameters": system.parameters}
     variables: dict[str, Any] = {}
-    if isinstance(system, AffineSystem):
+    if isinstance(system, mor.AffineSystem):
         header["form"], variables = "affine", terms_to_variables(system.terms, "terms")
         for name, parts in system.matrices.items():
             variables |= {f"{name}{k}" if len(parts) > 1 else name: M for k, M in enumerate(parts)}
@@ -55,20 +45,20 @@ def parametric_to_variables(system: ParametricSystem) -> dict[str, Any]:
         if system.dominant:
             variables |= terms_to_variables(system.dominant.terms, "dominant")
             variables["dominant"] = system.dominant.coefficients
-    elif isinstance(system, ParametricSamples):
+    elif isinstance(system, mor.ParametricSamples):
         header["form"], responses = "samples", system.responses
         counts = [len(r.frequencies) for r in responses]
         variables["points"] = np.repeat(system.points, counts, axis=0)
         variables["W"] = np.concatenate([r.frequencies for r in responses])
         variables["H"] = np.moveaxis(np.concatenate([r.values for r in responses]), 0, 2)
     else:
-        raise NotApplicableError(f"{system!r} is code, not data. Reduce it, and save that.")
+        raise mor.NotApplicableError(f"{system!r} is code, not data. Reduce it, and save that.")
     return variables | {"parametric_form": json.dumps(header)}
 
 
 def parametric_from_variables(
-    variables: Mapping[str, Any], dt: float | None, ports: Ports | None
-) -> ParametricSystem:
+    variables: Mapping[str, Any], dt: float | None, ports: mor.Ports | None
+) -> mor.ParametricSystem:
     header = json.loads(str(np.ravel(variables.get("parametric_form", '{"form": "plain"}'))[0]))
     form, parameters = header["form"], header.get("parameters")
     if form in ("plain", "affine"):
@@ -77,11 +67,11 @@ def parametric_from_variables(
             matrices["A"] = [matrices["A"]]
         terms = terms_from_variables(variables, "terms") if form == "affine" else None
         names = parameters or {f"p{k}": None for k in range(1, len(matrices["A"]))}
-        return AffineSystem(**matrices, parameters=names, terms=terms, dt=dt, ports=ports)
+        return mor.AffineSystem(**matrices, parameters=names, terms=terms, dt=dt, ports=ports)
     if form == "samples":
         columns = dict(zip(parameters, np.transpose(variables["points"])))
         frequencies, values = np.ravel(variables["W"]), np.moveaxis(variables["H"], 2, 0)
-        return ParametricSamples.from_rows(columns, frequencies, values, dt, ports)
+        return mor.ParametricSamples.from_rows(columns, frequencies, values, dt, ports)
     keys = "basis_A", "basis_B", "numerator", "denominator"
     A, B, N, D = (finite_array(key, variables[key]) for key in keys)
     w = np.ravel(variables["frequencies"]) if "frequencies" in variables else None
@@ -96,7 +86,7 @@ def parametric_from_variables(
     model = RationalModel(
         parameters,
         coefficients,
-        Frame(dt, float(header["scale"])),
+        mor.Frame(dt, float(header["scale"])),
         transposed=bool(header["transposed"]),
         dominant=dominant,
         passivity=header["passivity"],
@@ -111,7 +101,7 @@ def _numbered(variables: Mapping[str, Any], name: str) -> Any:
         parts.append(variables[f"{name}{len(parts)}"])
     numbered = (key for key in variables if re.fullmatch(rf"{name}\d+", key))
     if gap := [key for key in numbered if int(key[1:]) >= len(parts)]:
-        raise InputError(
+        raise mor.InputError(
             f"It has {gap[0]} but no {name}{len(parts)}. Number the matrices from 0 on."
         )
     return parts or variables.get(name)
@@ -127,7 +117,7 @@ def is_sweep(lines: list[str]) -> bool:
     return 2 * sum(bool(_TOUCHSTONE_NAME.search(row)) for row in rows) > len(rows)
 
 
-def read_sweep(path: Path, lines: list[str], params: Sequence[str]) -> ParametricSamples:
+def read_sweep(path: Path, lines: list[str], params: Sequence[str]) -> mor.ParametricSamples:
     """A table with one Touchstone file a row, named relative to the table, and its parameters."""
     used = _rows_of(lines)
     delimiter = max("\t;,", key=used[0].count)
@@ -137,7 +127,7 @@ def read_sweep(path: Path, lines: list[str], params: Sequence[str]) -> Parametri
     wanted = list(params) or [name for k, name in enumerate(names) if k != column]
     ragged = any(len(row) != len(names) for row in rows)
     if column is None or ragged or not set(wanted) <= set(names):
-        raise InputError(
+        raise mor.InputError(
             f"Its columns are {names}, and a sweep needs a header, one column of file names "
             f"and one for each of {wanted}, in every row."
         )
@@ -145,8 +135,10 @@ def read_sweep(path: Path, lines: list[str], params: Sequence[str]) -> Parametri
         [parse(f"{name} of {row[column]}", row[names.index(name)], float) for name in wanted]
         for row in rows
     ]
-    responses = [load(path.parent / row[column], "touchstone") for row in rows]
-    return ParametricSamples(wanted, points, [r for r in responses if isinstance(r, Samples)])
+    responses = [mor.load(path.parent / row[column], "touchstone") for row in rows]
+    return mor.ParametricSamples(
+        wanted, points, [r for r in responses if isinstance(r, mor.Samples)]
+    )
 
 
 def terms_to_variables(terms: Terms, prefix: str) -> dict[str, Any]:

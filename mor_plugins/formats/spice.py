@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mor_core import Ports, StateSpace, System, decompose, option
+import mor_core as mor
 from mor_core.kit import Array, collect_notices, dense, natural_scale, polynomial_system, schur_form
 from mor_plugins.formats.response import NetworkFormat
 from mor_plugins.formats.text import plain_name
@@ -20,12 +20,12 @@ class Spice(NetworkFormat):
 
     name = "spice"
     suffixes = (".sp", ".cir", ".subckt", ".lib")
-    subcircuit: str | None = option(None, "The subcircuit's name. By default the file's.")
+    subcircuit: str | None = mor.option(None, "The subcircuit's name. By default the file's.")
 
-    def check(self, system: System, path: Path) -> None:
+    def check(self, system: mor.System, path: Path) -> None:
         self.network_ports(system)
 
-    def write(self, system: System, path: Path) -> None:
+    def write(self, system: mor.System, path: Path) -> None:
         ports, name = self.network_ports(system), plain_name(self.subcircuit or path.stem)
         A, capacitances, B, C, D = _nodal_form(system)
         pins = " ".join(f"p{k + 1}" for k in range(system.inputs))
@@ -51,7 +51,7 @@ def _source(node: str, control: str, gain: float) -> str:
     return f"G{node}_{control} 0 {node} {control} 0 {float(gain)!r}"
 
 
-def _ports(ports: Ports) -> Iterator[str]:
+def _ports(ports: mor.Ports) -> Iterator[str]:
     """Nodes u and y carry each port's input and output as voltages across one ohm."""
     by_current = current_driven(ports.kind, len(ports.reference))
     for k, (R, driven) in enumerate(zip(ports.reference, by_current), 1):
@@ -67,11 +67,11 @@ def _ports(ports: Ports) -> Iterator[str]:
             yield from (_source(u, p, 1.0), _source(p, y, -1.0))
 
 
-def _nodal_form(system: System) -> tuple[Array, Array, Array, Array, Array]:
+def _nodal_form(system: mor.System) -> tuple[Array, Array, Array, Array, Array]:
     """A, the diagonal of E, B, C and D, with conductances of about one siemens."""
     with collect_notices():
-        parts = decompose(system)
-    proper: StateSpace = schur_form(parts.stable + parts.unstable)
+        parts = mor.decompose(system)
+    proper: mor.StateSpace = schur_form(parts.stable + parts.unstable)
     sizes = np.abs(proper.poles)
     unit = natural_scale(sizes)
     speeds = np.where(sizes > 1e-9 * sizes.max(initial=0), sizes, unit)
@@ -86,6 +86,6 @@ def _nodal_form(system: System) -> tuple[Array, Array, Array, Array, Array]:
         # Its E is a shift, which a rotation of the equations makes diagonal.
         rank = growth.states // (len(parts.polynomial) + 1)
         A, E, B = (np.roll(dense(M), -rank, axis=0) for M in (growth.A, growth.E, growth.B))
-        scaled += StateSpace(A, B, growth.C)
+        scaled += mor.StateSpace(A, B, growth.C)
         capacitances = np.r_[capacitances, np.diag(E) / unit]
     return scaled.A.copy(), capacitances, scaled.B, scaled.C, scaled.D

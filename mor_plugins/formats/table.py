@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from mor_core import InputError, ParametricSamples, Ports, Samples, System, option
+import mor_core as mor
 from mor_core.kit import MAX_TEXT_BYTES, Array, parse, radians_per_second
 from mor_plugins.formats.cells import Block, numeric_block
 from mor_plugins.formats.columns import Column, classify
@@ -28,19 +28,21 @@ class Table(ResponseFormat):
     name = "table"
     suffixes = (".csv", ".tsv", ".txt", ".dat")
     max_bytes = MAX_TEXT_BYTES
-    unit: str | None = option(None, "The frequency unit: Hz, kHz, MHz, GHz, THz or rad/s.")
-    magnitude: Literal["linear", "dB"] | None = option(None, "The scale of the magnitudes.")
-    phase: Literal["deg", "rad"] | None = option(None, "The unit of the phases.")
-    columns: tuple[str, ...] = option(
+    unit: str | None = mor.option(None, "The frequency unit: Hz, kHz, MHz, GHz, THz or rad/s.")
+    magnitude: Literal["linear", "dB"] | None = mor.option(None, "The scale of the magnitudes.")
+    phase: Literal["deg", "rad"] | None = mor.option(None, "The unit of the phases.")
+    columns: tuple[str, ...] = mor.option(
         (), "Names in place of the header, as in frequency,real,imag."
     )
-    decimal: Literal[".", ","] | None = option(
+    decimal: Literal[".", ","] | None = mor.option(
         None, "The decimal mark, if the file leaves it open."
     )
-    step: int | None = option(None, "Which step of an LTspice sweep, counted from 1.", minimum=1)
-    params: tuple[str, ...] = option((), "The columns that hold parameters.")
+    step: int | None = mor.option(
+        None, "Which step of an LTspice sweep, counted from 1.", minimum=1
+    )
+    params: tuple[str, ...] = mor.option((), "The columns that hold parameters.")
 
-    def read(self, path: Path) -> System:
+    def read(self, path: Path) -> mor.System:
         lines = read_lines(path)
         if is_sweep(lines):
             return read_sweep(path, lines, self.params)
@@ -63,17 +65,17 @@ class Table(ResponseFormat):
         if unused := [name for name in others if name not in names]:
             interpreted(f"The column(s) {', '.join(map(repr, unused))} are not used.")
         if not names:
-            return Samples(w, values, dt, ports=ports)
+            return mor.Samples(w, values, dt, ports=ports)
         parameters = {name: others[name] for name in names}
-        return ParametricSamples.from_rows(parameters, w, values, dt, ports)
+        return mor.ParametricSamples.from_rows(parameters, w, values, dt, ports)
 
-    def check(self, system: System, path: Path) -> None:
+    def check(self, system: mor.System, path: Path) -> None:
         if system.parameters:
-            raise InputError(
+            raise mor.InputError(
                 "A table holds one response. Evaluate the model first, or save as .npz."
             )
 
-    def write(self, system: System, path: Path) -> None:
+    def write(self, system: mor.System, path: Path) -> None:
         data, ports = self.sampled(system), self.ports(system.ports, system.inputs)
         lines = [f"# morkit_format: {FORMAT_VERSION}"] + [f"# dt: {data.dt!r}"] * bool(data.dt)
         lines += [f"# parameter_type: {ports.kind if ports else 'none'}"]
@@ -92,7 +94,7 @@ class Table(ResponseFormat):
     def _columns(self, block: Block) -> list[Column]:
         names, width = list(self.columns) or block.names, block.values.shape[1]
         if missing := [name for name in self.params if name not in names]:
-            raise InputError(
+            raise mor.InputError(
                 f"It has no column {missing[0]!r}. Its columns are {', '.join(names)}."
             )
         columns = [Column(name, None) if name in self.params else classify(name) for name in names]
@@ -102,7 +104,7 @@ class Table(ResponseFormat):
                 for c in columns
             ]
         if len(columns) != width or sum(column.role == "frequency" for column in columns) != 1:
-            raise InputError(
+            raise mor.InputError(
                 f"Its {width} columns are named {names or 'nothing'}, which does not single "
                 "out the frequency. Name them with the option columns, as in "
                 "--read columns=frequency,real,imag."
@@ -130,7 +132,7 @@ class Table(ResponseFormat):
                 channels.append((first, value))
                 unused -= {a, b}
         if not channels:
-            raise InputError(
+            raise mor.InputError(
                 f"Its columns, {[c.name for c in columns]}, do not pair up as real and "
                 "imaginary parts or as magnitudes and phases. Name them with the option "
                 "columns, as in --read columns=frequency,magnitude,phase."
@@ -150,11 +152,13 @@ class Table(ResponseFormat):
         in_db = scale == "dB"
         degrees = self._unit(angle, self.phase, "phase", "phase=deg or phase=rad") == "deg"
         if x.min() < 0 and not in_db:
-            raise InputError(
+            raise mor.InputError(
                 f"The column {size.name!r} is negative in places. If it is in dB, name it so."
             )
         if x.max() > 6000 and in_db:
-            raise InputError(f"The column {size.name!r} reaches {x.max():g} dB. Check its unit.")
+            raise mor.InputError(
+                f"The column {size.name!r} reaches {x.max():g} dB. Check its unit."
+            )
         gain = 10 ** (x / 20) if in_db else x
         return np.asarray(gain * np.exp(1j * (np.radians(y) if degrees else y)))
 
@@ -164,18 +168,18 @@ class Table(ResponseFormat):
                 f"The column {column.name!r} is read in {given}, as asked, against its own name."
             )
         if (unit := given or column.unit) is None:
-            raise InputError(
+            raise mor.InputError(
                 f"The column {column.name!r} does not say its unit. Give the option {name}, as in "
                 f"--read {example}."
             )
         return unit
 
 
-def _arranged(channels: list[tuple[Column, Array]]) -> tuple[Array, Ports | None]:
+def _arranged(channels: list[tuple[Column, Array]]) -> tuple[Array, mor.Ports | None]:
     """The channels as a matrix if their names fill one, and else as a column."""
     entries = [entry for column, _ in channels if (entry := column.entry)]
     letters = {letter for letter, _, _ in entries}
-    ports = Ports("S") if letters == {"S"} and len(entries) == len(channels) else None
+    ports = mor.Ports("S") if letters == {"S"} and len(entries) == len(channels) else None
     rows, columns = (sorted({entry[axis] for entry in entries}) for axis in (1, 2))
     if len(letters) != 1 or not len(set(entries)) == len(channels) == len(rows) * len(columns):
         if len(channels) > 1:
@@ -187,17 +191,19 @@ def _arranged(channels: list[tuple[Column, Array]]) -> tuple[Array, Ports | None
     matrix = np.zeros((len(channels[0][1]), len(rows), len(columns)), complex)
     for (_, i, j), (_, values) in zip(entries, channels):
         matrix[:, rows.index(i), columns.index(j)] = values
-    return matrix, Ports(entries[0][0]) if letters <= {"Y", "Z"} and rows == columns else ports
+    return matrix, mor.Ports(entries[0][0]) if letters <= {"Y", "Z"} and rows == columns else ports
 
 
-def _metadata(preamble: list[str], stated: Ports | None) -> tuple[float | None, Ports | None]:
+def _metadata(
+    preamble: list[str], stated: mor.Ports | None
+) -> tuple[float | None, mor.Ports | None]:
     """What `write` records above the header."""
     matches = (re.match(r'\W*# (\w+): ([^\s,;"]+)', line) for line in preamble)
     found = {match[1]: match[2] for match in matches if match}
     if "morkit_format" not in found:
         return None, stated
     if parse("morkit_format", found["morkit_format"], int) > FORMAT_VERSION:
-        raise InputError(f"It has format version {found['morkit_format']}. Upgrade morkit.")
+        raise mor.InputError(f"It has format version {found['morkit_format']}. Upgrade morkit.")
     kind, reference = found.get("parameter_type", "none"), found.get("reference", "")
-    ports = None if kind == "none" else Ports(kind, tuple(filter(None, reference.split("/"))))
+    ports = None if kind == "none" else mor.Ports(kind, tuple(filter(None, reference.split("/"))))
     return parse("dt", found.get("dt"), float | None), ports

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mor_core import InputError, Ports, Samples, System
+import mor_core as mor
 from mor_core.kit import MAX_PORTS, MAX_TEXT_BYTES, scattering_samples
 from mor_plugins.formats.notices import interpreted
 from mor_plugins.formats.response import ResponseFormat
@@ -27,7 +27,7 @@ class Touchstone(ResponseFormat):
     def recognises(cls, path: Path) -> bool:
         return path.suffix.lower() == ".ts" or bool(_SUFFIX.fullmatch(path.suffix))
 
-    def read(self, path: Path) -> System:
+    def read(self, path: Path) -> mor.System:
         # The parser is used directly, because `skrf.Network` first tries to unpickle a file.
         from skrf.io.touchstone import Touchstone as Parser
 
@@ -36,15 +36,17 @@ class Touchstone(ResponseFormat):
         source.name = path.name
         parsed = Parser(source)
         if not len(parsed.f):
-            raise InputError("It has a header, but no data rows. Export it again with the data.")
+            raise mor.InputError(
+                "It has a header, but no data rows. Export it again with the data."
+            )
         if parsed.frequency_nb not in (None, len(parsed.f)):
-            raise InputError(
+            raise mor.InputError(
                 f"It declares {parsed.frequency_nb} frequencies and holds {len(parsed.f)}. "
                 "It may be cut short; export it again."
             )
         if parsed.noise is not None:
             if parsed.noise.shape[1] != 5:
-                raise InputError(
+                raise mor.InputError(
                     "Its frequencies fall at some row, which in this format starts the noise data. "
                     "Sort the rows by frequency."
                 )
@@ -53,22 +55,22 @@ class Touchstone(ResponseFormat):
             _check_rows(lines, len(parsed.f) + (0 if parsed.noise is None else len(parsed.noise)))
         data = scattering_samples(parsed.f, parsed.s, parsed.z0, parsed.s_def)
         assert data.ports is not None
-        ports, values = Ports(kind, data.ports.reference), data.values
+        ports, values = mor.Ports(kind, data.ports.reference), data.values
         if parsed.version == "1.0" and kind != "S":
             # Version 1 stores values normalised by the reference; a current counts as V / R.
             driven = np.array(current_driven(kind, len(ports.reference)))
             root = np.array(ports.reference) ** (driven - 0.5)
             values = root[:, None] * values * root
-        return Samples(data.frequencies, values, ports=self.ports(ports, len(ports.reference)))
+        return mor.Samples(data.frequencies, values, ports=self.ports(ports, len(ports.reference)))
 
-    def check(self, system: System, path: Path) -> None:
+    def check(self, system: mor.System, path: Path) -> None:
         self.network_ports(system)
         if (found := _SUFFIX.fullmatch(path.suffix)) and int(found[1]) != system.inputs:
-            raise InputError(
+            raise mor.InputError(
                 f"The model has {system.inputs} port(s). Name the file .s{system.inputs}p."
             )
 
-    def write(self, system: System, path: Path) -> None:
+    def write(self, system: mor.System, path: Path) -> None:
         ports, data, n = self.network_ports(system), self.sampled(system).distinct(), system.inputs
         old = ports.kind == "S" and len(set(ports.reference)) == 1 and path.suffix.lower() != ".ts"
         lines = [f"# Hz {ports.kind} RI R {ports.reference[0]!r}"]
@@ -89,7 +91,7 @@ class Touchstone(ResponseFormat):
 def current_driven(kind: str, count: int) -> list[bool]:
     """For each port, whether its input is a current and its output a voltage."""
     if kind in "HG" and count != 2:
-        raise InputError(
+        raise mor.InputError(
             f"{kind} parameters are defined for two ports, not {count}. Check the type."
         )
     return {"Z": [True] * count, "H": [True, False], "G": [False, True]}.get(kind, [False] * count)
@@ -99,7 +101,7 @@ def _check_rows(lines: list[str], count: int) -> None:
     """Values come in pairs, so exactly the lines with an odd count of numbers start a frequency."""
     rows = (line.partition("!")[0].split() for line in lines)
     if (starts := sum(len(row) % 2 for row in rows if row and row[0][0] not in "#[")) != count:
-        raise InputError(
+        raise mor.InputError(
             f"It has {starts} rows with a frequency, but numbers for {count}. Check that the "
             "name, as in .s2p, gives the right number of ports."
         )
@@ -129,12 +131,12 @@ def _normalised(lines: list[str], path: Path) -> tuple[list[str], str]:
             continue
         result.append(line)
     if not options_seen:
-        raise InputError(
+        raise mor.InputError(
             "It has no option line, so its units are unknown. Add one, as in # GHz S MA R 50."
         )
     for count in map(int, declared):
         if not 0 < count <= MAX_PORTS:
-            raise InputError(
+            raise mor.InputError(
                 f"It declares {count} ports, and the limit is {MAX_PORTS}. Export fewer."
             )
     return result, kind
@@ -148,7 +150,7 @@ def _option_line(words: list[str]) -> tuple[str, str]:
         if word == "r" and words:
             resistance = words.pop(0)
         elif place is None:
-            raise InputError(f"Its option line holds {word!r}. Write it as in # GHz S MA R 50.")
+            raise mor.InputError(f"Its option line holds {word!r}. Write it as in # GHz S MA R 50.")
         else:
             chosen[place] = word
     return f"# {chosen[0]} s {chosen[2]} r {resistance}", chosen[1].upper()

@@ -7,17 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 
-from mor_core import (
-    InputError,
-    NotApplicableError,
-    ParametricSystem,
-    Ports,
-    Samples,
-    SecondOrder,
-    StateSpace,
-    System,
-    TransferFunction,
-)
+import mor_core as mor
 from mor_core.kit import dense, finite_array
 from mor_plugins.formats.notices import interpreted
 from mor_plugins.formats.parametric import parametric_from_variables, parametric_to_variables
@@ -27,18 +17,18 @@ VERSION_NAME = "morkit_format"
 _DELAYS = ("InputDelay", "OutputDelay", "IODelay", "ioDelay", "InternalDelay")
 
 
-def to_variables(system: System) -> dict[str, Any]:
+def to_variables(system: mor.System) -> dict[str, Any]:
     variables: dict[str, Any]
-    if isinstance(system, ParametricSystem):
+    if isinstance(system, mor.ParametricSystem):
         variables = parametric_to_variables(system)
-    elif isinstance(system, StateSpace):
+    elif isinstance(system, mor.StateSpace):
         variables = {name: M for name in "ABCDE" if (M := getattr(system, name)) is not None}
-    elif isinstance(system, SecondOrder):
+    elif isinstance(system, mor.SecondOrder):
         variables = {name: getattr(system, name) for name in ("M", "D", "K", "B", "C", "Cv")}
-    elif isinstance(system, Samples):
+    elif isinstance(system, mor.Samples):
         variables = {"H": np.moveaxis(system.values, 0, 2), "W": system.frequencies}
     else:
-        raise NotApplicableError(
+        raise mor.NotApplicableError(
             f"{system!r} is code, not data. Reduce or sample it, and save that."
         )
     variables |= {"Ts": system.dt or 0.0, VERSION_NAME: float(FORMAT_VERSION)}
@@ -48,12 +38,12 @@ def to_variables(system: System) -> dict[str, Any]:
     return variables
 
 
-def from_variables(variables: Mapping[str, Any], suffix: str | None = None) -> System:
+def from_variables(variables: Mapping[str, Any], suffix: str | None = None) -> mor.System:
     """The system that a set of variables describes. `suffix` picks among A1, A2, and the like."""
     for name, value in variables.items():
         _check_indices(name, value)
     if (version := _number(variables, VERSION_NAME) or 0) > FORMAT_VERSION:
-        raise InputError(
+        raise mor.InputError(
             f"It has format version {version:g}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade morkit."
         )
@@ -84,13 +74,15 @@ def from_variables(variables: Mapping[str, Any], suffix: str | None = None) -> S
     if "ABCD" in has:
         return _packed(variables, dt, ports)
     if {"num", "den"} <= has:
-        return TransferFunction(_cells(variables["num"]), _cells(variables["den"]), dt, ports=ports)
+        return mor.TransferFunction(
+            _cells(variables["num"]), _cells(variables["den"]), dt, ports=ports
+        )
     if "H" in has and ("W" in has or "w" in has):
         return _samples(variables["H"], variables.get("W", variables.get("w")), dt, ports)
     for name in {"A", "a"} & has:
         finite_array(name, variables[name].data if issparse(variables[name]) else variables[name])
     missing = "B is missing" if {"A", "a"} & has else "A is missing"
-    raise InputError(
+    raise mor.InputError(
         f"No model was found: {missing}, and the variables are {', '.join(has) or 'none'}. Save "
         "A, B, C (with D, E and Ts if needed); M, D, K, B; num and den; or H with W in rad/s."
     )
@@ -100,12 +92,12 @@ def _check_indices(name: str, value: Any) -> None:
     """SciPy's compiled code follows a sparse matrix's indices without checking them."""
     if issparse(value) and hasattr(value, "indptr"):
         if np.any(value.indptr[1:] < value.indptr[:-1]):
-            raise InputError(f"The sparse matrix {name} is damaged. Export the file again.")
+            raise mor.InputError(f"The sparse matrix {name} is damaged. Export the file again.")
         value.check_format(full_check=True)
 
 
-def delay_error(name: str) -> InputError:
-    return InputError(
+def delay_error(name: str) -> mor.InputError:
+    return mor.InputError(
         f"The model has a delay ({name}), which a state-space model cannot hold. Remove it, "
         "replace it by a Pade approximation, or fit samples of the response with the delay in them."
     )
@@ -124,15 +116,15 @@ def _number(variables: Mapping[str, Any], name: str) -> float | None:
         return None
     value = finite_array(name, variables[name])
     if value.size != 1:
-        raise InputError(f"{name} has shape {value.shape}, but must be one number.")
+        raise mor.InputError(f"{name} has shape {value.shape}, but must be one number.")
     return float(value.item())
 
 
-def _ports(variables: Mapping[str, Any]) -> Ports | None:
+def _ports(variables: Mapping[str, Any]) -> mor.Ports | None:
     if "parameter_type" not in variables:
         return None
     reference = np.ravel(variables.get("reference", []))
-    return Ports(str(np.ravel(variables["parameter_type"])[0]), tuple(reference.tolist()))
+    return mor.Ports(str(np.ravel(variables["parameter_type"])[0]), tuple(reference.tolist()))
 
 
 def _state_space_names(variables: Mapping[str, Any], suffix: str | None) -> dict[str, Any] | None:
@@ -151,11 +143,11 @@ def _state_space_names(variables: Mapping[str, Any], suffix: str | None) -> dict
     endings = {name[1:] for name in variables if re.match(r"[Aa]", name)}
     complete = sorted(e for e in endings if {"A", "B"} <= with_suffix(e).keys())
     if suffix is not None and suffix not in complete:
-        raise InputError(
+        raise mor.InputError(
             f"There are no A{suffix} and B{suffix}. The suffixes present are {complete}."
         )
     if suffix is None and "" not in complete and len(complete) > 1:
-        raise InputError(
+        raise mor.InputError(
             f"It holds several models ({', '.join('A' + e for e in complete)}). "
             f"Choose one with the option suffix, as in --read suffix={complete[0]}."
         )
@@ -179,16 +171,22 @@ def output_matrix(variables: Mapping[str, Any]) -> Any:
     return variables["B"].T
 
 
-def _state_space(matrices: Mapping[str, Any], dt: float | None, ports: Ports | None) -> StateSpace:
+def _state_space(
+    matrices: Mapping[str, Any], dt: float | None, ports: mor.Ports | None
+) -> mor.StateSpace:
     D, E = (M if M is not None and np.prod(np.shape(M)) else None for M in map(matrices.get, "DE"))
     if np.prod(np.shape(matrices["A"])) == 0 and D is not None:
-        return StateSpace.gain(D, dt).replace(ports=ports)
-    return StateSpace(matrices["A"], matrices["B"], output_matrix(matrices), D, E, dt, ports=ports)
+        return mor.StateSpace.gain(D, dt).replace(ports=ports)
+    return mor.StateSpace(
+        matrices["A"], matrices["B"], output_matrix(matrices), D, E, dt, ports=ports
+    )
 
 
-def _second_order(variables: Mapping[str, Any], dt: float | None, ports: Ports | None) -> System:
+def _second_order(
+    variables: Mapping[str, Any], dt: float | None, ports: mor.Ports | None
+) -> mor.System:
     if dt:
-        raise InputError("M, D and K describe continuous time, but Ts is set. Remove Ts.")
+        raise mor.InputError("M, D and K describe continuous time, but Ts is set. Remove Ts.")
     damping = variables.get("D", variables.get("E"))
     if damping is None:
         interpreted("The file has no damping matrix D, so the model is undamped.")
@@ -197,18 +195,20 @@ def _second_order(variables: Mapping[str, Any], dt: float | None, ports: Ports |
     if "Cp" in named or "Cv" in named:
         named.setdefault("C", named["Cp"] if "Cp" in named else 0 * named["Cv"])
     M, K, B = (variables[name] for name in "MKB")
-    return SecondOrder(M, damping, K, B, output_matrix(named), named.get("Cv"), ports=ports)
+    return mor.SecondOrder(M, damping, K, B, output_matrix(named), named.get("Cv"), ports=ports)
 
 
-def _packed(variables: Mapping[str, Any], dt: float | None, ports: Ports | None) -> StateSpace:
+def _packed(
+    variables: Mapping[str, Any], dt: float | None, ports: mor.Ports | None
+) -> mor.StateSpace:
     M, states = finite_array("ABCD", variables["ABCD"]), _number(variables, "nx")
     if states is None or not states.is_integer() or M.ndim != 2 or not 0 <= states < min(M.shape):
-        raise InputError(
+        raise mor.InputError(
             f"ABCD has shape {M.shape} and nx is {states}. Give nx, the number of states, as a "
             "whole number below both sizes."
         )
     n = int(states)
-    return StateSpace(M[:n, :n], M[:n, n:], M[n:, :n], M[n:, n:], dt=dt, ports=ports)
+    return mor.StateSpace(M[:n, :n], M[:n, n:], M[n:, :n], M[n:, n:], dt=dt, ports=ports)
 
 
 def _cells(value: Any) -> Any:
@@ -219,12 +219,12 @@ def _cells(value: Any) -> Any:
     return array.ravel() if array.ndim < 2 or (array.ndim == 2 and 1 in array.shape) else array
 
 
-def _samples(H: Any, W: Any, dt: float | None, ports: Ports | None) -> Samples:
+def _samples(H: Any, W: Any, dt: float | None, ports: mor.Ports | None) -> mor.Samples:
     values, count = dense(H), np.size(W)
     axes = [axis for axis in (values.ndim - 1, 0) if values.ndim and values.shape[axis] == count]
     if not axes:
-        raise InputError(
+        raise mor.InputError(
             f"H has shape {values.shape}, but W has {count} frequencies. "
             "Store H as (outputs, inputs, frequencies)."
         )
-    return Samples(dense(W), np.moveaxis(values, axes[0], 0), dt, ports=ports)
+    return mor.Samples(dense(W), np.moveaxis(values, axes[0], 0), dt, ports=ports)

@@ -1,10 +1,10 @@
 """Optimal Hankel-norm approximation."""
 
-from mor_core import Reducer, hookimpl
+import mor_core as mor
 from mor_plugins.hankel.glover import Hankel
 from mor_plugins.hankel.weighted import WeightedHankel
 
 
-@hookimpl
-def mor_reducers() -> list[type[Reducer]]:
+@mor.hookimpl
+def mor_reducers() -> list[type[mor.Reducer]]:
     return [Hankel, WeightedHankel]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, StateSpace, Task
+import mor_core as mor
 from mor_core.kit import Array, Balancing, balance, schur_eigenvalues, schur_form, separate
 from mor_plugins.balancing.projection import EQUAL, bound, truncation
 
@@ -10,7 +10,7 @@ NEGLIGIBLE = 1e-9
 """States that together matter less than this share of the first dropped value are left out."""
 
 
-class Hankel(Reducer):
+class Hankel(mor.Reducer):
     """The optimal Hankel-norm approximation, with Glover's constant term.
 
         G - Gr - F = sigma(r+1) times an all-pass (or a block of one), with F antistable
@@ -20,19 +20,19 @@ class Hankel(Reducer):
     """
 
     name = "hankel"
-    capabilities = Capabilities(Kind.DENSE | Kind.SPARSE, promises=Feature.STABLE)
+    capabilities = mor.Capabilities(mor.Kind.DENSE | mor.Kind.SPARSE, promises=mor.Feature.STABLE)
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         balancing = balance(task.model)
         order = truncation(balancing, task.order).states
         allowance = NEGLIGIBLE * balancing.value(order)
         model = hankel_approximation(balancing, order, allowance)
-        return Reduction(model, bound(task, balancing.tail(order) + allowance))
+        return mor.Reduction(model, bound(task, balancing.tail(order) + allowance))
 
 
 def hankel_approximation(
     balancing: Balancing, order: int, allowance: float, *, constant: bool = True
-) -> StateSpace:
+) -> mor.StateSpace:
     """The approximation of a balanced realisation that is within `allowance` of the system."""
     system = balancing.realisation(allowance)
     if system.states <= order:
@@ -68,7 +68,7 @@ def _dilated_ports(B: Array, C: Array, values: Array, dropped: Array) -> tuple[A
     return new_B, (C1 * kept + sigma * U @ B1.T) / root, U
 
 
-def _dilation(system: StateSpace, values: Array, dropped: Array) -> StateSpace:
+def _dilation(system: mor.StateSpace, values: Array, dropped: Array) -> mor.StateSpace:
     """The model whose difference from the system is sigma times an all-pass (or a part of one)."""
     B, C, U = _dilated_ports(system.B, system.C, values, dropped)
     sigma, kept, A = values[dropped].mean(), values[~dropped], system.A[np.ix_(~dropped, ~dropped)]
@@ -76,7 +76,7 @@ def _dilation(system: StateSpace, values: Array, dropped: Array) -> StateSpace:
     root = np.sqrt(np.abs(gaps))
     coupling = system.C[:, ~dropped].T @ U @ system.B[~dropped].T
     A = sigma**2 * A.T + kept[:, None] * A * kept - sigma * coupling
-    return StateSpace(A * (np.sign(gaps) / root)[:, None] / root, B, C, system.D - sigma * U)
+    return mor.StateSpace(A * (np.sign(gaps) / root)[:, None] / root, B, C, system.D - sigma * U)
 
 
 def _best_constant(balancing: Balancing) -> Array:

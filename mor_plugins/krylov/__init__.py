@@ -1,10 +1,10 @@
 """Moment matching by projection on Krylov subspaces."""
 
-from mor_core import Reducer, hookimpl
+import mor_core as mor
 from mor_plugins.krylov.irka import Irka
 from mor_plugins.krylov.moments import Pade, Prima, RationalKrylov
 
 
-@hookimpl
-def mor_reducers() -> list[type[Reducer]]:
+@mor.hookimpl
+def mor_reducers() -> list[type[mor.Reducer]]:
     return [Pade, RationalKrylov, Prima, Irka]

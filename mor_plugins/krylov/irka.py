@@ -5,24 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from mor_core import (
-    Capabilities,
-    Code,
-    Kind,
-    Reducer,
-    Reduction,
-    StateSpace,
-    Step,
-    Task,
-    notify,
-    option,
-    report_progress,
-)
+import mor_core as mor
 from mor_core.kit import TINY, Array, balance, in_threads, real_columns, stability_margins
 from mor_plugins.krylov.moments import spread_points
 
 
-class Irka(Reducer):
+class Irka(mor.Reducer):
     """IRKA: a model that meets the first-order conditions for the least H2 error.
 
         Gr = D + sum c b / (s - p),    and at each s = -p (z = 1 / p in discrete time):
@@ -34,21 +22,23 @@ class Irka(Reducer):
     """
 
     name = "irka"
-    capabilities = Capabilities(Kind.DENSE | Kind.SPARSE, Step.STANDARD | Step.STABLE)
-    start: Literal["bt", "spread"] | None = option(
+    capabilities = mor.Capabilities(
+        mor.Kind.DENSE | mor.Kind.SPARSE, mor.Step.STANDARD | mor.Step.STABLE
+    )
+    start: Literal["bt", "spread"] | None = mor.option(
         None, "The first poles. By default bt for dense models, and spread for large ones."
     )
-    tolerance: float = option(1e-6, "The relative move of the poles at which to stop.", above=0)
-    max_iterations: int = option(100, "Most iterations.", minimum=1)
+    tolerance: float = mor.option(1e-6, "The relative move of the poles at which to stop.", above=0)
+    max_iterations: int = mor.option(100, "Most iterations.", minimum=1)
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         system = task.model
         if task.order == 0:
-            return Reduction(StateSpace.gain(system.D, system.dt))
-        current, move = Reduction(self._first_model(task)), np.inf
+            return mor.Reduction(mor.StateSpace.gain(system.D, system.dt))
+        current, move = mor.Reduction(self._first_model(task)), np.inf
         best, least = None, np.inf
         for iteration in range(self.max_iterations):
-            report_progress(f"IRKA: poles moved by {move:.2g}", iteration / self.max_iterations)
+            mor.report_progress(f"IRKA: poles moved by {move:.2g}", iteration / self.max_iterations)
             try:
                 poles, cost, following = _step(system, current.model)
                 new = np.linalg.eigvals(following.model.A)
@@ -61,24 +51,24 @@ class Irka(Reducer):
             current, move = following, float(np.max(distances / np.maximum(scale, np.abs(new))))
             if move < self.tolerance:
                 return dataclasses.replace(current, details={"iterations": iteration + 1})
-        notify(
+        mor.notify(
             f"IRKA did not settle (its poles still moved by {move:.2g}), so the optimality "
             "conditions do not hold. Raise max_iterations, or try another order or start.",
-            Code.NOT_CONVERGED,
+            mor.Code.NOT_CONVERGED,
         )
         return dataclasses.replace(best or current, details={"iterations": iteration + 1})
 
-    def _first_model(self, task: Task) -> StateSpace:
+    def _first_model(self, task: mor.Task) -> mor.StateSpace:
         system, order = task.model, task.order
         if (self.start or ("spread" if system.large else "bt")) == "bt":
             return balance(system).truncate(order)
         points = np.real(spread_points(task, order))
         B = np.random.default_rng(0).standard_normal((order, system.inputs))
         C = np.random.default_rng(0).standard_normal((order, system.outputs))
-        return StateSpace(np.diag(1 / points if system.dt else -points), B, C.T, dt=system.dt)
+        return mor.StateSpace(np.diag(1 / points if system.dt else -points), B, C.T, dt=system.dt)
 
 
-def _step(system: StateSpace, model: StateSpace) -> tuple[Array, float, Reduction]:
+def _step(system: mor.StateSpace, model: mor.StateSpace) -> tuple[Array, float, mor.Reduction]:
     """The model's poles, its squared H2 error less that of G, and the interpolant at its mirror."""
     poles, X = np.linalg.eig(model.A)
     b, c = np.linalg.solve(X, model.B), model.C @ X
@@ -107,5 +97,5 @@ def _step(system: StateSpace, model: StateSpace) -> tuple[Array, float, Reductio
     if np.all(stability_margins(poles, system.dt) > 0):
         kernel = 1 - np.outer(poles, poles) if system.dt else -np.add.outer(poles, poles)
         cost = float(np.sum((c.T @ c) * (b @ b.T) / kernel).real - 2 * sum(inner))
-    interpolant = StateSpace(A, B, system.C @ V, system.D, dt=system.dt)
-    return poles, cost, Reduction(interpolant, V=V, W=np.linalg.solve(E, W.T).T)
+    interpolant = mor.StateSpace(A, B, system.C @ V, system.D, dt=system.dt)
+    return poles, cost, mor.Reduction(interpolant, V=V, W=np.linalg.solve(E, W.T).T)

@@ -4,32 +4,19 @@ from typing import Literal
 
 import numpy as np
 
-from mor_core import (
-    Capabilities,
-    Code,
-    Feature,
-    InputError,
-    Kind,
-    NotApplicableError,
-    Reducer,
-    Reduction,
-    StateSpace,
-    Step,
-    System,
-    Task,
-    notify,
-    option,
-)
+import mor_core as mor
 from mor_core.kit import Array, has_circuit_form
 from mor_plugins.krylov.spaces import arnoldi, interpolate, lanczos, usable_point
 
-SPLIT = Capabilities(Kind.DENSE | Kind.SPARSE, Step.STANDARD | Step.STABLE, accepts=Feature.BAND)
+SPLIT = mor.Capabilities(
+    mor.Kind.DENSE | mor.Kind.SPARSE, mor.Step.STANDARD | mor.Step.STABLE, accepts=mor.Feature.BAND
+)
 MOST_DEFAULT_POINTS = 8
 _POINT = "The expansion point s (z in discrete time); inf is allowed. By default DC, or mid-band."
 _TWO_SIDED = "Project from both sides, which matches twice as many moments."
 
 
-def expansion_point(task: Task, given: complex | None) -> complex:
+def expansion_point(task: mor.Task, given: complex | None) -> complex:
     if given is not None:
         return task.frame.point(given)
     (low, high), dt = task.objective.band, task.system.dt
@@ -38,7 +25,7 @@ def expansion_point(task: Task, given: complex | None) -> complex:
     return usable_point(task.model.pencil, point, dt)
 
 
-def spread_points(task: Task, count: int) -> list[complex]:
+def spread_points(task: mor.Task, count: int) -> list[complex]:
     """Real points that mirror the band, or else the range of the poles."""
     pencil, dt, (low, high) = task.model.pencil, task.system.dt, task.objective.band
     slowest, fastest = (1e-2 / dt, np.pi / dt) if dt else pencil.spectral_range()
@@ -47,7 +34,7 @@ def spread_points(task: Task, count: int) -> list[complex]:
     return [complex(size) for size in (np.exp(sizes * dt) if dt else sizes)]
 
 
-class Pade(Reducer):
+class Pade(mor.Reducer):
     """The Pade approximant at one point: 2r moments with one channel, by Lanczos or Arnoldi.
 
         V = Krylov(K^-1 E, K^-1 B),    W = Krylov(K^-T E', K^-T C'),    K = s0 E - A
@@ -58,26 +45,26 @@ class Pade(Reducer):
 
     name = "pade"
     capabilities = SPLIT
-    point: complex | None = option(None, _POINT)
-    process: Literal["arnoldi", "lanczos"] = option(
+    point: complex | None = mor.option(None, _POINT)
+    process: Literal["arnoldi", "lanczos"] = mor.option(
         "arnoldi", "Lanczos can break down; Arnoldi not."
     )
-    two_sided: bool = option(True, _TWO_SIDED)
+    two_sided: bool = mor.option(True, _TWO_SIDED)
 
-    def check(self, task: Task) -> None:
+    def check(self, task: mor.Task) -> None:
         if self.process == "lanczos" and (not self.two_sided or (self.point or 0j).imag):
-            raise NotApplicableError(
+            raise mor.NotApplicableError(
                 "Lanczos is two-sided and needs a real point. Use process=arnoldi."
             )
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         point = expansion_point(task, self.point)
         if self.process == "lanczos":
             return lanczos(task.model, point, task.order)
         return interpolate(task.model, [point] * task.order, task.order, self.two_sided)
 
 
-class RationalKrylov(Reducer):
+class RationalKrylov(mor.Reducer):
     """Moment matching at several points, each with its multiplicity (Grimme, 1997).
 
         V = the sum over the points s of Krylov(K^-1 E, K^-1 B),    K = s E - A,    W as its dual
@@ -89,29 +76,29 @@ class RationalKrylov(Reducer):
 
     name = "rational-krylov"
     capabilities = SPLIT
-    points: tuple[complex, ...] = option(
+    points: tuple[complex, ...] = mor.option(
         (), "The points. By default real ones spread over the poles."
     )
-    multiplicities: tuple[int, ...] = option(
+    multiplicities: tuple[int, ...] = mor.option(
         (),
         "One for each point. By default the points take turns until the order is reached.",
         minimum=1,
     )
-    two_sided: bool = option(True, _TWO_SIDED)
+    two_sided: bool = mor.option(True, _TWO_SIDED)
 
-    def implied_order(self, system: System) -> int | None:
+    def implied_order(self, system: mor.System) -> int | None:
         counts = self._counts() or dict.fromkeys(self._distinct(), 1)
         width = max(system.shape) if self.two_sided else system.inputs
         return width * sum(k * (2 if point.imag else 1) for point, k in counts.items()) or None
 
-    def check(self, task: Task) -> None:
+    def check(self, task: mor.Task) -> None:
         if (needed := self.implied_order(task.system) or 0) > task.order and self.points:
-            raise NotApplicableError(
+            raise mor.NotApplicableError(
                 f"These points and multiplicities take {needed + task.kept} states, and the order "
                 f"is {task.order + task.kept}. Raise the order, or leave it out."
             )
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         order, counts = task.order, self._counts()
         if counts:
             order = self.implied_order(task.system) or 0
@@ -126,14 +113,14 @@ class RationalKrylov(Reducer):
 
     def _counts(self) -> dict[complex, int]:
         if self.multiplicities and len(self.multiplicities) != len(self.points):
-            raise InputError(
+            raise mor.InputError(
                 f"There are {len(self.points)} points and {len(self.multiplicities)} "
                 "multiplicities. Give one for each point."
             )
         return {complex(p.real, abs(p.imag)): k for p, k in zip(self.points, self.multiplicities)}
 
 
-class Prima(Reducer):
+class Prima(mor.Reducer):
     """PRIMA: block Arnoldi and a congruence, (V'EV, V'AV, V'B, CV).
 
         V = Krylov(K^-1 E, K^-1 B),    K = s0 E - A
@@ -144,16 +131,18 @@ class Prima(Reducer):
     """
 
     name = "prima"
-    capabilities = Capabilities(
-        Kind.DENSE | Kind.SPARSE, Step.NONE, accepts=Feature.POSITIVE_REAL | Feature.BAND
+    capabilities = mor.Capabilities(
+        mor.Kind.DENSE | mor.Kind.SPARSE,
+        mor.Step.NONE,
+        accepts=mor.Feature.POSITIVE_REAL | mor.Feature.BAND,
     )
-    point: complex | None = option(None, _POINT)
+    point: complex | None = mor.option(None, _POINT)
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         system = task.model
         circuit = has_circuit_form(system)
         if not circuit:
-            notify(
+            mor.notify(
                 "The model is not of the form E = E' >= 0, A + A' <= 0, C = B', so prima promises "
                 "neither passivity nor stability."
             )
@@ -163,20 +152,20 @@ class Prima(Reducer):
         else:
             result = interpolate(system, schedule, task.order, two_sided=False)
         if (states := result.model.states) < task.order:
-            notify(
+            mor.notify(
                 f"The Krylov space ends at {states} state(s): the model is not minimal.",
-                Code.FEWER_STATES,
+                mor.Code.FEWER_STATES,
             )
         return result
 
 
-def _congruence(system: StateSpace, V: Array) -> Reduction:
+def _congruence(system: mor.StateSpace, V: Array) -> mor.Reduction:
     """The projection on V, in coordinates where E is a diagonal of ones and zeros.
 
     The circuit's form is kept exactly, where rounding would spoil it.
     """
     if not V.size:
-        return Reduction(StateSpace.gain(system.D))
+        return mor.Reduction(mor.StateSpace.gain(system.D))
     model = system.project(V)
     energies, U = np.linalg.eigh(model.pencil.at(np.inf))
     stores = energies > 1e-14 * energies.max()
@@ -184,4 +173,4 @@ def _congruence(system: StateSpace, V: Array) -> Reduction:
     A, B = T.T @ model.A @ T, T.T @ model.B
     losses, Q = np.linalg.eigh(T.T @ (model.A + model.A.T) @ T / 2)
     A = (A - A.T) / 2 + Q * np.minimum(losses, 0) @ Q.T
-    return Reduction(StateSpace(A, B, B.T, model.D, np.diag(stores * 1.0)), V=V @ T)
+    return mor.Reduction(mor.StateSpace(A, B, B.T, model.D, np.diag(stores * 1.0)), V=V @ T)

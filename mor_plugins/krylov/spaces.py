@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mor_core import NotApplicableError, Pencil, Reduction, StateSpace, UnmetError, report_progress
+import mor_core as mor
 from mor_core.kit import Array, SingularShiftError, norm, real_columns, require_memory
 
 DEFLATION = 1e-11
@@ -17,7 +17,7 @@ BREAKDOWN = 1e-10
 
 
 def operator(
-    pencil: Pencil, point: complex, transposed: bool
+    pencil: mor.Pencil, point: complex, transposed: bool
 ) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
     """The solve with K, and the product that goes before it in each step."""
     product = pencil.apply if np.isinf(point) else pencil.mass
@@ -36,7 +36,7 @@ def orthogonalised(basis: Array, vector: Array, dual: Array | None = None) -> Ar
 
 
 def arnoldi(
-    pencil: Pencil, B: Array, schedule: Sequence[complex], order: int, transposed: bool = False
+    pencil: mor.Pencil, B: Array, schedule: Sequence[complex], order: int, transposed: bool = False
 ) -> Array:
     """A real orthonormal basis of at most `order` columns, one block for each entry of `schedule`.
 
@@ -49,7 +49,7 @@ def arnoldi(
     for point in schedule:
         if count == order:
             break
-        report_progress("Krylov basis", count / order)
+        mor.report_progress("Krylov basis", count / order)
         solve, product = operator(pencil, point, transposed)
         # Each point continues from its own Arnoldi vectors, so that its moments stay in sequence.
         chain, last = chains.get(point, (np.zeros((pencil.size, 0)), None))
@@ -68,8 +68,8 @@ def arnoldi(
 
 
 def interpolate(
-    system: StateSpace, schedule: Sequence[complex], order: int, two_sided: bool
-) -> Reduction:
+    system: mor.StateSpace, schedule: Sequence[complex], order: int, two_sided: bool
+) -> mor.Reduction:
     """The projection that matches the moments of the schedule: twice as many if two-sided."""
     pencil = system.pencil
     pencil.prefactor(schedule)
@@ -79,21 +79,21 @@ def interpolate(
         if V.shape[1] != W.shape[1]:  # The shorter one is complete, and enough on its own.
             V = W = min(V, W, key=lambda basis: basis.shape[1])
     if not V.size:
-        return Reduction(StateSpace.gain(system.D, system.dt))
+        return mor.Reduction(mor.StateSpace.gain(system.D, system.dt))
     model = system.project(V, W)
     for point in set(schedule):
         terms = [pencil.mass(V)] if np.isinf(point) else [point * pencil.mass(V), pencil.apply(V)]
         size = sum(np.abs(W).T @ np.abs(term) for term in terms)
         rows = np.maximum(np.max(size, axis=1, keepdims=True), 1e-300)
         if np.linalg.svd(model.pencil.at(point) / rows, compute_uv=False)[-1] < 1e-14:
-            raise NotApplicableError(
+            raise mor.NotApplicableError(
                 f"No model with {order} state(s) has these moments: the projected pencil is "
                 "singular at the expansion point. Choose another order or point."
             )
-    return Reduction(model, V=V, W=W)
+    return mor.Reduction(model, V=V, W=W)
 
 
-def lanczos(system: StateSpace, point: complex, order: int) -> Reduction:
+def lanczos(system: mor.StateSpace, point: complex, order: int) -> mor.Reduction:
     """Band Lanczos on K^-1 E, from K^-1 B and C', fully rebiorthogonalised."""
     solve, product = operator(system.pencil, point, False)
     solve_left, product_left = operator(system.pencil, point, True)
@@ -113,7 +113,7 @@ def lanczos(system: StateSpace, point: complex, order: int) -> Reduction:
         if v is None or w is None:
             break
         if abs(w @ v) < BREAKDOWN:
-            raise UnmetError(
+            raise mor.UnmetError(
                 f"The Lanczos process broke down at step {V.shape[1] + 1}. Use process=arnoldi, "
                 "or another expansion point."
             )
@@ -123,13 +123,13 @@ def lanczos(system: StateSpace, point: complex, order: int) -> Reduction:
         lefts.append(product_left(left)[:, 0])
         solved.append(left / (w @ v))
     if not V.size:
-        return Reduction(StateSpace.gain(system.D, system.dt))
+        return mor.Reduction(mor.StateSpace.gain(system.D, system.dt))
     T, B, C = W.T @ solve(product(V)), W.T @ start, system.C @ V
     A, E = (T, None) if np.isinf(point) else (point.real * T - np.eye(len(T)), T)
-    return Reduction(StateSpace(A, B, C, system.D, E, system.dt), V=V, W=np.hstack(solved))
+    return mor.Reduction(mor.StateSpace(A, B, C, system.D, E, system.dt), V=V, W=np.hstack(solved))
 
 
-def usable_point(pencil: Pencil, point: complex, dt: float | None) -> complex:
+def usable_point(pencil: mor.Pencil, point: complex, dt: float | None) -> complex:
     """`point`, or a point a little outside the stable region if it is a pole."""
     try:
         pencil.factor(point)

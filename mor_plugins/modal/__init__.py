@@ -1,10 +1,10 @@
 """Methods that keep some of the system's own poles."""
 
-from mor_core import Reducer, hookimpl
+import mor_core as mor
 from mor_plugins.modal.dominant import DominantPoles
 from mor_plugins.modal.truncation import Modal
 
 
-@hookimpl
-def mor_reducers() -> list[type[Reducer]]:
+@mor.hookimpl
+def mor_reducers() -> list[type[mor.Reducer]]:
     return [Modal, DominantPoles]

@@ -5,20 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from mor_core import (
-    Capabilities,
-    Code,
-    Feature,
-    Kind,
-    Reducer,
-    Reduction,
-    StateSpace,
-    Step,
-    Task,
-    notify,
-    option,
-    report_progress,
-)
+import mor_core as mor
 from mor_core.kit import (
     TINY,
     Array,
@@ -51,7 +38,7 @@ class Triple(NamedTuple):
         return 2 if self.pole.imag else 1
 
 
-class DominantPoles(Reducer):
+class DominantPoles(mor.Reducer):
     """The dominant poles of a sparse model, found without a full eigenvalue decomposition.
 
         Gr = D + sum (C x) (y'B) / (s - p),    A x = p E x,    y'A = p y'E,    y'E x = 1
@@ -62,38 +49,40 @@ class DominantPoles(Reducer):
     """
 
     name = "dominant-poles"
-    capabilities = Capabilities(
-        Kind.DENSE | Kind.SPARSE, Step.STANDARD | Step.STABLE, promises=Feature.STABLE
+    capabilities = mor.Capabilities(
+        mor.Kind.DENSE | mor.Kind.SPARSE,
+        mor.Step.STANDARD | mor.Step.STABLE,
+        promises=mor.Feature.STABLE,
     )
-    tolerance: float = option(
+    tolerance: float = mor.option(
         1e-10, "The relative residual at which a pole counts as found.", above=0
     )
-    surplus: float = option(1.5, "How many times the order to find before choosing.", minimum=1)
-    max_iterations: int | None = option(
+    surplus: float = mor.option(1.5, "How many times the order to find before choosing.", minimum=1)
+    max_iterations: int | None = mor.option(
         None, "Most shifts. By default 20 for each state.", minimum=1
     )
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         system, order = task.model, task.order
         search = _Search(system, self.tolerance)
         wanted = min(self.surplus * order + 2, system.states) if order else 0
         for _ in range(self.max_iterations or 20 * (order + 2)):
-            report_progress("Searching for poles", min(search.states / max(wanted, 1), 1))
+            mor.report_progress("Searching for poles", min(search.states / max(wanted, 1), 1))
             if search.states >= wanted or not search.advance():
                 break
         found = sorted(search.found, key=lambda triple: -triple.dominance)
         count = whole_modes([triple.states for triple in found], order)
         if search.states < order:
-            notify(
+            mor.notify(
                 f"The search found only {search.states} poles; defective ones need modal.",
-                Code.FEWER_STATES,
+                mor.Code.FEWER_STATES,
             )
         terms = (_term(system, triple) for triple in found[:count])
-        return Reduction(sum(terms, StateSpace.gain(system.D, system.dt)))
+        return mor.Reduction(sum(terms, mor.StateSpace.gain(system.D, system.dt)))
 
 
 class _Search:
-    def __init__(self, system: StateSpace, tolerance: float) -> None:
+    def __init__(self, system: mor.StateSpace, tolerance: float) -> None:
         self.system, self.pencil, self.tolerance = system, system.pencil, tolerance
         self.B, self.C = system.B, system.C
         self.found: list[Triple] = []
@@ -231,12 +220,12 @@ class _Search:
         return True
 
 
-def _term(system: StateSpace, triple: Triple) -> StateSpace:
+def _term(system: mor.StateSpace, triple: Triple) -> mor.StateSpace:
     pole, c, b = triple.pole, system.C @ triple.right, triple.left.T @ system.B
     even = np.sqrt((norm(b) or 1.0) / (norm(c) or 1.0))
     b, c = b / even, c * even
     if not pole.imag:
-        return StateSpace(pole.real, b.real, c.real, dt=system.dt)
+        return mor.StateSpace(pole.real, b.real, c.real, dt=system.dt)
     A = [[pole.real, -pole.imag], [pole.imag, pole.real]]
     B, C = np.vstack([b.real, b.imag]), 2 * np.hstack([c.real, -c.imag])
-    return StateSpace(A, B, C, dt=system.dt)
+    return mor.StateSpace(A, B, C, dt=system.dt)

@@ -7,20 +7,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse.csgraph
 
-from mor_core import (
-    Capabilities,
-    Code,
-    ErrorBound,
-    Feature,
-    Reducer,
-    Reduction,
-    StateSpace,
-    Step,
-    Task,
-    hinf_norm,
-    notify,
-    option,
-)
+import mor_core as mor
 from mor_core.kit import (
     EPS,
     TINY,
@@ -46,7 +33,7 @@ class Mode(NamedTuple):
     """How many terms the peak is the sum of."""
 
 
-class Modal(Reducer):
+class Modal(mor.Reducer):
     """Modal truncation: keep the most dominant or the slowest modes as they are.
 
         G = D + sum c b / (s - p),    ||G - Gr|| <= sum of the dropped ||c|| ||b|| / |Re p|
@@ -56,10 +43,12 @@ class Modal(Reducer):
     """
 
     name = "modal"
-    capabilities = Capabilities(steps=Step.STANDARD | Step.STABLE, promises=Feature.STABLE)
-    keep: Literal["dominant", "slowest"] = option("dominant", "Which modes are kept.")
+    capabilities = mor.Capabilities(
+        steps=mor.Step.STANDARD | mor.Step.STABLE, promises=mor.Feature.STABLE
+    )
+    keep: Literal["dominant", "slowest"] = mor.option("dominant", "Which modes are kept.")
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         system = schur_form(task.model)
         modes = _modes(system)
         modes.sort(key=lambda m: -m.peak / m.poles if self.keep == "dominant" else m.margin)
@@ -70,7 +59,7 @@ class Modal(Reducer):
         model, _, growth = separate(system, kept)
         rounding = 1e3 * EPS * growth * sum(mode.peak for mode in modes)
         dropped = sum(mode.peak for mode in modes[count:])
-        return Reduction(model, ErrorBound(dropped * (1 + 1e-6) + rounding))
+        return mor.Reduction(model, mor.ErrorBound(dropped * (1 + 1e-6) + rounding))
 
 
 def whole_modes(sizes: Sequence[int], order: int) -> int:
@@ -79,15 +68,15 @@ def whole_modes(sizes: Sequence[int], order: int) -> int:
     count = int(np.count_nonzero(ends <= order))
     states = int(ends[count - 1]) if count else 0
     if states < order and count < len(sizes):
-        notify(
+        mor.notify(
             f"The next mode has {sizes[count]} states (a conjugate pair or a defective block) and "
             f"is not split, so {order - states} fewer state(s) than asked are returned.",
-            Code.FEWER_STATES,
+            mor.Code.FEWER_STATES,
         )
     return count
 
 
-def _modes(system: StateSpace) -> list[Mode]:
+def _modes(system: mor.StateSpace) -> list[Mode]:
     poles = schur_eigenvalues(system.A)
     margins = stability_margins(poles, system.dt)
     values, Y, X = scipy.linalg.eig(system.A, left=True)
@@ -112,5 +101,5 @@ def _modes(system: StateSpace) -> list[Mode]:
             modes.append(Mode(members, margin, float(peak), len(members)))
         else:
             block = separate(system, labels == label)[0].replace(D=None)
-            modes.append(Mode(members, margin, hinf_norm(block), 1))
+            modes.append(Mode(members, margin, mor.hinf_norm(block), 1))
     return modes

@@ -1,10 +1,10 @@
 """Methods for systems with parameters."""
 
-from mor_core import Reducer, hookimpl
+import mor_core as mor
 from mor_plugins.parametric.krylov import ParametricKrylov
 from mor_plugins.parametric.methods import ParametricNumerator, ParametricPrd, ParametricQco
 
 
-@hookimpl
-def mor_reducers() -> list[type[Reducer]]:
+@mor.hookimpl
+def mor_reducers() -> list[type[mor.Reducer]]:
     return [ParametricPrd, ParametricQco, ParametricNumerator, ParametricKrylov]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mor_core import ParametricSamples, ParametricSystem, Samples
+import mor_core as mor
 from mor_core.kit import Array, ParametricTask, gains
 from mor_plugins.fitting.target import Rows, Target
 
@@ -19,7 +19,7 @@ class Data(NamedTuple):
     points: Array
 
     @staticmethod
-    def of(task: ParametricTask, samples: ParametricSamples, transposed: bool) -> Data:
+    def of(task: ParametricTask, samples: mor.ParametricSamples, transposed: bool) -> Data:
         parts = []
         for point, response in zip(samples.points, samples.responses):
             target = Target(response, task.objective_at(point), response.frequencies)
@@ -57,7 +57,7 @@ class Data(NamedTuple):
         left = weights[:, None, None] * (np.eye(G.shape[1]) if left is None else left)
         return self._replace(rows=Rows(w, G * values[:, None, None], left, right))
 
-    def error(self, model: ParametricSystem, task: ParametricTask, transposed: bool) -> float:
+    def error(self, model: mor.ParametricSystem, task: ParametricTask, transposed: bool) -> float:
         """The largest error of a finished model on these rows."""
         worst = 0.0
         for index, point in enumerate(self.points):
@@ -68,4 +68,4 @@ class Data(NamedTuple):
         return worst
 
     def span(self) -> tuple[float, float]:
-        return Samples(self.rows.frequencies, np.zeros(len(self.group))).span
+        return mor.Samples(self.rows.frequencies, np.zeros(len(self.group))).span

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import scipy.linalg
 
-from mor_core import NotApplicableError, StateSpace, report_progress
+import mor_core as mor
 from mor_core.kit import Array, Chebyshev, DominantPart, gains
 from mor_plugins.fitting.least_squares import LIGHT, spread_poles, vector_fit
 from mor_plugins.parametric.data import Data
@@ -28,7 +28,7 @@ def identify(data: Data, box: Array, order: int, pairs: int, zeros: int) -> Domi
     """Fit each point on its own, then the dominant frequencies and dampings over the parameters."""
     found = []
     for index in range(len(data.points)):
-        report_progress("Identifying dominant poles", index / len(data.points))
+        mor.report_progress("Identifying dominant poles", index / len(data.points))
         rows = data.response(index)
         states = min(order + SPARE_STATES, len(rows.values) - 1)
         first = spread_poles(*data.span(), states, LIGHT)
@@ -65,7 +65,7 @@ def _left_out(terms: Chebyshev, data: Data, values: Array) -> float:
     return float(np.linalg.norm((values - Q @ (Q.T @ values)) / freedom)) + EXACT
 
 
-def _sections(model: StateSpace, span: tuple[float, float], pairs: int, zeros: int) -> Array:
+def _sections(model: mor.StateSpace, span: tuple[float, float], pairs: int, zeros: int) -> Array:
     poles, X = np.linalg.eig(model.A)
     residues = (model.C @ X).T[:, :, None] * np.linalg.solve(X, model.B)[:, None]
     heights = gains(residues) / np.abs(poles.real)
@@ -74,7 +74,7 @@ def _sections(model: StateSpace, span: tuple[float, float], pairs: int, zeros: i
     sections = np.column_stack([sections, sections[:, 0], np.ones(pairs)])
     if zeros:
         if model.shape != (1, 1):
-            raise NotApplicableError("Dominant zeros need one channel. Set dominant_zeros=0.")
+            raise mor.NotApplicableError("Dominant zeros need one channel. Set dominant_zeros=0.")
         pencil = np.block([[model.A, model.B], [model.C, model.D]])
         roots = scipy.linalg.eigvals(pencil, np.diag(np.r_[np.ones(model.states), 0]))
         roots = roots[np.isfinite(roots)]
@@ -92,7 +92,7 @@ def _strongest(
     in_band = (roots.imag > span[0] / 2) & (roots.imag < 2 * span[1])
     resonant = in_band & (roots.imag > np.abs(roots.real)) & (strengths > FAINT)
     if np.count_nonzero(resonant) < count:
-        raise NotApplicableError(
+        raise mor.NotApplicableError(
             f"At one point the response has only {np.count_nonzero(resonant)} resonant {noun} "
             f"pair(s) in its band, not {count}. Ask for fewer dominant {noun}s."
         )

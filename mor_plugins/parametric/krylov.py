@@ -4,21 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from mor_core import (
-    AffineSystem,
-    Capabilities,
-    Feature,
-    Kind,
-    NotApplicableError,
-    ParametricSystem,
-    Reducer,
-    Reduction,
-    StateSpace,
-    Task,
-    notify,
-    option,
-    report_progress,
-)
+import mor_core as mor
 from mor_core.kit import (
     Array,
     Chebyshev,
@@ -38,7 +24,7 @@ DIFFERENCE_STEP, SLOWEST = 1e-4, 1e-3
 """The relative step for derivatives of the terms, and the least shift in radians per sample."""
 
 
-class ParametricKrylov(Reducer):
+class ParametricKrylov(mor.Reducer):
     """Moment matching in s and the parameters, by a congruence (Daniel and others, 2004).
 
         (Er, Ar, Br, Cr) = (V' E V, V' A V, V' B, C V),    V holds (s E - A)^-1 B and derivatives
@@ -51,19 +37,21 @@ class ParametricKrylov(Reducer):
     """
 
     name = "param-krylov"
-    capabilities = Capabilities(Kind.PARAMETRIC | Kind.SPARSE, accepts=Feature.BAND)
-    moments: int = option(1, "The total degree of the moments matched at each point.", minimum=0)
-    point: complex | None = option(
+    capabilities = mor.Capabilities(mor.Kind.PARAMETRIC | mor.Kind.SPARSE, accepts=mor.Feature.BAND)
+    moments: int = mor.option(
+        1, "The total degree of the moments matched at each point.", minimum=0
+    )
+    point: complex | None = mor.option(
         None, "Expand only at this s and mid-box, with as many moments as the order holds."
     )
-    series: int = option(
+    series: int = mor.option(
         6, "The degree of the series, for matrices that are not affine.", minimum=1
     )
 
-    def reduce(self, task: Task) -> Reduction:
-        assert isinstance(task.system, ParametricSystem)
+    def reduce(self, task: mor.Task) -> mor.Reduction:
+        assert isinstance(task.system, mor.ParametricSystem)
         system = task.system
-        if not isinstance(system, AffineSystem):
+        if not isinstance(system, mor.AffineSystem):
             system = _expanded(system, self.series)
         order, scales = min(task.order, system.states), Chebyshev.over(system.box)
         middle = scales.points(np.zeros((1, len(system.box))))[0]
@@ -76,7 +64,7 @@ class ParametricKrylov(Reducer):
             points[2::3] = scales.points(corners)
             shifts, best = _shifts(task, system, middle, len(points)), 0
             while V.shape[1] < order and len(points):
-                report_progress("Parametric Krylov basis", V.shape[1] / order)
+                mor.report_progress("Parametric Krylov basis", V.shape[1] / order)
                 V = _extended(system, V, shifts[best], points[best], self.moments, order)
                 used += 1
                 points, shifts = np.delete(points, best, axis=0), np.delete(shifts, best)
@@ -84,13 +72,13 @@ class ParametricKrylov(Reducer):
                 if residuals.max(initial=0) < EXHAUSTED:
                     break
                 best = int(np.argmax(residuals))
-        return Reduction(_projected(system, V), details={"expansion_points": used})
+        return mor.Reduction(_projected(system, V), details={"expansion_points": used})
 
 
-def _expanded(system: ParametricSystem, degree: int) -> AffineSystem:
+def _expanded(system: mor.ParametricSystem, degree: int) -> mor.AffineSystem:
     terms = Chebyshev.over(system.box, degree)
     if len(terms) > MOST_SERIES_TERMS:
-        raise NotApplicableError(
+        raise mor.NotApplicableError(
             f"A series of degree {degree} in {len(system.box)} parameters has {len(terms)} terms, "
             f"past the limit of {MOST_SERIES_TERMS}. Lower the option series, or give an "
             "AffineSystem."
@@ -98,20 +86,20 @@ def _expanded(system: ParametricSystem, degree: int) -> AffineSystem:
     checks = terms.scattered(SERIES_CHECKS, seed=7)
     truths = [system.instance(point).state_space() for point in checks]
 
-    def miss(series: AffineSystem) -> float:
+    def miss(series: mor.AffineSystem) -> float:
         return max(map(_difference, map(series.pencil_form, checks), truths))
 
     scales = dict.fromkeys([(False,) * len(system.box), tuple((system.box[:, 0] > 0).tolist())])
     variants = [dataclasses.replace(terms, logarithmic=logs) for logs in scales]
     best = min((_series(system, variant, truths[0].states) for variant in variants), key=miss)
-    notify(
+    mor.notify(
         f"The matrices were expanded in a series of degree {degree}, which is within "
         f"{miss(best):.1g} of their size at the points tried; the error includes that."
     )
     return best
 
 
-def _difference(model: StateSpace, truth: StateSpace) -> float:
+def _difference(model: mor.StateSpace, truth: mor.StateSpace) -> float:
     """The largest relative difference between their matrices."""
     ours, theirs = ((m.A, m.B, m.C, m.D, m.pencil.at(np.inf)) for m in (model, truth))
     return max(
@@ -120,12 +108,14 @@ def _difference(model: StateSpace, truth: StateSpace) -> float:
     )
 
 
-def _series(system: ParametricSystem, terms: Chebyshev, states: int) -> AffineSystem:
+def _series(system: mor.ParametricSystem, terms: Chebyshev, states: int) -> mor.AffineSystem:
     points = terms.grid(terms.degrees[0] + 1)
     models = [system.instance(point).state_space() for point in points]
     inverse = np.linalg.inv(terms(points))
     if any(model.states != states for model in models):
-        raise NotApplicableError("The number of states changes with the parameters. Use param-prd.")
+        raise mor.NotApplicableError(
+            "The number of states changes with the parameters. Use param-prd."
+        )
 
     def series(matrices: list[Matrix]) -> list[Matrix]:
         return [sum(weight * M for weight, M in zip(row, matrices)) for row in inverse]
@@ -133,12 +123,12 @@ def _series(system: ParametricSystem, terms: Chebyshev, states: int) -> AffineSy
     named = {name: series([getattr(model, name) for model in models]) for name in "ABCD"}
     if any(model.E is not None for model in models):
         named["E"] = series([model.pencil.at(np.inf) for model in models])
-    return AffineSystem(
+    return mor.AffineSystem(
         **named, parameters=system.parameters, terms=terms, dt=system.dt, ports=system.ports
     )
 
 
-def _shifts(task: Task, system: AffineSystem, middle: Array, count: int) -> Array:
+def _shifts(task: mor.Task, system: mor.AffineSystem, middle: Array, count: int) -> Array:
     """Candidates for s: real for a symmetric pencil, whose poles are real, else on the axis."""
     pencil, dt, (low, high) = system.pencil_form(middle).pencil, system.dt, task.objective.band
     slow, fast = (SLOWEST / dt, np.pi / dt) if dt else pencil.spectral_range()
@@ -149,7 +139,7 @@ def _shifts(task: Task, system: AffineSystem, middle: Array, count: int) -> Arra
     return np.asarray(np.exp(s * dt) if dt else s)
 
 
-def _derivatives(system: AffineSystem, name: str, point: Array) -> list[Matrix]:
+def _derivatives(system: mor.AffineSystem, name: str, point: Array) -> list[Matrix]:
     """The directions in which a matrix moves with the parameters, up to the second order."""
     parts = system.matrices.get(name, [])
     if len(parts) <= 1:
@@ -163,7 +153,7 @@ def _derivatives(system: AffineSystem, name: str, point: Array) -> list[Matrix]:
 
 
 def _extended(
-    system: AffineSystem, V: Array, s: complex, point: Array, degree: int, order: int
+    system: mor.AffineSystem, V: Array, s: complex, point: Array, degree: int, order: int
 ) -> Array:
     """V with the moments at one point: K^-1 B, then K^-1 times each derivative of K on the last."""
     model = system.pencil_form(point)
@@ -185,7 +175,7 @@ def _extended(
     return V
 
 
-def _projected(system: AffineSystem, V: Array) -> AffineSystem:
+def _projected(system: mor.AffineSystem, V: Array) -> mor.AffineSystem:
     def reduced(name: str, M: Matrix) -> Array:
         if name in "AE":
             return np.asarray(V.T @ (M @ V))
@@ -197,7 +187,7 @@ def _projected(system: AffineSystem, V: Array) -> AffineSystem:
     return system.with_matrices(named)
 
 
-def _residuals(system: AffineSystem, V: Array, shifts: Array, points: Array) -> Array:
+def _residuals(system: mor.AffineSystem, V: Array, shifts: Array, points: Array) -> Array:
     """How far the reduced state is from solving the full equation, for one input direction."""
     if not (V.size and len(points)):
         return np.ones(len(points))

@@ -7,19 +7,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from mor_core import (
-    Capabilities,
-    Code,
-    Feature,
-    InputError,
-    Kind,
-    NotApplicableError,
-    ParametricSamples,
-    Reduction,
-    Task,
-    notify,
-    option,
-)
+import mor_core as mor
 from mor_core.kit import (
     Array,
     Chebyshev,
@@ -42,10 +30,10 @@ from mor_plugins.parametric.dominant import RELOCATIONS, formulated, identify
 from mor_plugins.parametric.program import RatioProgram, Solution
 from mor_plugins.parametric.selection import Choice
 
-_CAPABILITIES = Capabilities(
-    Kind.PARAMETRIC | Kind.SAMPLES,
-    accepts=Feature.BAND | Feature.WEIGHTS,
-    promises=Feature.STABLE,
+_CAPABILITIES = mor.Capabilities(
+    mor.Kind.PARAMETRIC | mor.Kind.SAMPLES,
+    accepts=mor.Feature.BAND | mor.Feature.WEIGHTS,
+    promises=mor.Feature.STABLE,
     conic=True,
 )
 NUMERATOR_FREQUENCIES = 400
@@ -62,27 +50,27 @@ class _ParametricFit(MultiplesReducer):
     capabilities = _CAPABILITIES
     poles: ClassVar[str] = "moving"
     two_sided: ClassVar[bool] = True
-    degree: tuple[int, ...] = option(
+    degree: tuple[int, ...] = mor.option(
         (),
         "The degree in each parameter, or one for all. By default chosen on left-out points.",
         minimum=0,
     )
-    scale: Literal["linear", "log"] | None = option(
+    scale: Literal["linear", "log"] | None = mor.option(
         None,
         "Polynomials in each parameter or in its logarithm. By default chosen with the degree.",
     )
-    smoothing: float | None = option(
+    smoothing: float | None = mor.option(
         None,
         "The weight of a penalty on high degrees. By default chosen with the degree.",
         minimum=0,
     )
-    denominator: Literal["matrix", "scalar"] = option("scalar", DENOMINATOR)
+    denominator: Literal["matrix", "scalar"] = mor.option("scalar", DENOMINATOR)
 
     @abstractmethod
     def coefficients(self, program: RatioProgram, data: Data, solution: Solution) -> Coefficients:
         """The model's coefficients, from the program's solution."""
 
-    def first_poles(self, task: Task, middle: Rows, count: int) -> list[Array]:
+    def first_poles(self, task: mor.Task, middle: Rows, count: int) -> list[Array]:
         """Candidates for the basis's poles, from the response at mid-box."""
         return [central_poles(middle, count)]
 
@@ -97,8 +85,8 @@ class _ParametricFit(MultiplesReducer):
     def given_terms(self, names: list[str]) -> Terms | None:
         return None
 
-    def reduce(self, task: Task) -> Reduction:
-        assert isinstance(task, ParametricTask) and isinstance(task.system, ParametricSamples)  # noqa: PT018
+    def reduce(self, task: mor.Task) -> mor.Reduction:
+        assert isinstance(task, ParametricTask) and isinstance(task.system, mor.ParametricSamples)  # noqa: PT018
         samples = task.system
         transposed = samples.outputs < samples.inputs
         data = Data.of(task, samples, transposed)
@@ -151,26 +139,26 @@ class _ParametricFit(MultiplesReducer):
             model, solution = fitted(program, data, solution)
         details: dict[str, Any] = {"validation_error": validation if usable else None}
         if not usable:
-            notify(
+            mor.notify(
                 "No point could be left out at these degrees, so nothing is known between the "
                 "samples.",
-                Code.SAMPLED_ONLY,
+                mor.Code.SAMPLED_ONLY,
             )
         elif validation > OVERFIT * data.error(model, task, transposed) + HARMLESS * data.size:
-            notify(
+            mor.notify(
                 "The error at left-out points is far above the training error. Sample more points.",
-                Code.SAMPLED_ONLY,
+                mor.Code.SAMPLED_ONLY,
             )
         if isinstance(terms, Chebyshev):
             scales = zip(samples.parameters, terms.logarithmic)
             names = [f"log {name}" if logarithmic else name for name, logarithmic in scales]
             details |= {"smoothing": smoothing, "degrees": dict(zip(names, terms.degrees))}
-        return Reduction(model, level=solution.level, details=details)
+        return mor.Reduction(model, level=solution.level, details=details)
 
-    def _first_terms(self, samples: ParametricSamples) -> Chebyshev:
+    def _first_terms(self, samples: mor.ParametricSamples) -> Chebyshev:
         count, terms = len(samples.parameters), Chebyshev.over(samples.box)
         if len(self.degree) not in (0, 1, count):
-            raise InputError(
+            raise mor.InputError(
                 f"degree is {self.degree}, for {count} parameter(s). Give one for each, or "
                 "one for all."
             )
@@ -184,7 +172,7 @@ class _ParametricFit(MultiplesReducer):
         first, (outputs, inputs) = program.terms, data.rows.values.shape[1:]
         assert isinstance(first, Chebyshev)
         if not _determines(data, first):
-            raise InputError(
+            raise mor.InputError(
                 f"The degrees {first.degrees} have {len(first)} terms, which the "
                 f"{len(data.points)} parameter points do not determine. Lower them, or sample more "
                 "points."
@@ -213,19 +201,19 @@ def _determines(data: Data, terms: Terms) -> bool:
 
 
 class _WithDominantPart(_ParametricFit):
-    dominant: int = option(
+    dominant: int = mor.option(
         0, "Pairs of dominant poles to pull out first, within the order.", minimum=0
     )
-    dominant_zeros: int = option(0, "Pairs of dominant zeros to pull out with them.", minimum=0)
-    formulation: Literal["I", "II", "III", "IV"] = option(
+    dominant_zeros: int = mor.option(0, "Pairs of dominant zeros to pull out with them.", minimum=0)
+    formulation: Literal["I", "II", "III", "IV"] = mor.option(
         "II", "I: fit G / Gd. II: fit G by Gd Gr. III and IV: the same under a low-pass weight."
     )
 
     def pulled_out(self, task: ParametricTask, data: Data) -> DominantPart | None:
-        assert isinstance(task.system, ParametricSamples)
+        assert isinstance(task.system, mor.ParametricSamples)
         degree = task.order // data.rows.values.shape[2]
         if 2 * self.dominant > degree or self.dominant_zeros > self.dominant:
-            raise NotApplicableError(
+            raise mor.NotApplicableError(
                 f"dominant is {self.dominant} and dominant_zeros {self.dominant_zeros}. This "
                 f"order has room for {degree // 2} pair(s) of poles, and there can be no more "
                 "zeros than poles."
@@ -250,14 +238,16 @@ class ParametricPrd(_WithDominantPart):
 
     name = "param-prd"
     two_sided = False
-    psi: Literal["damped", "centre"] | None = option(
+    psi: Literal["damped", "centre"] | None = mor.option(
         None,
         "Damped poles over the band, or the poles at mid-box. By default the first, unless it "
         "does poorly.",
     )
-    prewarp: float | None = option(None, "Use the thesis's psi = (s + prewarp)^k instead.", above=0)
+    prewarp: float | None = mor.option(
+        None, "Use the thesis's psi = (s + prewarp)^k instead.", above=0
+    )
 
-    def first_poles(self, task: Task, middle: Rows, count: int) -> list[Array]:
+    def first_poles(self, task: mor.Task, middle: Rows, count: int) -> list[Array]:
         if self.prewarp:
             return [np.full(count, -complex(task.frame.frequency(self.prewarp)))]
         damped = central_poles(middle, count)
@@ -287,7 +277,7 @@ class ParametricQco(_WithDominantPart):
 
     name = "param-qco"
     capabilities = dataclasses.replace(
-        _CAPABILITIES, accepts=_CAPABILITIES.accepts | Feature.PASSIVE
+        _CAPABILITIES, accepts=_CAPABILITIES.accepts | mor.Feature.PASSIVE
     )
 
     def coefficients(self, program: RatioProgram, data: Data, solution: Solution) -> Coefficients:
@@ -309,8 +299,8 @@ class ParametricNumerator(_ParametricFit):
 
     name = "param-numerator"
     poles = "fixed"
-    denominator: Literal["matrix", "scalar"] = option("matrix", DENOMINATOR)
-    basis: tuple[str, ...] = option(
+    denominator: Literal["matrix", "scalar"] = mor.option("matrix", DENOMINATOR)
+    basis: tuple[str, ...] = mor.option(
         (), "The numerator's terms, as in 1,W,1/W. By default polynomials."
     )
 

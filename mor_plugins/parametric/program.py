@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mor_core import Code, NotApplicableError, Task, UnmetError, notify
+import mor_core as mor
 from mor_core.conic import Affine, Cone, Program, block
 from mor_core.kit import Array, Chebyshev, RationalBasis, Terms, axis_points
 from mor_core.positivity import PositiveFunction
@@ -60,7 +60,7 @@ class RatioProgram:
     `basis` may have several inputs.
     """
 
-    task: Task
+    task: mor.Task
     basis: RationalBasis
     terms: Terms
     form: Form
@@ -76,7 +76,7 @@ class RatioProgram:
         """Whether a search for the degrees may choose this program."""
         try:
             self.check(inputs)
-        except NotApplicableError:
+        except mor.NotApplicableError:
             return False
         gram = self.denominator_terms * self.basis.size * (1 if self.form.scalar else inputs)
         per_entry = len(self.terms) * ((1 + self.form.two_sided) * self.basis.states + 1)
@@ -90,13 +90,13 @@ class RatioProgram:
         if minimise_level(builder, self.task.solver, TOLERANCES, first) is Outcome.OUT_OF_CUTS:
             cause = f"{TOLERANCES.cut_rounds} rounds of cuts did not make a program positive"
             if builder.best is None:
-                raise UnmetError(f"{cause}. Use gram positivity, which needs no cuts.")
-            notify(
+                raise mor.UnmetError(f"{cause}. Use gram positivity, which needs no cuts.")
+            mor.notify(
                 f"{cause}, so the best earlier fit is used. Gram positivity needs no cuts.",
-                Code.NOT_CONVERGED,
+                mor.Code.NOT_CONVERGED,
             )
         if builder.best is None:
-            raise UnmetError(
+            raise mor.UnmetError(
                 f"The {self.task.solver.name} solver found no solution. Lower the order or the "
                 "degrees, or try another solver."
             )

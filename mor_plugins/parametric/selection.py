@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from mor_core import report_progress
+import mor_core as mor
 from mor_core.kit import Array, Chebyshev, RationalBasis, Terms
 from mor_plugins.fitting.least_squares import real_rows, solved
 from mor_plugins.parametric.data import Data
@@ -73,7 +73,7 @@ def choose(
     def score(choice: Choice) -> float:
         key = choice.terms.degrees, choice.terms.logarithmic, f"{choice.smoothing:.3g}"
         if key not in scores:
-            report_progress(f"Trying degrees {choice.terms.degrees}")
+            mor.report_progress(f"Trying degrees {choice.terms.degrees}")
             errors = [_unseen_error(*s, basis, choice, moving_poles, two_sided) for s in splits]
             scores[key] = float(np.mean(errors))
         return scores[key] + EXACT * splits[0][0].size

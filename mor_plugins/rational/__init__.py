@@ -1,10 +1,10 @@
 """Rational fits of samples by least squares and interpolation. They need no conic solver."""
 
-from mor_core import Reducer, hookimpl
+import mor_core as mor
 from mor_plugins.rational.aaa import Aaa
 from mor_plugins.rational.methods import LoewnerMethod, VectorFit
 
 
-@hookimpl
-def mor_reducers() -> list[type[Reducer]]:
+@mor.hookimpl
+def mor_reducers() -> list[type[mor.Reducer]]:
     return [VectorFit, LoewnerMethod, Aaa]

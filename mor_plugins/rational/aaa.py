@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg
 
-from mor_core import Samples
+import mor_core as mor
 from mor_core.kit import Array
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.fit import Fit
@@ -29,7 +29,7 @@ class Aaa(CommonPoles):
 
     def poles(self, fit: Fit, count: int) -> Array:
         rows = fit.target.dense.column()
-        data = Samples(rows.frequencies, rows.values).distinct()
+        data = mor.Samples(rows.frequencies, rows.values).distinct()
         w, G = data.frequencies, data.values[:, :, 0]
         emphasis = np.interp(w, rows.frequencies, rows.emphasis)
         errors = np.linalg.norm(G - G.real.mean(axis=0), axis=1)

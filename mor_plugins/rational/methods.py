@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 
-from mor_core import Capabilities, Feature, Kind, Reducer, Reduction, Task, option
+import mor_core as mor
 from mor_core.kit import Array, MultiplesReducer, RationalBasis
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.fit import Fit
@@ -13,13 +13,15 @@ MOST_DAMPING = 0.99
 """The first poles must stay complex pairs."""
 
 
-class SampleMethod(Reducer):
-    capabilities = Capabilities(
-        Kind.SAMPLES, accepts=Feature.BAND | Feature.WEIGHTS, promises=Feature.STABLE
+class SampleMethod(mor.Reducer):
+    capabilities = mor.Capabilities(
+        mor.Kind.SAMPLES,
+        accepts=mor.Feature.BAND | mor.Feature.WEIGHTS,
+        promises=mor.Feature.STABLE,
     )
-    gain_limit: float = option(5.0, GAIN_LIMIT, above=1)
+    gain_limit: float = mor.option(5.0, GAIN_LIMIT, above=1)
 
-    def fit(self, task: Task) -> Fit:
+    def fit(self, task: mor.Task) -> Fit:
         return Fit(task, None, self.gain_limit, effort=0)
 
 
@@ -29,11 +31,11 @@ class CommonPoles(SampleMethod, MultiplesReducer):
     @abstractmethod
     def poles(self, fit: Fit, count: int) -> Array: ...
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         fit = self.fit(task)
         inputs = fit.target.shape[1]
         basis = RationalBasis.from_poles(self.poles(fit, task.order // inputs)).repeated(inputs)
-        return Reduction(fit.oriented(starts.numerator(fit, basis)))
+        return mor.Reduction(fit.oriented(starts.numerator(fit, basis)))
 
 
 class VectorFit(CommonPoles):
@@ -46,8 +48,8 @@ class VectorFit(CommonPoles):
     """
 
     name = "vector-fit"
-    max_iterations: int = option(30, "Most pole relocations.", minimum=0)
-    damping: float = option(0.01, "The damping ratio of the first poles, below 1.", above=0)
+    max_iterations: int = mor.option(30, "Most pole relocations.", minimum=0)
+    damping: float = mor.option(0.01, "The damping ratio of the first poles, below 1.", above=0)
 
     def poles(self, fit: Fit, count: int) -> Array:
         first = starts.spread(fit, count, min(self.damping, MOST_DAMPING))
@@ -69,6 +71,6 @@ class LoewnerMethod(SampleMethod):
 
     name = "loewner"
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         fit = self.fit(task)
-        return Reduction(fit.oriented(starts.loewner_model(fit)))
+        return mor.Reduction(fit.oriented(starts.loewner_model(fit)))

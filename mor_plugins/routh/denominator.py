@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse.csgraph
 
-from mor_core import NotApplicableError, StateSpace, Sylvester, h2_norm
+import mor_core as mor
 from mor_core.kit import Array, RationalBasis, norm
 
 ACCURACY = 1e-6
@@ -47,13 +47,13 @@ def routh_basis(poles: Array, degree: int) -> RationalBasis:
     return RationalBasis(A, np.eye(len(q), 1) * np.sqrt(2 / q[0]), np.linalg.eigvals(A))
 
 
-def nearest_in_l2(system: StateSpace, basis: RationalBasis) -> StateSpace:
+def nearest_in_l2(system: mor.StateSpace, basis: RationalBasis) -> mor.StateSpace:
     """The orthogonal projection on the basis, which interpolates at the mirrored poles."""
-    X = Sylvester(system.A, basis.A.T, system.B @ basis.B.T).solve()
-    return StateSpace(basis.A, basis.B, system.C @ X, system.D)
+    X = mor.Sylvester(system.A, basis.A.T, system.B @ basis.B.T).solve()
+    return mor.StateSpace(basis.A, basis.B, system.C @ X, system.D)
 
 
-def common_poles(system: StateSpace) -> Array:
+def common_poles(system: mor.StateSpace) -> Array:
     """The roots of the common denominator: the poles, less the copies that several inputs need."""
     poles = system.poles
     if system.inputs == 1 or len(poles) > MAX_DEGREE:
@@ -72,13 +72,13 @@ def common_poles(system: StateSpace) -> Array:
             upper = fewer[fewer.imag > 0]
             fewer = np.concatenate([fewer[fewer.imag == 0], upper, upper.conj()])
             whole = nearest_in_l2(proper, RationalBasis.from_poles(fewer).repeated(system.inputs))
-            if norm(whole.C) >= (1 - LOST_NORM) * h2_norm(proper):
+            if norm(whole.C) >= (1 - LOST_NORM) * mor.h2_norm(proper):
                 return fewer
     return poles
 
 
-def _too_large(degree: int, cause: str) -> NotApplicableError:
-    return NotApplicableError(
+def _too_large(degree: int, cause: str) -> mor.NotApplicableError:
+    return mor.NotApplicableError(
         f"The denominator has {degree} poles, {cause} for an accurate Routh table. Reduce the "
         "model with bt first, or use irka for a small L2 error."
     )

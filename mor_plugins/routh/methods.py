@@ -4,16 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from mor_core import (
-    Capabilities,
-    Feature,
-    InputError,
-    NotApplicableError,
-    Reduction,
-    StateSpace,
-    Task,
-    option,
-)
+import mor_core as mor
 from mor_core.kit import Array, MultiplesReducer, norm
 from mor_plugins.routh.denominator import common_poles, nearest_in_l2, routh_basis
 
@@ -28,23 +19,23 @@ class _RouthMethod(MultiplesReducer):
 
     why_multiples = "gives all channels one denominator"
 
-    def reduce(self, task: Task) -> Reduction:
+    def reduce(self, task: mor.Task) -> mor.Reduction:
         wide = task.model.outputs < task.model.inputs
         system = task.model.T if wide else task.model
         poles = common_poles(system)
         model = self.approximate(task, system, poles, min(task.order // system.inputs, len(poles)))
         if model.states and (margin := _margin(model.poles)) < LEAST_MARGIN:
-            raise NotApplicableError(
+            raise mor.NotApplicableError(
                 f"The Routh denominator is stable by only {margin:.1g} of its largest pole, "
                 "which is lost in rounding. This happens with lightly damped modes. Try another "
                 "order, or use irka for a small L2 error."
             )
-        return Reduction(model.T if wide else model)
+        return mor.Reduction(model.T if wide else model)
 
     @abstractmethod
     def approximate(
-        self, task: Task, system: StateSpace, poles: Array, degree: int
-    ) -> StateSpace: ...
+        self, task: mor.Task, system: mor.StateSpace, poles: Array, degree: int
+    ) -> mor.StateSpace: ...
 
 
 class Routh(_RouthMethod):
@@ -59,11 +50,13 @@ class Routh(_RouthMethod):
     """
 
     name = "routh"
-    capabilities = Capabilities(accepts=Feature.MATCH_DC, promises=Feature.STABLE)
+    capabilities = mor.Capabilities(accepts=mor.Feature.MATCH_DC, promises=mor.Feature.STABLE)
 
-    def approximate(self, task: Task, system: StateSpace, poles: Array, degree: int) -> StateSpace:
+    def approximate(
+        self, task: mor.Task, system: mor.StateSpace, poles: Array, degree: int
+    ) -> mor.StateSpace:
         if degree == 0:
-            return StateSpace.gain(system.solve_at(0.0).real)
+            return mor.StateSpace.gain(system.solve_at(0.0).real)
         m, basis = system.inputs, routh_basis(poles, degree)
         # State j of the Schwarz form of degree i is (-1)^j times row i - 1 - j, over P(i).
         rows = nearest_in_l2(system, routh_basis(poles, len(poles)).repeated(m)).C
@@ -84,9 +77,11 @@ class RouthL2(_RouthMethod):
     """
 
     name = "routh-l2"
-    capabilities = Capabilities(promises=Feature.STABLE)
+    capabilities = mor.Capabilities(promises=mor.Feature.STABLE)
 
-    def approximate(self, task: Task, system: StateSpace, poles: Array, degree: int) -> StateSpace:
+    def approximate(
+        self, task: mor.Task, system: mor.StateSpace, poles: Array, degree: int
+    ) -> mor.StateSpace:
         return nearest_in_l2(system, routh_basis(poles, degree).repeated(system.inputs))
 
 
@@ -100,31 +95,35 @@ class RouthL2Step(_RouthMethod):
     """
 
     name = "routh-l2-step"
-    capabilities = Capabilities(accepts=Feature.MATCH_DC, promises=Feature.STABLE)
-    pole: float | None = option(None, "The auxiliary pole q. By default that of least L2 error.")
+    capabilities = mor.Capabilities(accepts=mor.Feature.MATCH_DC, promises=mor.Feature.STABLE)
+    pole: float | None = mor.option(
+        None, "The auxiliary pole q. By default that of least L2 error."
+    )
 
-    def approximate(self, task: Task, system: StateSpace, poles: Array, degree: int) -> StateSpace:
+    def approximate(
+        self, task: mor.Task, system: mor.StateSpace, poles: Array, degree: int
+    ) -> mor.StateSpace:
         if degree == 0:
-            return StateSpace.gain(system.solve_at(0.0).real)
+            return mor.StateSpace.gain(system.solve_at(0.0).real)
         transient = system.replace(B=np.linalg.solve(system.A, system.B), D=None)
         basis = routh_basis(poles, degree - 1).repeated(system.inputs)
         T = nearest_in_l2(transient, basis)
         x = system.C @ transient.B - T.C @ T.B
-        part = StateSpace(T.A, T.B, T.C @ T.A, system.D)
+        part = mor.StateSpace(T.A, T.B, T.C @ T.A, system.D)
         q = _best_pole(system - part, x) if self.pole is None else task.frame.point(self.pole).real
         if not -np.inf < q < 0:
-            raise InputError(
+            raise mor.InputError(
                 f"The auxiliary pole is {self.pole}, but must be stable. Leave it out."
             )
         unit = np.eye(system.inputs)
-        return part + StateSpace(q * unit, unit, q * x)
+        return part + mor.StateSpace(q * unit, unit, q * x)
 
 
 def _margin(poles: Array) -> float:
     return float(np.abs(poles.real).min() / np.abs(poles).max())
 
 
-def _best_pole(rest: StateSpace, x: Array) -> float:
+def _best_pole(rest: mor.StateSpace, x: Array) -> float:
     """The q < 0 that minimises ||rest - x q / (s - q)||_2."""
     from scipy.optimize import minimize_scalar
 

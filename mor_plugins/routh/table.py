@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mor_core import InputError
+import mor_core as mor
 from mor_core.kit import Array, finite_array
 
 _ZERO = Fraction(0)
@@ -25,7 +25,7 @@ def step_down(polynomial: ArrayLike) -> tuple[Array, float]:
     """
     P = _exact(polynomial)
     if len(P) < 2:
-        raise InputError(
+        raise mor.InputError(
             "A constant cannot be stepped down. Give a polynomial of degree 1 or more."
         )
     q = _quotient(P[0], P[1])
@@ -48,7 +48,7 @@ def impulse_energies(numerator: ArrayLike, denominator: ArrayLike) -> Array:
     b, J = _exact(numerator)[::-1], _kernel(_exact(denominator))
     m = len(b) - 1
     if m >= len(J):
-        raise InputError(
+        raise mor.InputError(
             f"The numerator has degree {m} and the denominator {len(J)}, so the energy is "
             "infinite. Give a strictly proper function."
         )
@@ -68,7 +68,7 @@ def _plus_row(P: list[Fraction], q: Fraction) -> list[Fraction]:
 def _kernel(P: list[Fraction]) -> list[Fraction]:
     rows = _rows(P)[::-1]
     if len(rows) < 2 or any(row[0] * rows[0][0] <= 0 for row in rows):
-        raise InputError(
+        raise mor.InputError(
             "The denominator is not stable, so the energies are infinite. Check its signs."
         )
     J = [1 / (2 * rows[1][0] * rows[0][0])]
@@ -88,7 +88,7 @@ def _rows(P: list[Fraction]) -> list[list[Fraction]]:
 
 def _quotient(upper: Fraction, lower: Fraction) -> Fraction:
     if lower == 0:
-        raise InputError(
+        raise mor.InputError(
             "The Routh table has a zero in its first column, so the polynomial is not stable. "
             "Split off the roots that are not in the left half plane."
         )
@@ -98,7 +98,7 @@ def _quotient(upper: Fraction, lower: Fraction) -> Fraction:
 def _exact(polynomial: ArrayLike) -> list[Fraction]:
     coefficients = np.trim_zeros(finite_array("The polynomial", polynomial).ravel(), "f")
     if not len(coefficients):
-        raise InputError("The polynomial is zero. Give at least one nonzero coefficient.")
+        raise mor.InputError("The polynomial is zero. Give at least one nonzero coefficient.")
     return [Fraction(c) for c in coefficients.tolist()]
 
 

@@ -1,6 +1,6 @@
 """Conic solvers. Each imports its back end on first use."""
 
-from mor_core import ConicSolver, hookimpl
+import mor_core as mor
 from mor_solvers.conic.cvxopt import Cvxopt
 from mor_solvers.conic.ellipsoid import Ellipsoid
 from mor_solvers.conic.ipm import InteriorPoint
@@ -8,6 +8,6 @@ from mor_solvers.conic.picos import Picos
 from mor_solvers.conic.scs import Scs
 
 
-@hookimpl
-def mor_conic_solvers() -> list[type[ConicSolver]]:
+@mor.hookimpl
+def mor_conic_solvers() -> list[type[mor.ConicSolver]]:
     return [InteriorPoint, Cvxopt, Scs, Picos, Ellipsoid]

@@ -3,19 +3,19 @@
 import numpy as np
 import scipy.sparse
 
-from mor_core import ConicSolver, option
+import mor_core as mor
 from mor_core.conic import ConicProblem, ConicSolution, Status
 from mor_solvers.conic.layout import Layout, full_storage
 
 NEARLY = 1e3
 
 
-class Cvxopt(ConicSolver):
+class Cvxopt(mor.ConicSolver):
     """CVXOPT's `conelp`, a general interior-point method."""
 
     name = "cvxopt"
-    tolerance: float = option(1e-7, "Relative gap and residuals at which to stop.", above=0)
-    max_iterations: int = option(100, "Most iterations.", minimum=1)
+    tolerance: float = mor.option(1e-7, "Relative gap and residuals at which to stop.", above=0)
+    max_iterations: int = mor.option(100, "Most iterations.", minimum=1)
 
     def run(self, problem: ConicProblem, accuracy: float) -> ConicSolution:
         from cvxopt import matrix, solvers

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mor_core import ConicSolver, option
+import mor_core as mor
 from mor_core.conic import (
     ConeKind,
     ConicProblem,
@@ -20,7 +20,7 @@ CUTS_PER_UNKNOWN = 60
 """The duals are combinations of the last cuts; this many are kept for each unknown."""
 
 
-class Ellipsoid(ConicSolver):
+class Ellipsoid(mor.ConicSolver):
     """A cutting-plane method for programs with a few dozen unknowns.
 
     An ellipsoid known to hold the optimum is cut through or beyond its centre, by the most violated
@@ -30,9 +30,9 @@ class Ellipsoid(ConicSolver):
 
     name = "ellipsoid"
     capabilities = SolverCapabilities(complex_cones=True, max_unknowns=80, accuracy=1e-4)
-    tolerance: float = option(1e-7, "Relative gap and violation at which to stop.", above=0)
-    max_iterations: int = option(400_000, "Most cuts.", minimum=1)
-    radius: float = option(1e3, "The search radius, relative to the constant terms.", above=1)
+    tolerance: float = mor.option(1e-7, "Relative gap and violation at which to stop.", above=0)
+    max_iterations: int = mor.option(400_000, "Most cuts.", minimum=1)
+    radius: float = mor.option(1e3, "The search radius, relative to the constant terms.", above=1)
 
     def run(self, problem: ConicProblem, accuracy: float) -> ConicSolution:
         oracle, cost, n = _Oracle(problem), problem.cost, problem.unknowns

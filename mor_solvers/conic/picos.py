@@ -4,25 +4,25 @@ from typing import Any
 
 import numpy as np
 
-from mor_core import ConicSolver, NotApplicableError, option
+import mor_core as mor
 from mor_core.conic import Cone, ConeKind, ConicProblem, ConicSolution, Status, pack
 from mor_core.kit import Array
 from mor_solvers.conic.layout import full_storage
 
 
-class Picos(ConicSolver):
+class Picos(mor.ConicSolver):
     """Any solver that PICOS can drive."""
 
     name = "picos"
-    backend: str = option("cvxopt", "PICOS's name of the solver, such as mosek.")
-    tolerance: float = option(1e-7, "Relative gap and residuals at which to stop.", above=0)
-    max_iterations: int = option(100, "Most iterations.", minimum=1)
+    backend: str = mor.option("cvxopt", "PICOS's name of the solver, such as mosek.")
+    tolerance: float = mor.option(1e-7, "Relative gap and residuals at which to stop.", above=0)
+    max_iterations: int = mor.option(100, "Most iterations.", minimum=1)
 
     def check(self, problem: ConicProblem) -> None:
         import picos
 
         if self.backend not in picos.available_solvers():
-            raise NotApplicableError(
+            raise mor.NotApplicableError(
                 f"PICOS has no back end {self.backend!r} on this machine. Install it, or set "
                 f"solver.backend to one of: {', '.join(picos.available_solvers())}."
             )
@@ -45,7 +45,7 @@ class Picos(ConicSolver):
                 **{"*_fsb_tol": tolerance, "*_ipm_opt_tol": tolerance},
             )
         except picos.SolutionFailure as error:
-            raise NotApplicableError(
+            raise mor.NotApplicableError(
                 f"PICOS cannot give this program to {self.backend} ({error}). "
                 "Choose a back end that takes second-order and semidefinite cones."
             ) from error

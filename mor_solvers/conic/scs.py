@@ -2,7 +2,7 @@
 
 import scipy.sparse
 
-from mor_core import ConicSolver, option
+import mor_core as mor
 from mor_core.conic import ConicProblem, ConicSolution, SolverCapabilities, Status
 from mor_solvers.conic.layout import Layout
 
@@ -10,13 +10,13 @@ _STATUS = {1: Status.OPTIMAL, 2: Status.INACCURATE, -1: Status.UNBOUNDED, -2: St
 _INTERRUPTED = -5
 
 
-class Scs(ConicSolver):
+class Scs(mor.ConicSolver):
     """SCS, a first-order splitting method: cheap iterations, modest accuracy."""
 
     name = "scs"
     capabilities = SolverCapabilities(accuracy=1e-4)
-    tolerance: float = option(1e-7, "Relative gap and residuals at which to stop.", above=0)
-    max_iterations: int = option(20000, "Most iterations.", minimum=1)
+    tolerance: float = mor.option(1e-7, "Relative gap and residuals at which to stop.", above=0)
+    max_iterations: int = mor.option(20000, "Most iterations.", minimum=1)
 
     def run(self, problem: ConicProblem, accuracy: float) -> ConicSolution:
         import scs

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mor_core import EquationSolver, Lyapunov, Pencil, option, report_progress
+import mor_core as mor
 from mor_core.kit import EPS, Array, compress, in_threads, norm, require_memory
 from mor_solvers.equations.failure import not_converged
 from mor_solvers.equations.shifts import plan, real_cycle
@@ -22,7 +22,7 @@ _REMEDY = (
 class Iteration:
     """The factor Z so far and the W with A Z Z'E' + E Z Z'A' + B B' = W W'."""
 
-    def __init__(self, equation: Lyapunov) -> None:
+    def __init__(self, equation: mor.Lyapunov) -> None:
         self.equation, self.W = equation, equation.B
         self.blocks: list[Array] = []
         self.steps, self.residual = 0, 1.0
@@ -57,7 +57,7 @@ class Iteration:
 
 
 def shift_sequence(
-    pencil: Pencil, iterations: Sequence[Iteration], tolerance: float
+    pencil: mor.Pencil, iterations: Sequence[Iteration], tolerance: float
 ) -> Iterator[complex]:
     """Optimal real shifts in turn for a symmetric definite pencil, and else adaptive ones."""
     if pencil.symmetric and pencil.dissipative:
@@ -73,7 +73,7 @@ def shift_sequence(
         yield from shifts
 
 
-class Adi(EquationSolver):
+class Adi(mor.EquationSolver):
     """Low-rank ADI with adaptive shifts. Equations on one pencil share every factorisation.
 
         V = (s E - A)^-1 W,    Z <- [Z, sqrt(2 s) V],    W <- W - 2 s E V,    from W = B
@@ -85,14 +85,14 @@ class Adi(EquationSolver):
     name = "adi"
     solves = ("lyapunov",)
     low_rank = True
-    tolerance: float = option(1e-10, "The relative residual at which to stop.", above=0)
-    max_iterations: int = option(4000, "Most steps.", minimum=1)
-    max_columns: int = option(4000, "Most columns of a factor of a large model.", minimum=1)
+    tolerance: float = mor.option(1e-10, "The relative residual at which to stop.", above=0)
+    max_iterations: int = mor.option(4000, "Most steps.", minimum=1)
+    max_columns: int = mor.option(4000, "Most columns of a factor of a large model.", minimum=1)
 
-    def lyapunov(self, equation: Lyapunov) -> Array:
+    def lyapunov(self, equation: mor.Lyapunov) -> Array:
         return self.lyapunov_together([equation])[0]
 
-    def lyapunov_together(self, equations: Sequence[Lyapunov]) -> list[Array]:
+    def lyapunov_together(self, equations: Sequence[mor.Lyapunov]) -> list[Array]:
         pencil, iterations = equations[0].pencil, [Iteration(equation) for equation in equations]
         width = sum(equation.B.shape[1] for equation in equations)
         for shift in shift_sequence(pencil, iterations, self.tolerance):
@@ -105,7 +105,7 @@ class Adi(EquationSolver):
                 size = 16.0 * pencil.size * width * (steps + 20)
                 require_memory(size, "The Gramian factors", "Select fewer channels")
             done = np.log(worst) / np.log(self.tolerance)
-            report_progress("Gramians", float(np.clip(done, 0, 1)))
+            mor.report_progress("Gramians", float(np.clip(done, 0, 1)))
             pencil.factor(shift)
             step = functools.partial(Iteration.step, shift=shift)
             list(in_threads(step, running, None if pencil.large else 1))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
-from mor_core import ConvergenceError, EquationSolver, InputError, Lyapunov, Sylvester
+import mor_core as mor
 from mor_core.kit import (
     Array,
     diagonal_blocks,
@@ -21,7 +21,7 @@ GROWTH = 1e14
 """A solution this many times larger than its data means a singular equation."""
 
 
-class Hammarling(EquationSolver):
+class Hammarling(mor.EquationSolver):
     """The Cholesky factor of the solution, straight from the Schur form (Hammarling, 1982).
 
         T U U' + U U'T' + B B' = 0,    T the Schur form of E^-1 A, and B in its coordinates
@@ -32,12 +32,12 @@ class Hammarling(EquationSolver):
     name = "hammarling"
     solves = ("lyapunov",)
 
-    def lyapunov(self, equation: Lyapunov) -> Array:
+    def lyapunov(self, equation: mor.Lyapunov) -> Array:
         T, B, back = _triangular(equation)
         return back(hammarling(T, B)[0])
 
 
-class BartelsStewart(EquationSolver):
+class BartelsStewart(mor.EquationSolver):
     """Schur forms of both coefficients, then blocked back substitution (1972).
 
         S Y + Y T' + U'C V = 0,    A = U S U',    B' = V T V',    X = U Y V'
@@ -48,17 +48,17 @@ class BartelsStewart(EquationSolver):
     name = "bartels-stewart"
     solves = ("lyapunov", "sylvester")
 
-    def lyapunov(self, equation: Lyapunov) -> Array:
+    def lyapunov(self, equation: mor.Lyapunov) -> Array:
         T, B, back = _triangular(equation)
         require_stable(np.diag(T))
         return back(psd_factor(triangular_sylvester(T, T, -B @ B.T)))
 
-    def sylvester(self, equation: Sylvester) -> Array:
+    def sylvester(self, equation: mor.Sylvester) -> Array:
         (S, U), (T, V) = real_schur(equation.A), real_schur(equation.B.T)
         return checked(equation, U @ triangular_sylvester(S, T, -U.T @ equation.C @ V) @ V.T)
 
 
-class HessenbergSchur(EquationSolver):
+class HessenbergSchur(mor.EquationSolver):
     """Only the smaller coefficient in Schur form, the other in Hessenberg form.
 
         H Y + Y T + U'C V = 0,    A = U H U',    B = V T V',    X = U Y V'
@@ -70,15 +70,15 @@ class HessenbergSchur(EquationSolver):
     name = "hessenberg-schur"
     solves = ("lyapunov", "sylvester")
 
-    def lyapunov(self, equation: Lyapunov) -> Array:
+    def lyapunov(self, equation: mor.Lyapunov) -> Array:
         A, B = equation.standard()
         require_stable(np.diag(equation.pencil.schur.T))
-        return psd_factor(self.sylvester(Sylvester(A, A.T, B @ B.T)))
+        return psd_factor(self.sylvester(mor.Sylvester(A, A.T, B @ B.T)))
 
-    def sylvester(self, equation: Sylvester) -> Array:
+    def sylvester(self, equation: mor.Sylvester) -> Array:
         A, B, C = equation.A, equation.B, equation.C
         if len(A) < len(B):
-            return self.sylvester(Sylvester(B.T, A.T, C.T)).T
+            return self.sylvester(mor.Sylvester(B.T, A.T, C.T)).T
         (H, U), (T, V) = scipy.linalg.hessenberg(A, calc_q=True), real_schur(B)
         n, F = len(H), -U.T @ C @ V
         i, j = np.triu_indices(n, -1)
@@ -107,18 +107,18 @@ class HessenbergSchur(EquationSolver):
 
 def full_solution(A: Array, Q: Array) -> Array:
     """X with A X + X A' + Q = 0, where A need not be stable nor Q definite."""
-    return BartelsStewart().sylvester(Sylvester(A, A.T, Q))
+    return BartelsStewart().sylvester(mor.Sylvester(A, A.T, Q))
 
 
 def require_stable(real_parts: Array) -> None:
     if real_parts.max(initial=-1) >= 0:
-        raise InputError(
+        raise mor.InputError(
             f"A pole has real part {real_parts.max():.3g}, and Gramians need a stable system. "
             "Split off the unstable part first, with decompose()."
         )
 
 
-def checked(equation: Sylvester, X: Array) -> Array:
+def checked(equation: mor.Sylvester, X: Array) -> Array:
     size = (norm(equation.A) + norm(equation.B)) * norm(X)
     residual = equation.residual(X) if np.isfinite(size) else np.inf
     right = norm(equation.C)
@@ -127,15 +127,15 @@ def checked(equation: Sylvester, X: Array) -> Array:
     return X
 
 
-def _singular(residual: float) -> ConvergenceError:
-    return ConvergenceError(
+def _singular(residual: float) -> mor.ConvergenceError:
+    return mor.ConvergenceError(
         f"The Sylvester equation is singular (relative residual {residual:.3g}): an eigenvalue of "
         "A is, to rounding, minus one of B. Shift one of them.",
         residual,
     )
 
 
-def _triangular(equation: Lyapunov) -> tuple[Array, Array, Callable[[Array], Array]]:
+def _triangular(equation: mor.Lyapunov) -> tuple[Array, Array, Callable[[Array], Array]]:
     """The equation in the pencil's Schur coordinates, and the map that takes a factor back."""
     pencil, B = equation.pencil, equation.B
     T = pencil.A if pencil.triangular else pencil.schur.T

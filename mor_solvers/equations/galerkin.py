@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mor_core import ConvergenceError, EquationSolver, Lyapunov, option, report_progress
+import mor_core as mor
 from mor_core.kit import Array, extend_basis, psd_factor, real_columns
 from mor_solvers.equations.adi import DIVERGED, Iteration, shift_sequence
 from mor_solvers.equations.dense import full_solution
@@ -18,7 +18,7 @@ CHECK_GROWTH = 1.15
 class Subspace:
     """An orthonormal V, with V' E^-1 A V kept up to date."""
 
-    def __init__(self, equation: Lyapunov) -> None:
+    def __init__(self, equation: mor.Lyapunov) -> None:
         self.pencil, self.transposed = equation.pencil, equation.transposed
         self.B = self.pencil.solve_mass(equation.B, self.transposed)
         self.V = self._AV = self.B[:, :0]
@@ -41,17 +41,17 @@ class Subspace:
         return new
 
 
-class _Galerkin(EquationSolver, ABC):
+class _Galerkin(mor.EquationSolver, ABC):
     solves = ("lyapunov",)
     low_rank = True
-    tolerance: float = option(1e-10, "The relative residual at which to stop.", above=0)
-    max_columns: int = option(1200, "The largest subspace.", minimum=1)
+    tolerance: float = mor.option(1e-10, "The relative residual at which to stop.", above=0)
+    max_columns: int = mor.option(1200, "The largest subspace.", minimum=1)
 
     @abstractmethod
-    def grow(self, space: Subspace, equation: Lyapunov) -> Iterator[None]:
+    def grow(self, space: Subspace, equation: mor.Lyapunov) -> Iterator[None]:
         """Add to the space, yielding after each block, until it is exhausted."""
 
-    def lyapunov(self, equation: Lyapunov) -> Array:
+    def lyapunov(self, equation: mor.Lyapunov) -> Array:
         space, checked, residual = Subspace(equation), 0, 1.0
         growth = self.grow(space, equation)
         while True:
@@ -61,9 +61,9 @@ class _Galerkin(EquationSolver, ABC):
                 try:
                     Z = space.V @ psd_factor(full_solution(space.H, F @ F.T))
                     residual = equation.residual(Z)
-                except ConvergenceError:  # A projection of a stable matrix need not be stable.
+                except mor.ConvergenceError:  # A projection of a stable matrix need not be stable.
                     pass
-                report_progress(f"Lyapunov residual {residual:.2g}")
+                mor.report_progress(f"Lyapunov residual {residual:.2g}")
                 if residual <= self.tolerance:
                     return Z
             if last:
@@ -82,7 +82,7 @@ class Krylov(_Galerkin):
 
     name = "krylov"
 
-    def grow(self, space: Subspace, equation: Lyapunov) -> Iterator[None]:
+    def grow(self, space: Subspace, equation: mor.Lyapunov) -> Iterator[None]:
         new = space.add(space.B)
         while new.size:
             yield
@@ -100,7 +100,7 @@ class ExtendedKrylov(_Galerkin):
 
     name = "extended-krylov"
 
-    def grow(self, space: Subspace, equation: Lyapunov) -> Iterator[None]:
+    def grow(self, space: Subspace, equation: mor.Lyapunov) -> Iterator[None]:
         up, down = space.add(space.B), space.add(space.resolve(0.0, space.B))
         while up.size or down.size:
             yield
@@ -119,7 +119,7 @@ class RationalKrylov(_Galerkin):
 
     name = "rational-galerkin"
 
-    def grow(self, space: Subspace, equation: Lyapunov) -> Iterator[None]:
+    def grow(self, space: Subspace, equation: mor.Lyapunov) -> Iterator[None]:
         new, shifts = space.add(space.B), list[complex]()
         width, ends = new.shape[1], np.array(space.pencil.spectral_range(), complex)
         while new.size:
@@ -149,7 +149,7 @@ class AdiGalerkin(_Galerkin):
 
     name = "adi-galerkin"
 
-    def grow(self, space: Subspace, equation: Lyapunov) -> Iterator[None]:
+    def grow(self, space: Subspace, equation: mor.Lyapunov) -> Iterator[None]:
         iteration = Iteration(equation)
         space.add(space.B)
         for shift in shift_sequence(equation.pencil, [iteration], self.tolerance):

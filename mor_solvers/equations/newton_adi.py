@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mor_core import EquationSolver, Lyapunov, Pencil, Riccati, option, report_progress
+import mor_core as mor
 from mor_core.kit import Array, Factorisation, compress
 from mor_solvers.equations.adi import Adi
 from mor_solvers.equations.failure import not_converged
 
 
-class NewtonAdi(EquationSolver):
+class NewtonAdi(mor.EquationSolver):
     """Newton's method with low-rank ADI steps (Benner, Li and Penzl, 2008). A must be stable.
 
         F X E' + E X F' + B B' + sign K K' = 0,    F = A - sign K C,    K <- E X C'
@@ -20,18 +20,18 @@ class NewtonAdi(EquationSolver):
     name = "newton-adi"
     solves = ("riccati",)
     low_rank = True
-    tolerance: float = option(1e-9, "The relative residual at which to stop.", above=0)
-    max_iterations: int = option(50, "Most Newton steps.", minimum=1)
+    tolerance: float = mor.option(1e-9, "The relative residual at which to stop.", above=0)
+    max_iterations: int = mor.option(50, "Most Newton steps.", minimum=1)
 
-    def riccati(self, equation: Riccati) -> Array:
+    def riccati(self, equation: mor.Riccati) -> Array:
         pencil, B, C, transposed = equation.pencil, equation.B, equation.C, equation.transposed
         Z, K, right, residual = B[:, :0], 0 * C.T, B, float(B.any())
         for step in range(self.max_iterations):
             if residual <= self.tolerance or not right.any():
                 break
-            report_progress(f"Riccati residual {residual:.2g}")
+            mor.report_progress(f"Riccati residual {residual:.2g}")
             loop = _ClosedLoop(pencil, -equation.sign * K, C, transposed) if step else pencil
-            lyapunov = Lyapunov(loop, right, transposed and not step)
+            lyapunov = mor.Lyapunov(loop, right, transposed and not step)
             new = Adi(tolerance=self.tolerance / 100).lyapunov(lyapunov)
             # With the plus sign the iterates rise, and each residual is the square of the last
             # change in K, so only increments are solved for. Otherwise it is Kleinman's form.
@@ -45,10 +45,10 @@ class NewtonAdi(EquationSolver):
         return Z
 
 
-class _ClosedLoop(Pencil):
+class _ClosedLoop(mor.Pencil):
     """The pencil, transposed if asked, with U V added to A."""
 
-    def __init__(self, pencil: Pencil, U: Array, V: Array, transposed: bool) -> None:
+    def __init__(self, pencil: mor.Pencil, U: Array, V: Array, transposed: bool) -> None:
         super().__init__(pencil.A, pencil.E)
         self._open, self._U, self._V, self._flip = pencil, U, V, transposed
         self.symmetric, self.capacity = False, pencil.capacity

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.linalg
 
-from mor_core import ConvergenceError, EquationSolver, Riccati, option
+import mor_core as mor
 from mor_core.kit import EPS, Array, hammarling, norm, psd_factor, real_schur, state_scaling
 from mor_solvers.equations.dense import full_solution
 from mor_solvers.equations.failure import not_converged
@@ -18,7 +18,7 @@ _REMEDY = (
 class _Scaled:
     """The equation with E absorbed, the states scaled, and B and C of equal size."""
 
-    def __init__(self, equation: Riccati) -> None:
+    def __init__(self, equation: mor.Riccati) -> None:
         A, B, C = equation.standard()
         d = state_scaling(A, B, C)
         B, C = B / d[:, None], C * d
@@ -50,12 +50,12 @@ class _Scaled:
         if self.sign < 0:
             T, Z = real_schur(self.A)
             if np.diag(T).max() >= 0:
-                raise ConvergenceError(f"The stabilising solution is not positive. {_REMEDY}")
+                raise mor.ConvergenceError(f"The stabilising solution is not positive. {_REMEDY}")
         right = np.hstack([self.B, X @ self.C.T])
         return np.asarray(self._back * (Z @ hammarling(T, Z.T @ right)[0]))
 
 
-class Schur(EquationSolver):
+class Schur(mor.EquationSolver):
     """The stable invariant subspace of the Hamiltonian matrix (Laub, 1979), then refinement.
 
         [A', -sign C'C; -B B', -A] [U1; U2] = [U1; U2] T,    T stable,    X = U2 U1^-1
@@ -66,7 +66,7 @@ class Schur(EquationSolver):
     name = "schur"
     solves = ("riccati",)
 
-    def riccati(self, equation: Riccati) -> Array:
+    def riccati(self, equation: mor.Riccati) -> Array:
         if (n := equation.pencil.size) == 0:
             return np.zeros((0, 0))
         scaled = _Scaled(equation)
@@ -79,12 +79,12 @@ class Schur(EquationSolver):
             for _ in range(3):
                 if scaled.error(X) > 10 * EPS:
                     X = min(X, X + scaled.newton_step(X), key=scaled.error)
-        except (np.linalg.LinAlgError, ConvergenceError):
+        except (np.linalg.LinAlgError, mor.ConvergenceError):
             raise not_converged(self.name, np.inf, BACKWARD_ERROR, _REMEDY) from None
         return scaled.factor(X, self.name)
 
 
-class Newton(EquationSolver):
+class Newton(mor.EquationSolver):
     """Newton's method with exact line search (Benner and Byers, 1998), from a stabilising start.
 
         F N + N F' + residual(X) = 0,    F = A - sign X C'C,    X <- X + t N
@@ -94,10 +94,10 @@ class Newton(EquationSolver):
 
     name = "newton"
     solves = ("riccati",)
-    tolerance: float = option(1e-14, "The relative backward error at which to stop.", above=0)
-    max_iterations: int = option(80, "Most iterations.", minimum=1)
+    tolerance: float = mor.option(1e-14, "The relative backward error at which to stop.", above=0)
+    max_iterations: int = mor.option(80, "Most iterations.", minimum=1)
 
-    def riccati(self, equation: Riccati) -> Array:
+    def riccati(self, equation: mor.Riccati) -> Array:
         if equation.pencil.size == 0:
             return np.zeros((0, 0))
         scaled = _Scaled(equation)
@@ -109,7 +109,7 @@ class Newton(EquationSolver):
                 X = X + _step_length(scaled, X, N) * N
                 if scaled.error(X) <= self.tolerance or norm(N) <= 100 * EPS * norm(X):
                     break
-        except (np.linalg.LinAlgError, ConvergenceError):
+        except (np.linalg.LinAlgError, mor.ConvergenceError):
             pass  # The check of the residual reports it.
         return scaled.factor(X, self.name)
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 import scipy.special
 
-from mor_core import Pencil
+import mor_core as mor
 from mor_core.kit import TINY, Array
 
 FACTOR_COST = 25
@@ -16,7 +16,7 @@ MARGIN = 2.0
 PLAN_STEPS = 6
 
 
-def real_cycle(pencil: Pencil, columns: int, tolerance: float) -> list[complex]:
+def real_cycle(pencil: mor.Pencil, columns: int, tolerance: float) -> list[complex]:
     """Wachspress's optimal shifts for a real spectrum, as many as make the total work least."""
     low, high = pencil.spectral_range()
     low, high = low / 1.2, MARGIN * high
@@ -35,7 +35,7 @@ def real_cycle(pencil: Pencil, columns: int, tolerance: float) -> list[complex]:
 
 
 def plan(
-    pencil: Pencil, space: Array, W: Array, transposed: bool, known: Sequence[complex]
+    pencil: mor.Pencil, space: Array, W: Array, transposed: bool, known: Sequence[complex]
 ) -> list[complex]:
     """The next few shifts, chosen greedily on the equation projected onto `space`.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mor_core import EquationSolver, Lyapunov, Sylvester, option
+import mor_core as mor
 from mor_core.kit import EPS, Array, compress, norm
 from mor_solvers.equations.dense import checked
 from mor_solvers.equations.failure import not_converged
@@ -10,7 +10,7 @@ from mor_solvers.equations.failure import not_converged
 _REMEDY = "It needs stable coefficients; bartels-stewart takes others."
 
 
-class Sign(EquationSolver):
+class Sign(mor.EquationSolver):
     """Newton's iteration for the sign function, scaled, on a compressed factor (Roberts, 1980).
 
         A <- (c A + A^-1 / c) / 2,    B <- [sqrt(c) B, A^-1 B / sqrt(c)] / sqrt(2),    X = B B' / 2
@@ -20,10 +20,10 @@ class Sign(EquationSolver):
 
     name = "sign"
     solves = ("lyapunov", "sylvester")
-    tolerance: float = option(1e-13, "The distance of A from -I at which to stop.", above=0)
-    max_iterations: int = option(60, "Most iterations.", minimum=1)
+    tolerance: float = mor.option(1e-13, "The distance of A from -I at which to stop.", above=0)
+    max_iterations: int = mor.option(60, "Most iterations.", minimum=1)
 
-    def lyapunov(self, equation: Lyapunov) -> Array:
+    def lyapunov(self, equation: mor.Lyapunov) -> Array:
         equation.pencil.require_dense("The sign iteration")
         A, B = equation.standard()
         for _ in range(self.max_iterations):
@@ -37,7 +37,7 @@ class Sign(EquationSolver):
             raise not_converged(self.name, equation.residual(Z), self.tolerance, _REMEDY)
         return Z
 
-    def sylvester(self, equation: Sylvester) -> Array:
+    def sylvester(self, equation: mor.Sylvester) -> Array:
         A, B, C = equation.A, equation.B, equation.C
         for _ in range(self.max_iterations):
             left, right = _inverse(A), _inverse(B)

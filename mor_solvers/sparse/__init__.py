@@ -1,9 +1,9 @@
 """Sparse factorisations."""
 
-from mor_core import SparseSolver, hookimpl
+import mor_core as mor
 from mor_solvers.sparse.direct import Direct, SuperLu
 
 
-@hookimpl
-def mor_sparse_solvers() -> list[type[SparseSolver]]:
+@mor.hookimpl
+def mor_sparse_solvers() -> list[type[mor.SparseSolver]]:
     return [Direct, SuperLu]

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 import scipy.sparse.linalg
 
-from mor_core import SparseSolver, option
+import mor_core as mor
 from mor_core.kit import EPS, Array, Factorisation, Matrix, Ordering
 
 HEAVY_FILL = 100
@@ -15,11 +15,11 @@ HEAVY_FILL = 100
 solves one column at a time, which costs more than it saves on thin factors."""
 
 
-class SuperLu(SparseSolver):
+class SuperLu(mor.SparseSolver):
     """SciPy's SuperLU, with CVXOPT's AMD ordering (SuperLU's own can be twenty times slower)."""
 
     name = "superlu"
-    pivot_threshold: float = option(
+    pivot_threshold: float = mor.option(
         0.01,
         "A diagonal entry this large, relative to its column, is taken as the pivot.",
         minimum=0,
@@ -47,7 +47,7 @@ class Direct(SuperLu):
     """CHOLMOD's Cholesky factorisation for real symmetric definite matrices, else SuperLU."""
 
     name = "direct"
-    cholesky_fill: float = option(
+    cholesky_fill: float = mor.option(
         HEAVY_FILL, "Entries per row of the factor from which Cholesky is used.", minimum=0
     )
 

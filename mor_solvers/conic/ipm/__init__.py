@@ -1,6 +1,6 @@
 """The default conic solver."""
 
-from mor_core import ConicSolver, option
+import mor_core as mor
 from mor_core.conic import ConicProblem, ConicSolution, Decided, SolverCapabilities
 from mor_solvers.conic.ipm.dense import DenseSystem
 from mor_solvers.conic.ipm.factored import FactoredSystem, has_useful_factors
@@ -12,7 +12,7 @@ DENSE_FLOPS = 3e9
 """Past this cost of one expanded Schur complement, it is not."""
 
 
-class InteriorPoint(ConicSolver):
+class InteriorPoint(mor.ConicSolver):
     """A primal-dual interior-point method that treats equal cones as one NumPy batch.
 
     Homogeneous self-dual embedding, Nesterov-Todd scaling, Mehrotra's corrector and dense normal
@@ -21,8 +21,8 @@ class InteriorPoint(ConicSolver):
 
     name = "ipm"
     capabilities = SolverCapabilities(complex_cones=True, squares=True, max_unknowns=12000)
-    tolerance: float = option(1e-8, "Relative gap and residuals at which to stop.", above=0)
-    max_iterations: int = option(80, "Most iterations.", minimum=1)
+    tolerance: float = mor.option(1e-8, "Relative gap and residuals at which to stop.", above=0)
+    max_iterations: int = mor.option(80, "Most iterations.", minimum=1)
 
     def solve(self, problem: ConicProblem, accuracy: float = 0.0) -> ConicSolution:
         if not has_useful_factors(problem):
