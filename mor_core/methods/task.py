@@ -38,7 +38,7 @@ class Task:
     """The exact error of a candidate, where there is one. The result is kept for verification."""
     chosen_solver: ConicSolver | None = None
     chosen_positivity: PositivityConstraint | None = None
-    """Those of the request. A task made by hand may leave them to the settings."""
+    """Those of the request, which a `using` block inside the method can override."""
 
     @property
     def model(self) -> StateSpace:
@@ -57,13 +57,15 @@ class Task:
     @property
     def solver(self) -> ConicSolver:
         """The conic solver to use."""
-        return self.chosen_solver or current().plugin("solvers", "solver")
+        chosen = None if current().overrides("solver") else self.chosen_solver
+        return chosen or current().plugin("solvers", "solver")
 
     @property
     def positivity(self) -> PositivityConstraint:
         """The way to impose positivity at all frequencies."""
         usual = usual_positivity(self.system, self.passivity)
-        return self.chosen_positivity or current().plugin("positivity", "positivity", usual)
+        chosen = None if current().overrides("positivity") else self.chosen_positivity
+        return chosen or current().plugin("positivity", "positivity", usual)
 
     def method(self, choice: Any) -> Any:
         """The `Reducer` that a name stands for in this job, for a method that builds on another."""

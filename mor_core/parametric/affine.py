@@ -189,10 +189,8 @@ class AffineSystem(ParametricSystem):
         return self._rebuilt(matrices, self.parameters, self.terms, ports)
 
     def _redefined(self, name: str, value: Any) -> System:
-        if name == "parameters":
-            return super()._redefined(name, value)
-        given = {"matrices": self.matrices, "terms": self.terms, name: value}
-        return self._rebuilt(parameters=self.parameters, ports=self.ports, **given)
+        given = {key: getattr(self, key) for key in self._defining} | {name: value}
+        return self._rebuilt(ports=self.ports, **given)
 
     def _contents(self) -> Iterable[Any]:
         named = ([name, *parts] for name, parts in self.matrices.items())

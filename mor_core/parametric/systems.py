@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import dataclasses
 import functools
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -99,13 +98,9 @@ class ParametricSystem(System):
 
     def with_channels(self, channels: tuple[list[int], list[int]], ports: Ports | None) -> Self:
         """The family between some outputs and inputs of its instances."""
-        return self._copy(channels=channels, **self._narrowed(*channels, ports))
-
-    def _narrowed(
-        self, outputs: list[int], inputs: list[int], ports: Ports | None
-    ) -> dict[str, Any]:
-        signals = dataclasses.replace(self._signals, ports=ports)
-        return {"outputs": len(outputs), "inputs": len(inputs), "_signals": signals}
+        return self._copy(
+            channels=channels, outputs=len(channels[0]), inputs=len(channels[1]), ports=ports
+        )
 
     def _select(self, outputs: list[int], inputs: list[int], ports: Ports | None) -> Self:
         rows, columns = self.channels or (list(range(self.outputs)), list(range(self.inputs)))
@@ -122,9 +117,7 @@ class ParametricSystem(System):
         return super()._with_signals(signals)._copy(_relabelled=relabelled)
 
     def _redefined(self, name: str, value: Any) -> System:
-        if name == "parameters" and len(value := checked_ranges(value)) != len(self.parameters):
-            raise InputError(f"{self!r} needs one range for each parameter, not {value}.")
-        return self._copy(**{name: value})
+        return self._copy(parameters=checked_ranges(value))
 
     def _contents(self) -> Iterable[Any]:
         points = *self.box.T, self.box.mean(axis=1)
@@ -196,11 +189,16 @@ class ParametricSamples(ParametricSystem):
 
     def _select(self, outputs: list[int], inputs: list[int], ports: Ports | None) -> Self:
         responses = [response.select(outputs, inputs) for response in self.responses]
-        return self._copy(responses=responses, **self._narrowed(outputs, inputs, ports))
+        return self._copy(
+            responses=responses, outputs=len(outputs), inputs=len(inputs), ports=ports
+        )
 
     def _with_signals(self, signals: Signals) -> Self:
         responses = [response._with_signals(signals) for response in self.responses]
-        return self._copy(responses=responses, _signals=signals)
+        return self._copy(responses=responses, **vars(signals))
+
+    def _members(self) -> tuple[System, ...]:
+        return tuple(self.responses)
 
     def _redefined(self, name: str, value: Any) -> System:
         if name == "parameters":

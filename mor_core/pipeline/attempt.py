@@ -23,6 +23,7 @@ from mor_core.runtime.resources import blas_threads_for
 from mor_core.systems import Form, SecondOrder, StateSpace, System
 from mor_core.verification.exact import ExactGauge
 from mor_core.verification.gauge import Candidate
+from mor_core.verification.instances import unseen_points
 
 REFITS = 3
 INTERPOLATES = 1e-12
@@ -107,32 +108,45 @@ def _checked_states(reducer: Reducer, found: Reduction, task: Task) -> int:
         kind, dt = ParametricSystem, task.frame.dt or dt
     if (
         isinstance(model, kind)
-        and (model.shape, model.dt, [*model.parameters]) == (system.shape, dt, [*system.parameters])
-        and (states := _typical(model).states) is not None
+        and (model.shape, model.dt) == (system.shape, dt)
+        and _covers(model, system)
+        and (states := _most_states(model)) is not None
         and states <= task.order
         and all(M is None or np.shape(M) == (system.states, states) for M in (found.V, found.W))
     ):
         return states
     raise UnmetError(
         f"{reducer.name} returned {model or found!r} for {system!r} at order {task.order}. A "
-        f"method must return a Reduction whose {kind.__name__} has the same channels, parameters "
+        f"method must return a Reduction whose {kind.__name__} has the same channels, box "
         "and sample time, and no more states, with a column of V and W for each if it gives them. "
         "Report this to its author."
     )
 
 
-def _typical(model: System) -> System:
-    """A family that does not state its size is judged at the middle of its box."""
-    if isinstance(model, ParametricSystem) and model.states is None:
-        return model.instance(model.box.mean(axis=1))
-    return model
+def _covers(model: System, system: System) -> bool:
+    """Whether the model has the system's parameters, over at least the same box."""
+    if not (isinstance(model, ParametricSystem) and isinstance(system, ParametricSystem)):
+        return True
+    if list(model.parameters) != list(system.parameters):
+        return False
+    (low, high), (least, most) = model.box.T, system.box.T
+    return bool(np.all((low <= least) & (high >= most)))
+
+
+def _most_states(model: System) -> int | None:
+    """A family that does not state its size is judged by instances across its box."""
+    if not isinstance(model, ParametricSystem) or model.states is not None:
+        return model.states
+    points = [*model.box.T, model.box.mean(axis=1), *unseen_points(model, seed=2)]
+    sizes = [model.instance(point).states for point in points]
+    return None if None in sizes else max(size or 0 for size in sizes)
 
 
 def _finite_states(model: System) -> int:
     """The states, without those that only carry a polynomial part."""
     if isinstance(model, StateSpace):
         return len(model.deflated(checked=False).A)
-    return _typical(model).states or 0
+    return _most_states(model) or 0
 
 
 def _minimal_model(request: Request, task: Task) -> StateSpace | None:

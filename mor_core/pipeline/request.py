@@ -21,7 +21,7 @@ from mor_core.pipeline.weights import weights
 from mor_core.positivity import PositivityConstraint
 from mor_core.runtime.context import current
 from mor_core.runtime.settings import Settings
-from mor_core.systems import Samples, System
+from mor_core.systems import Form, Samples, System
 from mor_core.systems.convert import from_foreign
 from mor_core.verification import gauge_for
 from mor_core.verification.gauge import Gauge
@@ -76,7 +76,8 @@ class Request:
 
 def make_request(source: Any, settings: Settings) -> Request:
     system = chosen_system(source, settings)
-    band = (system.band or WHOLE_AXIS) if settings.band is None else parse_band(settings.band)
+    own = system.band if system.form is Form.FUNCTION else None
+    band = (own or WHOLE_AXIS) if settings.band is None else parse_band(settings.band)
     if isinstance(system, Samples) and settings.band is not None:
         inside = (system.frequencies >= band[0]) & (system.frequencies <= band[1])
         if not inside.any():

@@ -22,6 +22,8 @@ class Context:
     layers: tuple[Layer, ...]
     registry: Registry
     progress: Progress | None = None
+    in_job: bool = False
+    """If so, the first layer is the job's own."""
     _read: dict[str, Settings] = dataclasses.field(default_factory=dict, init=False, repr=False)
 
     @functools.cached_property
@@ -37,6 +39,11 @@ class Context:
         """The plugin that a setting names, with the options set for it."""
         options = self._only(setting).options_of(setting)
         return self.registry.get(kind, self.setting(setting) or default, **options)
+
+    def overrides(self, name: str) -> bool:
+        """Whether a block within the running job has given this setting, or one of its options."""
+        inner = (layer.only(name).values for layer in self.layers[1:])
+        return self.in_job and any(any(values.values()) for values in inner)
 
     @property
     def threads(self) -> int:
@@ -79,6 +86,7 @@ def using(
         (*base, own),
         registry or (outer.registry if outer else installed_plugins()),
         progress or (outer.progress if outer else None),
+        bool(outer and outer.in_job and config is None),
     )
     with _entered(context):
         yield context
@@ -93,7 +101,9 @@ def job(**arguments: Any) -> Iterator[Settings]:
     """
     with using(**arguments) as context:
         settings = context.settings
-        with _entered(dataclasses.replace(context, layers=(machinery(settings),))):
+        if context.in_job and not context.overrides("checkpoint"):  # That is the outer model's.
+            settings = dataclasses.replace(settings, checkpoint=None)
+        with _entered(dataclasses.replace(context, layers=(machinery(settings),), in_job=True)):
             yield settings
 
 

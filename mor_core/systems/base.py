@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from mor_core.base.arrays import Array, is_sparse
 from mor_core.base.errors import InputError, NotApplicableError
 from mor_core.systems.facts import Facts
-from mor_core.systems.signals import Ports, Signals
+from mor_core.systems.signals import SIGNAL_NAMES, Ports, Signals
 
 T = TypeVar("T")
 
@@ -36,7 +36,8 @@ class System(ABC):
     """A linear time-invariant system. A subclass implements `evaluate` and `_select`.
 
     Its arrays are read-only. Assigning to one of the attributes that define it, such as `C` or
-    `dt`, checks the value as the constructor does, and drops what was computed from the old one.
+    `dt`, checks the value as the constructor does. Changing any public attribute drops what was
+    computed from the old value, unless the system does so itself while it is being evaluated.
     """
 
     form: Form = Form.FUNCTION
@@ -48,23 +49,17 @@ class System(ABC):
     """For a parametric system: each name with its range, or with None while that is not known."""
     band: tuple[float, float] | None = None
     """For a function: where it is valid and of interest, in rad/s."""
+    dt: float | None = None
+    """The sample time in seconds, or None in continuous time."""
+    ports: Ports | None = None
+    """The parameter type and reference impedances, for an electrical network."""
     _defining: ClassVar[tuple[str, ...]] = ()
-    _signals = Signals()
 
     def __init__(self, outputs: int, inputs: int, dt: float | None, ports: Ports | None) -> None:
-        self.outputs, self.inputs, self._signals = int(outputs), int(inputs), Signals(dt, ports)
+        self.outputs, self.inputs = int(outputs), int(inputs)
+        vars(self).update(vars(Signals(dt, ports)))
         self._check_signals()
         self._facts = Facts()
-
-    @property
-    def dt(self) -> float | None:
-        """The sample time in seconds, or None in continuous time."""
-        return self._signals.dt
-
-    @property
-    def ports(self) -> Ports | None:
-        """The parameter type and reference impedances, for an electrical network."""
-        return self._signals.ports
 
     @abstractmethod
     def evaluate(self, points: Array) -> Array:
@@ -81,7 +76,8 @@ class System(ABC):
     def __call__(self, s: ArrayLike) -> Array:
         """The transfer function at s (z in discrete time): one matrix for each point."""
         points = np.asarray(s, dtype=complex)
-        return self.evaluate(points.ravel()).reshape(*points.shape, *self.shape)
+        with self._facts.in_use():
+            return self.evaluate(points.ravel()).reshape(*points.shape, *self.shape)
 
     def response(self, frequencies: ArrayLike) -> Array:
         """The frequency response at frequencies in rad/s."""
@@ -129,7 +125,15 @@ class System(ABC):
 
     def cached(self, key: Hashable, compute: Callable[[], T]) -> T:
         """A costly fact about this system, computed once. Its notices are repeated each time."""
-        return self._facts.get(key, compute)
+        return self._facts.get(key, compute, self._members)
+
+    @property
+    def _signals(self) -> Signals:
+        return Signals(*(getattr(self, name) for name in SIGNAL_NAMES))
+
+    def _members(self) -> tuple[System, ...]:
+        """The other systems that this one is made of."""
+        return ()
 
     def _contents(self) -> Iterable[Any]:
         """Real arrays or texts that tell this system from others. For code, one of its values."""
@@ -140,7 +144,7 @@ class System(ABC):
 
     def _with_signals(self, signals: Signals) -> Self:
         other = copy.copy(self)
-        other._signals = signals
+        vars(other).update(vars(signals))
         other._check_signals()
         return other
 
@@ -153,21 +157,24 @@ class System(ABC):
         raise NotImplementedError
 
     def __setattr__(self, name: str, value: Any) -> None:
-        built = "_facts" in vars(self)
-        if name in vars(self._signals):
-            signals = dataclasses.replace(self._signals, **{name: value})
-            changes = vars(self._with_signals(signals)) if built else {"_signals": signals}
-        elif built and name in self._defining:
-            changes = vars(self._redefined(name, value))
-        else:
+        if (facts := vars(self).get("_facts")) is None or name.startswith("_"):
             super().__setattr__(name, value)
-            return
-        if built:
-            self._facts.forget()
-        vars(self).update(changes)
+        elif name in SIGNAL_NAMES or name in self._defining:
+            if name in SIGNAL_NAMES:
+                changed: System = self._with_signals(
+                    dataclasses.replace(self._signals, **{name: value})
+                )
+            else:
+                changed = self._redefined(name, value)
+            facts.forget()
+            vars(self).update(vars(changed))
+        else:
+            if hasattr(self, name) and not facts.users:
+                facts.forget()
+            super().__setattr__(name, value)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_facts": Facts()}
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _facts=Facts())
 
     def __repr__(self) -> str:
         states = "" if self.states is None else f"states={self.states}, "

@@ -1,8 +1,9 @@
 """The costly facts that a system remembers, and when it forgets them."""
 
+import contextlib
 import dataclasses
 import weakref
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
 from mor_core.base.notices import Notice, collect_notices, notify
@@ -19,16 +20,26 @@ class Facts:
     def __init__(self) -> None:
         self._known: dict[Hashable, tuple[Any, list[Notice]]] = {}
         self._holders: weakref.WeakSet[Facts] = weakref.WeakSet()
+        self.users = 0
 
-    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
+    def get(self, key: Hashable, compute: Callable[[], T], members: Callable[[], object]) -> T:
+        """`members` gives the systems that every fact rests on, beside those in key and value."""
         if (entry := self._known.get(key)) is None:
             with collect_notices() as notices:
                 entry = self._known[key] = compute(), notices
-            self._hold((key, entry[0]))
+            self._hold((key, entry[0], members()))
         value: T = entry[0]
         for notice in entry[1]:
             notify(notice)
         return value
+
+    @contextlib.contextmanager
+    def in_use(self) -> Iterator[None]:
+        self.users += 1
+        try:
+            yield
+        finally:
+            self.users -= 1
 
     def forget(self) -> None:
         holders = list(self._holders)

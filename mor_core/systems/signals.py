@@ -64,6 +64,9 @@ class Signals:
             )
 
 
+SIGNAL_NAMES = tuple(field.name for field in dataclasses.fields(Signals))
+
+
 def sample_time(dt: Any) -> float | None:
     """A checked sample time; 0 and None both mean continuous time."""
     if dt is None:

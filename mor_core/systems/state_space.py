@@ -260,7 +260,7 @@ class StateSpace(System):
 
     def _redefined(self, name: str, value: Any) -> System:
         try:
-            return self.replace(**{name: value})
+            return self.replace(**{"D": self.D if self.D.any() else None, name: value})
         except InputError as error:
             raise InputError(f"{error} To change several matrices, use replace().") from None
 

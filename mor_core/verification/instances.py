@@ -47,7 +47,7 @@ def instance_samples(system: System, band: tuple[float, float]) -> Samples:
     if isinstance(system, Samples):
         return system.subset((system.frequencies >= band[0]) & (system.frequencies <= band[1]))
     frame = Frame(system.dt)
-    if system.band and band[1] == math.inf:
+    if system.form is Form.FUNCTION and system.band and band[1] == math.inf:
         band = max(band[0], system.band[0]), system.band[1]
     low, high = frame.frequency(band).tolist()
     if system.form is Form.FUNCTION:

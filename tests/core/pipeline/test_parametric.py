@@ -79,12 +79,13 @@ def test_a_methods_own_validation_error_is_not_taken_as_measured(source, verify)
     "model",
     [
         lags(states=2),
-        mor.ParametricFamily(lambda p: lags(states=2).at(p=p), BOX),
+        mor.ParametricFamily(lambda p: lags(states=1 + (p > 0.9)).at(p=p), BOX),
         lags().with_dt(0.01),
         lags().at(p=0),
         mor.AffineSystem([[[-1.0]]], [[1.0]], [[1.0]], parameters={"q": (0, 1)}),
+        mor.AffineSystem([[[-1.0]]], [[1.0]], [[1.0]], parameters={"p": (0, 0.1)}),
     ],
-    ids=["order", "order of a family", "sample time", "no parameters", "other parameters"],
+    ids=["order", "order of a family", "sample time", "no parameters", "other names", "small box"],
 )
 def test_a_model_that_does_not_fit_the_task_is_stopped(source, model):
     with pytest.raises(mor.UnmetError, match="A method must return"):

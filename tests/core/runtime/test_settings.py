@@ -98,12 +98,12 @@ def test_a_call_inside_a_method_inherits_the_back_ends_and_not_the_request(
         monkeypatch.setenv("MOR_CHANNEL", "2,2")
     if place == "file":
         (folder / "mor.toml").write_text('channel = "2,2"')
-    with mor.using(**channel if place == "using" else {}, band=(0, 1), memory=3):
+    with mor.using(**channel if place == "using" else {}, band=(0, 1), memory=3, checkpoint="c"):
         options = (channel if place == "argument" else {}) | {"lyapunov.tolerance": 1e-11}
         result = mor.reduce(source, 2, method=Nested, effort=1, lyapunov="sign", **options)
     inner = result.details["inner"]
     assert (inner.channel, inner.band, inner.lyapunov, inner.memory) == (None, None, "sign", 3)
-    assert inner.options == {"lyapunov.tolerance": 1e-11}
+    assert (inner.options, inner.checkpoint) == ({"lyapunov.tolerance": 1e-11}, None)
     assert result.model.poles == pytest.approx(expected.model.poles, rel=1e-6)
 
 
@@ -113,6 +113,8 @@ def test_a_task_holds_its_solver_and_one_made_by_hand_reads_the_settings():
     class Keeping(Static):
         def reduce(self, task):
             tasks.append(task)
+            with mor.using(solver="picos"):
+                assert (task.solver.name, task.positivity.name) == ("picos", "kyp")
             return super().reduce(task)
 
     mor.reduce(G, 0, method=Keeping, solver="scs", positivity="kyp")

@@ -122,6 +122,38 @@ def test_a_family_follows_an_assignment():
     assert mor.dc_gain(G.at(p=2)).item() == pytest.approx(2)
 
 
+def test_sampled_families_follow_their_responses():
+    responses = [sampled(), sampled()]
+    G = mor.ParametricSamples(["p"], [[0], [1]], responses)
+    assert G.select(0, 0).at(p=0).response(0.0).item() == 1
+    responses[0].values = 10 * responses[0].values
+    assert G.select(0, 0).at(p=0).response(0.0).item() == 10
+
+
+def test_a_subclass_follows_its_own_attributes_but_not_its_bookkeeping():
+    class Lag(mor.FunctionSystem):
+        dt = None
+
+        def __init__(self):
+            self.gain, self.calls = 1.0, 0
+            super().__init__(self.value, dt=0.1)
+
+        def value(self, z):
+            self.calls += 1
+            return self.gain / z
+
+    G = Lag()
+    assert (G.dt, G.response(0.0).item(), G.response(0.0).item(), G.calls) == (0.1, 1, 1, 2)
+    G.gain = 10.0
+    assert G.response(0.0).item() == 10
+
+
+def test_an_attribute_called_band_does_not_narrow_the_error_of_a_model():
+    G = lag()
+    G.band = (100, 200)
+    assert mor.reduce(G, 0, method="bt").error == pytest.approx(1)
+
+
 def test_coefficients_go_when_a_matrix_is_assigned_to():
     G = mor.TransferFunction([1], [1, 1])
     G.C = 2 * G.C
