@@ -104,6 +104,9 @@ class SecondOrder(System):
             )
 
     def _redefined(self, name: str, value: Any) -> System:
-        arguments = self._arguments() | {"Cv": self.Cv if self.Cv.any() else None, name: value}
+        arguments: dict[str, Any] = self._arguments() | {
+            "Cv": self.Cv if self.Cv.any() else None,
+            name: value,
+        }
         del arguments["dt"]
         return SecondOrder(**arguments)
