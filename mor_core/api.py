@@ -63,6 +63,7 @@ from mor_core.systems import (
     StateSpace,
     System,
     TransferFunction,
+    ZerosPolesGain,
 )
 from mor_core.systems.convert import to_control, to_pymor, to_scipy, to_skrf
 
@@ -80,6 +81,7 @@ __all__ = [
     "System", "Form", "Ports", "StateSpace", "TransferFunction", "SecondOrder", "Samples",
     "FunctionSystem", "ParametricSystem", "ParametricSamples", "ParametricFamily",
     "ParametricFunction", "AffineSystem",
+    "ZerosPolesGain",
     # In and out
     "load", "save", "as_system", "to_control", "to_pymor", "to_scipy", "to_skrf",
     # Reducing

@@ -15,7 +15,8 @@ from mor_core.analysis import (
     violation_curve,
     violations,
 )
-from mor_core.analysis.passivity import has_circuit_form, made_passive
+from mor_core.analysis.circuit import has_circuit_form
+from mor_core.analysis.passivity import made_passive
 from mor_core.base.arrays import EPS, TINY, Array, Matrix, dense, finite_array
 from mor_core.base.bands import radians_per_second
 from mor_core.base.notices import collect_notices

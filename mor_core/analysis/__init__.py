@@ -10,7 +10,7 @@ from mor_core.analysis.gramians import (
     minimal_realisation,
 )
 from mor_core.analysis.norms import h2_norm, hinf_norm, peak_gain
-from mor_core.analysis.parts import Parts, stability_margins
+from mor_core.analysis.parts import Parts
 from mor_core.analysis.passivity import (
     Passivity,
     PassivityReport,
@@ -25,13 +25,9 @@ from mor_core.analysis.reachability import (
     is_observable,
     observable_dimension,
 )
-from mor_core.analysis.responses import (
-    dc_gain,
-    impulse_response,
-    markov_parameters,
-    moments,
-    step_response,
-)
+from mor_core.analysis.responses import impulse_response, markov_parameters, moments, step_response
+from mor_core.analysis.static import dc_gain
+from mor_core.linalg.boundary import stability_margins
 
 __all__ = [
     "Balancing", "Curve", "Parts", "Passivity", "PassivityReport", "Peak", "balance",

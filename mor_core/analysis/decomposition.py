@@ -1,28 +1,21 @@
 """Splitting a system into its stable, unstable and polynomial parts."""
 
 import numpy as np
-import scipy.linalg
 
+from mor_core.analysis.kept import minimal_pieces
 from mor_core.analysis.large import decompose_large
-from mor_core.analysis.parts import Bases, Parts, stability_margins
-from mor_core.analysis.staircase import minimal_matrices
-from mor_core.base.arrays import EPS, TINY, Array
+from mor_core.analysis.parts import Parts
+from mor_core.base.arrays import Array
 from mor_core.base.notices import Code, notify
-from mor_core.linalg import (
-    norm,
-    real_schur,
-    reorder_schur,
-    reverse,
-    schur_eigenvalues,
-    triangular_sylvester,
-)
-from mor_core.linalg.schur import complex_schur
+from mor_core.linalg import norm, schur_eigenvalues
+from mor_core.linalg.boundary import ROUNDING, Located, locate
+from mor_core.linalg.decoupling import Piece
+from mor_core.linalg.schur import pair_scaling
+from mor_core.linalg.working_copy import Bases
 from mor_core.systems import SecondOrder, StateSpace, System
 
-ROUNDING = 50 * EPS
-"""The relative uncertainty of a matrix entry, when asking if a pole could lie on the axis."""
-SUSPECT = 1e-7
-"""If every pole is this far inside, relative to the norm of A, none needs a closer look."""
+RECOMPUTED = 1e-12
+"""The share by which the entries of two copies of a part may have drifted apart."""
 
 
 def decompose(system: System) -> Parts:
@@ -51,15 +44,15 @@ def is_stable(system: System) -> bool:
     return decompose(system).unstable.states == 0
 
 
+def uncancelled(one: StateSpace, other: StateSpace) -> Parts:
+    """The parts of the difference of two models that were computed from one and the same."""
+    return _decompose(one - other, RECOMPUTED)
+
+
 def schur_form(system: StateSpace) -> StateSpace:
     """A dense model without E, in coordinates where A is in real Schur form."""
-    return schur_coordinates(system)[0]
-
-
-def schur_coordinates(system: StateSpace) -> tuple[StateSpace, Bases | None]:
-    """`schur_form`, and the bases that lead there if E is regular."""
-    form, Z = _schur(system)
-    return form, _scaled(system, Bases(Z, Z))
+    D, (T, B, C, _) = system.deflated().polynomial[0], system.working_copy.form
+    return StateSpace(T, B, C, D, dt=system.dt)
 
 
 def separate(system: StateSpace, first: Array) -> tuple[StateSpace, StateSpace, float]:
@@ -67,85 +60,68 @@ def separate(system: StateSpace, first: Array) -> tuple[StateSpace, StateSpace, 
 
     The third value is the factor by which the split can magnify rounding errors.
     """
-    leading, rest, X, _ = _separate(system, first)
-    return leading, rest, 1 + norm(X)
+    whole = Piece.whole(system.A, system.B, system.C)
+    leading, rest = whole.split(np.asarray(first, bool))
+    change = whole.W @ np.hstack([leading.V, rest.V])
+    change[np.r_[leading.places, rest.places], np.arange(len(change))] = 0
+    return _model(leading, system.D, system.dt), _model(rest, None, system.dt), 1 + norm(change)
 
 
-def _schur(system: StateSpace) -> tuple[StateSpace, Array]:
-    A, B, C, polynomial = system.deflated()
-    T, Z = real_schur(A)
-    return StateSpace(T, Z.T @ B, C @ Z, polynomial[0], dt=system.dt), Z
+def _model(piece: Piece, D: Array | None, dt: float | None) -> StateSpace:
+    return StateSpace(piece.T, piece.B, piece.C, D, dt=dt)
 
 
-def _scaled(system: StateSpace, bases: Bases) -> Bases | None:
-    d = system.deflation_scaling
-    return None if d is None else Bases(d[:, None] * bases.V, bases.W / d[:, None])
-
-
-def _separate(system: StateSpace, first: Array) -> tuple[StateSpace, StateSpace, Array, Array]:
-    """The two models, with X and Z of the change of coordinates Z [I X; 0 I]."""
-    k = int(np.count_nonzero(first))
-    T, Z = (system.A, np.eye(len(first))) if first[:k].all() else reorder_schur(system.A, first)
-    B, C = Z.T @ system.B, system.C @ Z
-    X = triangular_sylvester(T[:k, :k], -reverse(T[k:, k:]), -T[:k, k:][:, ::-1])[:, ::-1]
-    leading = StateSpace(T[:k, :k], B[:k] - X @ B[k:], C[:, :k], system.D, dt=system.dt)
-    return leading, StateSpace(T[k:, k:], B[k:], C[:, :k] @ X + C[:, k:], dt=system.dt), X, Z
-
-
-def _decompose(system: StateSpace) -> Parts:
-    A, B, C, polynomial = system.deflated()
+def _decompose(system: StateSpace, rounding: float = ROUNDING) -> Parts:
+    located = locate(system.working_copy, system.A, system.E, bool(system.dt))
+    (T, B, C, polynomial), bases = located.copy.form, located.copy.bases
     degree = max(np.flatnonzero(polynomial.any(axis=(1, 2))), default=0)
-    growth, (whole, Z) = polynomial[1 : degree + 1], _schur(system)
-    inside = _clearly_stable(A, whole.A, Z, system.dt)
-    if inside.all():
-        none = StateSpace.gain(0 * whole.D, system.dt)
-        return Parts(whole, none, growth, bases=_scaled(system, Bases(Z, Z)))
-    stable, rest, X, reordering = _separate(whole, inside)
-    noise = ROUNDING * len(A) * (1 + norm(X))
-    levels = noise * np.array([norm(whole.A), norm(B), norm(C)])
-    Au, Bu, Cu, U = minimal_matrices(rest.A, rest.B, rest.C, levels)
-    unstable = StateSpace(Au, Bu, Cu, dt=system.dt)
-    if hidden := rest.states - unstable.states:
+    D, growth, regular = (
+        polynomial[0] + system.D,
+        polynomial[1 : degree + 1],
+        len(T) == system.states,
+    )
+    none = StateSpace.gain(0 * D, system.dt)
+    _tell(located)
+    if located.stable.all():
+        d = pair_scaling(T)
+        whole = StateSpace(T * d / d[:, None], B / d[:, None], C * d, D, dt=system.dt)
+        return Parts(
+            whole, none, growth, bases=Bases(bases.V * d, bases.W / d) if regular else None
+        )
+    stable, rest = Piece.whole(T, B, C).split(located.stable)
+    pieces = minimal_pieces(system, located, stable, rest, rounding)
+    unstable = sum((_model(piece, None, system.dt) for piece in pieces), none)
+    if hidden := len(rest.T) - unstable.states:
         notify(
             f"{hidden} unstable or marginal state(s) do not show in the transfer function, "
             "and were left out.",
             Code.HIDDEN_STATES,
         )
-    Z1, Z2 = np.hsplit(Z @ reordering, [stable.states])
-    bases = Bases(np.hstack([Z1, (Z1 @ X + Z2) @ U]), np.hstack([Z1 - Z2 @ X.T, Z2 @ U]))
-    return Parts(stable, unstable, growth, hidden, levels[0], bases=_scaled(system, bases))
+    every = [stable, *pieces]
+    inner = Bases(np.hstack([piece.V for piece in every]), np.hstack([piece.W for piece in every]))
+    places = np.concatenate([np.zeros(0, int), *(piece.places for piece in pieces)])
+    return Parts(
+        _model(stable, D, system.dt),
+        unstable,
+        growth,
+        hidden,
+        ROUNDING * norm(unstable.A),
+        bases=bases.lift(inner) if regular else None,
+        marginal=schur_eigenvalues(unstable.A)[located.marginal[places]],
+        moved=located.moved,
+    )
 
 
-def _clearly_stable(A: Array, T: Array, Z: Array, dt: float | None) -> Array:
-    """Marks the poles that rounding cannot have moved in from the boundary.
-
-    A repeated pole on the axis scatters by a root of the rounding unit, and a slow pole of a stiff
-    model can be nearer than that, so no single threshold separates them. Each pole is judged by
-    its own first-order error bound instead. That bound is useless for a defective pole, so the
-    verdict stands only if the pseudospectrum really reaches the boundary.
-    """
-    poles = schur_eigenvalues(T)
-    margins, size = stability_margins(poles, dt), float(np.abs(T).max(initial=0))
-    inside: Array = margins > 4 * EPS * size
-    if np.all(margins > SUSPECT * size) or not inside.any():
-        return inside
-    values, Y, X = scipy.linalg.eig(T, left=True)
-    Y, X = Z @ Y, Z @ X
-    noise = ROUNDING * np.sum(np.abs(Y) * (np.abs(A) @ np.abs(X)), axis=0)
-    noise += 4 * np.abs(np.sum(Y.conj() * (A @ X - X * values), axis=0))
-    overlap = np.maximum(np.abs(np.sum(Y.conj() * X, axis=0)), TINY)
-    U = complex_schur(T, T[:, :0], T[:0])[0]
-    for k in np.flatnonzero(inside & (poles.imag >= 0)):
-        j = np.argmin(np.abs(values - poles[k]))
-        if margins[k] * overlap[j] > noise[j]:
-            continue
-        edge = np.exp(1j * np.angle(poles[k])) if dt else 1j * poles[k].imag
-        path = poles[k] + (edge - poles[k]) * np.array([1.0, 0.6, 0.3])
-        if all(_smallest_singular_value(U, z) <= noise[j] for z in path):
-            inside[k : k + (2 if poles[k].imag else 1)] = False
-    return inside
-
-
-def _smallest_singular_value(U: Array, shift: complex) -> float:
-    M = U - shift * np.eye(len(U))
-    return float(scipy.linalg.lapack.ztrcon(M)[0] * np.linalg.norm(M, 1))
+def _tell(located: Located) -> None:
+    if located.moved:
+        notify(
+            f"{np.count_nonzero(located.marginal)} pole(s) lie on the axis up to the rounding of "
+            "the model's entries, and are taken to lie exactly on it.",
+            Code.ROUNDING,
+        )
+    if located.doubtful:
+        notify(
+            f"{located.doubtful} pole(s) are so ill-conditioned that a change in the last digit of "
+            "the entries could take them across the axis. They are judged by the entries as given.",
+            Code.ROUNDING,
+        )

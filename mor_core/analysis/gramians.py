@@ -3,12 +3,13 @@
 import numpy as np
 import scipy.linalg
 
-from mor_core.analysis.decomposition import decompose
+from mor_core.analysis.decomposition import decompose, schur_form
 from mor_core.base.arrays import Array
 from mor_core.base.errors import NotApplicableError
 from mor_core.frequency.frame import Frame, natural_frame
+from mor_core.linalg import hammarling, reverse
 from mor_core.linalg.equations import Lyapunov, lyapunov_solver, solve_lyapunov
-from mor_core.runtime.context import report_progress
+from mor_core.runtime.context import current, report_progress
 from mor_core.systems import StateSpace, System
 
 NOISE = 2e-14
@@ -115,6 +116,20 @@ def balance(system: StateSpace) -> Balancing:
     """The balancing of a stable system by its own Gramians."""
     key = "balancing", lyapunov_solver(system.pencil)
     return system.cached(key, lambda: Balancing(system, *gramian_factors(system)))
+
+
+def direct_balance(system: StateSpace) -> Balancing:
+    """The balancing of a dense, stable, continuous system, whatever solver the settings name.
+
+    Hammarling's method leaves only rounding in the residuals, so proofs can rest on it.
+    """
+
+    def build() -> Balancing:
+        form = schur_form(system)
+        Lp = hammarling(form.A, form.B)[0]
+        return Balancing(form, Lp, hammarling(reverse(form.A), form.C.T[::-1])[0][::-1])
+
+    return system.cached("direct", build) if current().setting("lyapunov") else balance(system)
 
 
 def hankel_singular_values(system: System) -> Array:

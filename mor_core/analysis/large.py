@@ -4,12 +4,13 @@ import numpy as np
 import scipy.linalg
 
 from mor_core.analysis.at_infinity import split_polynomial
-from mor_core.analysis.parts import Parts, stability_margins
+from mor_core.analysis.parts import Parts
 from mor_core.analysis.staircase import minimal_matrices
 from mor_core.base.arrays import EPS, Array
 from mor_core.base.errors import NotApplicableError
 from mor_core.base.notices import Code, notify
 from mor_core.linalg import adjoint, extend_basis, norm, real_columns
+from mor_core.linalg.boundary import stability_margins
 from mor_core.linalg.pencil import Pencil, SingularShiftError
 from mor_core.runtime.context import report_progress
 from mor_core.runtime.resources import require_memory
@@ -65,7 +66,12 @@ def decompose_large(model: StateSpace) -> Parts:
     # Scaling would blow up a rounding error in a Jordan block until the response cancels.
     negligible = norm(A) * (EPS + CONVERGED * np.eye(len(A)))
     unstable = StateSpace(np.where(np.abs(A) > negligible, A, 0), B, C, dt=model.dt)
-    return Parts(stable, unstable, polynomial, V.shape[1] - unstable.states, noise, proved=False)
+    poles, origin = unstable.poles, float(bool(model.dt))
+    scatter = max(noise, np.sqrt(noise * norm(A)))  # as for a double pole
+    poles = poles[stability_margins(poles, model.dt) >= -scatter]
+    marginal = np.where(np.abs(poles - origin) > scatter, poles, origin)
+    hidden = V.shape[1] - unstable.states
+    return Parts(stable, unstable, polynomial, hidden, noise, proved=False, marginal=marginal)
 
 
 def _unstable_subspaces(model: StateSpace) -> tuple[Array, Array]:

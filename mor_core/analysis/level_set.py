@@ -8,12 +8,12 @@ eigenvalues only propose frequencies: every value is taken from the models thems
 import numpy as np
 
 from mor_core.analysis.decomposition import decompose, schur_form
-from mor_core.analysis.gramians import Balancing, balance
+from mor_core.analysis.gramians import direct_balance
 from mor_core.analysis.peaks import Curve
 from mor_core.base.arrays import EPS, TINY, Array
 from mor_core.frequency.grids import pole_aware, within
 from mor_core.frequency.objective import Objective
-from mor_core.linalg import crossing_frequencies, gains, hammarling, reverse
+from mor_core.linalg import crossing_frequencies, gains
 from mor_core.systems import StateSpace
 
 LEVEL_TOLERANCE = 1e-7
@@ -21,6 +21,8 @@ LEVEL_TOLERANCE = 1e-7
 CANCELLATION = 100.0
 """A difference this many times smaller than its terms is balanced before its Hamiltonian is
 formed; otherwise the nearly cancelling poles would spoil the eigenvalues."""
+WIDE = 1e8
+"""Poles that span more than this ratio need two Hamiltonians."""
 MAX_LEVELS = 30
 
 
@@ -79,7 +81,7 @@ def _difference(
 ) -> StateSpace:
     """A small, well-scaled realisation of `system - model`, to within `allowance`."""
     if np.all(system.poles.real < 0):
-        system = balance(system).realisation(allowance)
+        system = direct_balance(system).realisation(allowance)
     if not cancels:
         return system - model
     parts = decompose(system - model)
@@ -91,13 +93,21 @@ def _difference(
 
 
 def _rebalanced(system: StateSpace, allowance: float) -> StateSpace:
-    form = schur_form(system)
-    Lp = hammarling(form.A, form.B)[0]
-    Lq = hammarling(reverse(form.A), form.C.T[::-1])[0][::-1]
-    balancing = Balancing(form, Lp, Lq)
+    balancing = direct_balance(schur_form(system))
     return balancing.truncate(balancing.order_for(allowance))
 
 
 def _crossings(system: StateSpace, level: float) -> Array:
     A, B, C, (D, *_) = system.replace(C=system.C / level, D=system.D / level).deflated()
+    found = _unit_crossings(A, B, C, D)
+    sizes = np.abs(np.linalg.eigvals(A))
+    if len(sizes) and 0 < WIDE * sizes.min() < sizes.max():
+        # The eigenvalues are accurate beside the largest, so the slow end is taken from G(1 / s).
+        inverse = np.linalg.inv(A)
+        slow = _unit_crossings(inverse, inverse @ B, -C @ inverse, D - C @ inverse @ B)
+        found = np.r_[found, 1 / slow[slow > 0]]
+    return found
+
+
+def _unit_crossings(A: Array, B: Array, C: Array, D: Array) -> Array:
     return crossing_frequencies(A, B, -C.T @ C, -C.T @ D, np.eye(B.shape[1]) - D.T @ D)

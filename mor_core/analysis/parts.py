@@ -3,25 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import NamedTuple
 
 import numpy as np
 
 from mor_core.base.arrays import Array
-from mor_core.linalg import norm
+from mor_core.linalg.working_copy import Bases
 from mor_core.systems import StateSpace
 from mor_core.systems.state_space import polynomial_system
-
-
-class Bases(NamedTuple):
-    """V and W, with W'V = I, that take a model to (W' E^-1 A V, W' E^-1 B, C V)."""
-
-    V: Array
-    W: Array
-
-    def lift(self, inner: Bases) -> Bases:
-        """The bases of this projection followed by another."""
-        return Bases(self.V @ inner.V, self.W @ inner.W)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,22 +30,18 @@ class Parts:
     """False for a large model in which unstable poles were searched for, not ruled out."""
     bases: Bases | None = None
     """Those of `stable + unstable`, for a dense model whose E is regular."""
+    marginal: Array = dataclasses.field(default_factory=lambda: np.zeros(0, complex))
+    """The poles of `unstable` that lie on the axis, up to their rounding."""
+    moved: bool = False
+    """Whether rounding had left some of those beside the axis, and they were put on it."""
 
     @property
     def axis_frequencies(self) -> Array:
-        """The frequencies, in rad/s, of the poles that lie on the axis, up to rounding."""
-        poles, dt, size = self.unstable.poles, self.unstable.dt, norm(self.unstable.A)
-        scatter = max(self.noise, np.sqrt(self.noise * size))  # as for a double pole
-        poles = poles[stability_margins(poles, dt) >= -scatter]
-        w = np.abs(np.angle(poles) if dt else poles.imag)
-        return np.where(w > scatter, w / (dt or 1), 0.0)
+        """The frequencies, in rad/s, of the marginal poles."""
+        dt = self.unstable.dt
+        return np.asarray(np.abs(np.angle(self.marginal) / dt if dt else self.marginal.imag))
 
     @property
     def kept(self) -> StateSpace:
         """Everything but the stable part."""
         return self.unstable + polynomial_system(self.polynomial, self.unstable.dt)
-
-
-def stability_margins(poles: Array, dt: float | None) -> Array:
-    """How far inside the stable region each pole lies."""
-    return np.asarray(1 - np.abs(poles) if dt else -poles.real)

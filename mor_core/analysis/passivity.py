@@ -4,26 +4,32 @@ import dataclasses
 from typing import Literal, TypeAlias
 
 import numpy as np
-import scipy.sparse
 
+from mor_core.analysis.circuit import has_circuit_form
 from mor_core.analysis.decomposition import decompose
 from mor_core.analysis.parts import Parts
 from mor_core.analysis.peaks import Curve
-from mor_core.base.arrays import EPS, Array, is_sparse
+from mor_core.base.arrays import TINY, Array
 from mor_core.base.errors import NotApplicableError
 from mor_core.base.options import parse
 from mor_core.frequency.frame import Frame, natural_frame
 from mor_core.frequency.grids import pole_aware, within
 from mor_core.linalg import adjoint, crossing_frequencies, gains, norm
+from mor_core.linalg.boundary import ROUNDING
+from mor_core.linalg.resolvent import substitute
+from mor_core.linalg.schur import complex_schur
 from mor_core.systems import Samples, StateSpace, System
+from mor_core.systems.base import axis_points
 
 Passivity: TypeAlias = Literal["positive-real", "bounded-real"]
 """The two senses of passivity: G + G* >= 0, or a gain of at most 1."""
 
 TOLERANCE = 1e-11
 """A violation below this share of the peak gain is rounding."""
+LOCAL_TOLERANCE = 1e-12
+"""Unless it is above this share of the terms that make up the response at its frequency."""
 STRUCTURE_TOLERANCE = 1e-7
-"""The same for the residues of poles on the axis and at infinity."""
+"""The share that is rounding in the residues of poles on the axis and at infinity."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -103,15 +109,22 @@ def check_passivity(system: System, kind: Passivity | None = None) -> PassivityR
     return PassivityReport(sense, bands, curve.peak.value, kept_part_fault(parts, sense))
 
 
-def is_passive(system: StateSpace, kind: Passivity) -> bool:
-    """The verdict alone, which a plain violation settles without any eigenvalue problem."""
+def is_passive(system: StateSpace, kind: Passivity, thorough: bool = True) -> bool | None:
+    """The verdict alone, which a plain violation settles without any eigenvalue problem.
+
+    Unless `thorough`, it is None where it would take one.
+    """
     parts = decompose(system)
     if not (parts.kept.states or system.large):
         model = natural_frame(parts.stable).forward(parts.stable)
         values = model.response(pole_aware(model.poles))
         if violations(values, kind).max() > STRUCTURE_TOLERANCE * gains(values).max():
             return False
-    return check_passivity(system, kind).passive
+    if kind == "positive-real" and has_circuit_form(system):
+        return True
+    if kept_part_fault(parts, kind):
+        return False
+    return check_passivity(system, kind).passive if thorough else None
 
 
 def made_passive(
@@ -128,24 +141,6 @@ def made_passive(
     if kind == "bounded-real":
         return system * (1 / (1 + excess))
     return system.replace(D=system.D + excess * np.eye(system.inputs))
-
-
-def has_circuit_form(system: StateSpace) -> bool:
-    """Whether E = E' >= 0, A + A' <= 0, C = B' and D + D' >= 0, which proves passivity."""
-    if system.dt or not system.states or system.shape[0] != system.shape[1]:
-        return False
-    if (
-        norm(system.C - system.B.T) > 100 * EPS * norm(system.B)
-        or violations(system.D[None], "positive-real")[0] > 0
-    ):
-        return False
-    pencil = system.pencil
-    identity = scipy.sparse.eye_array if is_sparse(pencil.A) else np.eye
-    E = pencil.at(np.inf)
-    return all(
-        pencil.is_positive_definite(M + 100 * EPS * abs(size).max() * identity(pencil.size))
-        for M, size in ((E, E), (-pencil.A - pencil.A.T, pencil.A))
-    )
 
 
 def violation_curve(system: StateSpace, kind: Passivity) -> tuple[Curve, float]:
@@ -171,11 +166,44 @@ def violation_curve(system: StateSpace, kind: Passivity) -> tuple[Curve, float]:
         np.concatenate([found, (found[1:] + found[:-1]) / 2, 2 * found[-1:]]), (0, np.inf)
     )
     curve = Curve(grid, violations(values, kind)).merged(probes, violation(probes))
+    if kind == "positive-real" and curve.peak.value > 0:
+        curve, level = _judged_locally(system, curve, level)
     if curve.peak.value > level:  # Refinement wants positive values.
         clipped = Curve(curve.frequencies, np.maximum(curve.values, 0))
         more = clipped.refined(lambda w: np.maximum(violation(w), 0), tolerance=1e-6)
         curve = curve.merged(*more)
     return curve, level
+
+
+def _judged_locally(system: StateSpace, curve: Curve, level: float) -> tuple[Curve, float]:
+    """A lower level, if a violation that is small beside the peak is large beside its own terms.
+
+    Violations within their own rounding are scaled to lie below the new level.
+    """
+    w, values = curve.frequencies, curve.values.copy()
+    small = np.flatnonzero((values > 0) & (values <= level))
+    own = np.minimum(_rounding_levels(system, w[small]), level)
+    counts = values[small] > own
+    lower = float(own[counts].min(initial=level))
+    values[small[~counts]] *= lower / own[~counts]
+    return Curve(w, values), lower
+
+
+def _rounding_levels(system: StateSpace, w: Array) -> Array:
+    """From the sizes of the terms D, C x and y'A x, where x and y solve the state equations."""
+    levels = np.full(len(w), LOCAL_TOLERANCE * norm(system.D))
+    if system.states and (finite := np.isfinite(w)).any():
+        T, B, C = complex_schur(*system.working_copy.form[:3])
+        gaps = 1 / (axis_points(w[finite]) - np.diag(T)[:, None])
+
+        def sizes(T: Array, B: Array, gaps: Array) -> Array:
+            states = substitute(T, np.repeat(B, gaps.shape[1], axis=1), gaps)
+            return np.asarray(np.abs(states).reshape(len(T), B.shape[1], -1).max(axis=1))
+
+        x, y = sizes(T, B, gaps), sizes(T[::-1, ::-1].T, C.T[::-1], gaps[::-1])[::-1]
+        levels[finite] += LOCAL_TOLERANCE * (np.abs(C).max(axis=0) @ x)
+        levels[finite] += ROUNDING * np.sum(y * (np.abs(T) @ x), axis=0)
+    return levels + TINY
 
 
 def kept_part_fault(parts: Parts, kind: Passivity) -> str | None:
@@ -191,14 +219,18 @@ def kept_part_fault(parts: Parts, kind: Passivity) -> str | None:
     unstable = parts.unstable
     if not unstable.states:
         return None
-    poles, X = np.linalg.eig(unstable.A)
-    slack = max(STRUCTURE_TOLERANCE * norm(unstable.A), parts.noise)
-    off_axis = np.abs(poles) - 1 if unstable.dt else poles.real
-    if np.any(off_axis > slack) or np.linalg.cond(X) > STRUCTURE_TOLERANCE**-0.5:
-        return "it has an unstable pole, or a repeated pole on the axis"
-    left, right = unstable.C @ X, np.linalg.solve(X, unstable.B)
-    for pole in poles:
-        same = np.abs(poles - pole) <= slack
+    fault = "it has an unstable pole, or a repeated pole on the axis"
+    if len(parts.marginal) < unstable.states:
+        return fault
+    A, B, C, _ = unstable.deflated()
+    poles, X = np.linalg.eig(A)
+    poles = parts.marginal[np.abs(poles[:, None] - parts.marginal).argmin(axis=1)]
+    reach = STRUCTURE_TOLERANCE * np.abs(poles - bool(unstable.dt))
+    groups = np.abs(poles[:, None] - poles) <= reach[:, None]
+    if any(np.linalg.cond(X[:, same]) > STRUCTURE_TOLERANCE**-0.5 for same in groups):
+        return fault
+    left, right = C @ X, np.linalg.solve(X, B)
+    for pole, same in zip(poles, groups):
         if not _is_nonnegative(left[:, same] @ right[same] / (pole if unstable.dt else 1)):
             return "a pole on the axis has a residue that is not positive semidefinite"
     return None

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from mor_core.analysis.decomposition import ROUNDING
 from mor_core.analysis.staircase import reachable_basis
-from mor_core.base.arrays import Array
+from mor_core.base.arrays import EPS, Array
 from mor_core.linalg import norm
 from mor_core.systems import System
+
+ROUNDING = 50 * EPS
 
 
 def controllable_dimension(system: System) -> int:

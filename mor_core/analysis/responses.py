@@ -4,10 +4,9 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from mor_core.analysis.decomposition import decompose
-from mor_core.analysis.parts import stability_margins
 from mor_core.base.arrays import Array, finite_array
 from mor_core.base.errors import InputError
+from mor_core.linalg.boundary import stability_margins
 from mor_core.systems import StateSpace, System
 
 TIME_POINTS = 600
@@ -59,33 +58,6 @@ def markov_parameters(system: System, count: int) -> Array:
         terms.append(model.C @ X)
         X = model.pencil.apply(X)
     return np.array(terms)[:count]
-
-
-def dc_gain(system: System) -> Array:
-    """The gain at zero frequency: G(0), or G(1) in discrete time.
-
-    It is exact up to rounding unless the model has a pole there. Then it is estimated from two
-    points beside the pole, and is infinite, with a sign, in the channels that integrate.
-
-    Args:
-        system: a model with matrices, stable or not.
-
-    Returns:
-        A real matrix of shape (outputs, inputs).
-    """
-    model = system.state_space()
-    point = 1.0 if model.dt else 0.0
-    parts = decompose(model)
-    integrates = np.any(parts.axis_frequencies == 0)
-    if not (parts.hidden or integrates):
-        return np.asarray(model.solve_at(point).real)
-    rest = parts.stable.solve_at(point).real + (parts.polynomial.sum(axis=0) if model.dt else 0)
-    if not integrates:
-        return np.asarray(rest + parts.unstable.solve_at(point).real)
-    step = 1e3 * max(parts.noise, np.sqrt(parts.noise * np.abs(parts.unstable.A).max())) or 1e-12
-    near, far = (parts.unstable.solve_at(point + k * step).real for k in (1, 4))
-    grows = (np.abs(near) > 2 * np.abs(far)) & (np.abs(near) > 1e-9 * np.abs(near).max())
-    return np.asarray(np.where(grows, np.copysign(np.inf, near), rest + near))
 
 
 def step_response(system: System, times: ArrayLike | None = None) -> tuple[Array, Array]:

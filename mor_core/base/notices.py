@@ -25,6 +25,8 @@ class Code(enum.Enum):
     """The input left something open, and the notice says how it was read."""
     SOURCE_STABILITY = "source-stability"
     """How the stability of a large model or a function was settled, or that it was assumed."""
+    ROUNDING = "rounding"
+    """Double precision limits a figure or a verdict, and the notice says how."""
     HIDDEN_STATES = "hidden-states"
     PART_KEPT = "part-kept"
     MINIMAL_ORDER = "minimal-order"
@@ -40,6 +42,8 @@ class Code(enum.Enum):
     """The measured error is above the bound that the method claims."""
     BOUND_ABOVE_ERROR = "bound-above-error"
     """The lower bound came out above the measured error."""
+    TOLERANCE_LOOSE = "tolerance-loose"
+    """Slow modes set the norm, so that the tolerance does not cover the resonances."""
     LOOP_UNSTABLE = "loop-unstable"
     NOT_AVAILABLE = "not-available"
 

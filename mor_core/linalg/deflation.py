@@ -8,9 +8,14 @@ import scipy.linalg
 from mor_core.base.arrays import EPS, Array
 from mor_core.base.errors import InputError
 from mor_core.linalg.dense import norm
+from mor_core.linalg.extended import RESOLUTION, Extended, stacked
+from mor_core.linalg.refinement import solve_extended
 
 RANK_TOLERANCE = 50 * EPS
-"""Times the size of the pencil: singular values of the equilibrated E below this count as zero."""
+"""Times the size of the pencil: singular values of the equilibrated E above this are not zero."""
+ENTRY_ROUNDING = 8 * EPS
+"""One below is zero if changing the entries of E by this share could make it so."""
+CLEARLY_REGULAR = EPS**-0.5
 CANCELLATION = 1e-11
 """A polynomial coefficient this small beside the terms that were summed to give it is zero."""
 
@@ -24,6 +29,19 @@ class Deflated(NamedTuple):
     polynomial: Array
 
 
+class Standard(NamedTuple):
+    """The same with the digits that were computed, and the bases: A is W'AV, and W'EV = I."""
+
+    A: Extended
+    B: Extended
+    C: Extended
+    polynomial: Array
+    V: Array
+    W: Array
+    condition: float | None
+    """That of E, by which the rounding errors in A are magnified; None if A is extended."""
+
+
 def singular_pencil() -> InputError:
     return InputError(
         "The model is a singular pencil: det(sE - A) is zero for every s, so it has no transfer "
@@ -31,38 +49,107 @@ def singular_pencil() -> InputError:
     )
 
 
-def deflate(A: Array, E: Array, B: Array, C: Array) -> tuple[Deflated, Array]:
+def deflate(A: Extended, E: Array, B: Array, C: Extended, precise: bool) -> Standard:
     """C (sE - A)^-1 B as a standard system plus a polynomial, by the staircase algorithm.
 
-    The second value is the scaling of the states, the only change to them if E is regular.
+    It works in extended precision if that is asked for, or E is not clearly regular.
     """
-    rows, columns = _equilibrate(A, E)
-    A, E = rows[:, None] * A * columns, rows[:, None] * E * columns
-    B, C = rows[:, None] * B, C * columns
-    k, index = (0, 0) if _clearly_invertible(E) else _staircase(A, E, B, C)
-    top, rest = slice(k), slice(k, None)
-    lu = scipy.linalg.lu_factor(E[rest, rest], check_finite=False)
-    Af, Bf = scipy.linalg.lu_solve(lu, A[rest, rest]), scipy.linalg.lu_solve(lu, B[rest])
-    if k == 0:
-        return Deflated(Af, Bf, C, np.zeros((1, len(C), B.shape[1]))), columns
-    # The top rows read N x1' + F x2' = x1 + H x2 + G u with N nilpotent. Substituting
-    # x1 = y + X x2, where X = (N X + F) Af - H, leaves N y' = y + (G - (N X + F) Bf) u.
-    lu = scipy.linalg.lu_factor(A[top, top], check_finite=False)
-    N, F, H, G = (
-        scipy.linalg.lu_solve(lu, M) for M in (E[top, top], E[top, rest], A[top, rest], B[top])
-    )
-    X = np.zeros(F.shape)
-    for _ in range(index):
-        X = (N @ X + F) @ Af - H
-    drive = G - (N @ X + F) @ Bf
-    terms = np.abs(G) + np.abs(N @ X + F) @ np.abs(Bf)
-    polynomial = np.zeros((index, len(C), B.shape[1]))
-    for power in range(index):
-        coefficient = -C[:, top] @ drive
-        if power == 0 or norm(coefficient) > CANCELLATION * norm(C) * norm(terms):
-            polynomial[power] = coefficient
-        drive, terms = N @ drive, np.abs(N) @ terms
-    return Deflated(Af, Bf, C[:, rest] + C[:, top] @ X, polynomial), columns
+    rows, columns = _equilibrate(A.high, E)
+    scale = rows[:, None] * columns
+    pencil = _Staircase(A.scaled(scale), scale * E, rows[:, None] * B, C.scaled(columns))
+    if (condition := _condition(pencil.E.high)) > CLEARLY_REGULAR:
+        pencil.move_infinite_eigenvalues()
+    found = pencil.standard(None if precise or condition > CLEARLY_REGULAR else condition)
+    return found._replace(V=columns[:, None] * found.V, W=rows[:, None] * found.W)
+
+
+class _Staircase:
+    """The pencil U'(sE - A)V, whose first `count` eigenvalues are infinite, in `index` steps."""
+
+    def __init__(self, A: Extended, E: Array, B: Array, C: Extended) -> None:
+        self.A, self.E, self.B, self.C = A, Extended(E), Extended(B), C
+        self.U, self.V = np.eye(len(E)), np.eye(len(E))
+        self.count = self.index = 0
+
+    def move_infinite_eigenvalues(self) -> None:
+        tolerance = RANK_TOLERANCE * len(self.A)
+        while (k := self.count) < len(self.A):
+            # Only the first step sees E as it was given. The later ones see its rounding magnified.
+            null = _null_space(self.E[k:, k:], tolerance, by_entries=k == 0)
+            if not null.size:
+                return
+            new, rest = slice(k, k + null.shape[1]), slice(k + null.shape[1], None)
+            self._clear_columns(null, new, rest)
+            U, values, _ = scipy.linalg.svd(self.A.high[k:, new], check_finite=False)
+            if values[-1] <= tolerance * np.abs(self.A.high[:, new]).max():
+                raise singular_pencil()
+            self._clear_rows(U, new, rest)
+            self.count, self.index = new.stop, self.index + 1
+
+    def standard(self, condition: float | None) -> Standard:
+        A, E, B, C = self.A, self.E, self.B, self.C
+        top, rest, inputs = slice(self.count), slice(self.count, None), B.shape[1]
+        right = stacked([B[rest], A[rest, rest]], axis=1)
+        if condition is None:
+            solved = solve_extended(E[rest, rest], right)
+        else:
+            solved = Extended(np.linalg.solve(E.high, right.high))
+        Bf, Af = solved[:, :inputs], solved[:, inputs:]
+        V, W = self.V[:, rest], np.linalg.solve(E.high[rest, rest], self.U[:, rest].T).T
+        if not self.count:
+            return Standard(Af, Bf, C, np.zeros((1, len(C), inputs)), V, W, condition)
+        # The top rows read N x1' + F x2' = x1 + H x2 + G u with N nilpotent. Substituting
+        # x1 = y + X x2, where X = (N X + F) Af - H, leaves N y' = y + (G - (N X + F) Bf) u.
+        blocks = E[top, top], E[top, rest], A[top, rest], B[top]
+        N, F, H, G = (solve_extended(A[top, top], M) for M in blocks)
+        X = Extended(np.zeros(F.shape))
+        for _ in range(self.index):
+            X = (N @ X + F) @ Af - H
+        lag = N @ X + F
+        drive, terms = G - lag @ Bf, np.abs(G.high) + np.abs(lag.high) @ np.abs(Bf.high)
+        polynomial = np.zeros((self.index, len(C), inputs))
+        for power in range(self.index):
+            coefficient = -(C[:, top] @ drive).high
+            if power == 0 or norm(coefficient) > CANCELLATION * norm(C.high) * norm(terms):
+                polynomial[power] = coefficient
+            drive, terms = N @ drive, np.abs(N.high) @ terms
+        V = V + self.V[:, top] @ X.high
+        return Standard(Af, Bf, C[:, rest] + C[:, top] @ X, polynomial, V, W, None)
+
+    def _clear_columns(self, null: Array, new: slice, rest: slice) -> None:
+        """Rotate the null space of E to the front, and correct it for its own rounding."""
+        onwards, V = slice(new.start, None), scipy.linalg.qr(null)[0]
+        for M in (self.A, self.E, self.C):
+            M[:, onwards] = M[:, onwards] @ V
+        self.V[:, onwards] = self.V[:, onwards] @ V
+        Q, R = np.linalg.qr(self.E.high[onwards, rest])
+        X = np.linalg.solve(R, Q.T @ self.E.high[onwards, new])
+        for M in (self.A, self.E, self.C):
+            M[:, new] = M[:, new] - M.high[:, rest] @ X
+        self.E[onwards, new] = 0.0
+
+    def _clear_rows(self, U: Array, new: slice, rest: slice) -> None:
+        """Rotate the image of that space under A to the top, and correct it likewise."""
+        onwards = slice(new.start, None)
+        for M in (self.A, self.E, self.B):
+            M[onwards] = U.T @ M[onwards]
+        self.U[:, onwards] = self.U[:, onwards] @ U
+        Y = np.linalg.solve(self.A.high[new, new].T, self.A.high[rest, new].T).T
+        for M in (self.A, self.E, self.B):
+            M[rest] = M[rest] - Y @ M.high[new]
+        self.A[rest, new] = 0.0
+
+
+def _null_space(E: Extended, tolerance: float, by_entries: bool) -> Array:
+    U, values, Vt = scipy.linalg.svd(E.high, check_finite=False)
+    U, V = U[:, values <= tolerance], Vt[values <= tolerance].T
+    if not (by_entries and V.size):
+        return np.asarray(V)
+    # The singular vectors are good enough to give the small values to twice as many digits.
+    left, values, right = scipy.linalg.svd(U.T @ (E @ V).high)
+    U, V = U @ left, V @ right.T
+    levels = ENTRY_ROUNDING * np.sum(np.abs(U) * (np.abs(E.high) @ np.abs(V)), axis=0)
+    return np.asarray(V[:, values <= levels.max() + RESOLUTION * len(E)])
 
 
 def _equilibrate(A: Array, E: Array) -> tuple[Array, Array]:
@@ -86,31 +173,7 @@ def _sizes(M: Array, axis: int) -> Array:
     return np.where(largest > 0, largest, 1.0)
 
 
-def _clearly_invertible(E: Array) -> bool:
+def _condition(E: Array) -> float:
     lu, _, singular = scipy.linalg.lapack.dgetrf(E)
-    return not singular and scipy.linalg.lapack.dgecon(lu, np.linalg.norm(E, 1))[0] > EPS**0.5
-
-
-def _staircase(A: Array, E: Array, B: Array, C: Array) -> tuple[int, int]:
-    """Move the infinite eigenvalues to the top left, in place. Returns their count and index."""
-    n = len(A)
-    tolerance = RANK_TOLERANCE * n
-    k = index = 0
-    while k < n:
-        _, values, Vt = scipy.linalg.svd(E[k:, k:], check_finite=False)
-        null = Vt[values <= tolerance].T
-        if null.shape[1] == 0:
-            break
-        V = scipy.linalg.qr(null)[0]
-        for M in (A, E, C):
-            M[:, k:] = M[:, k:] @ V
-        stop = k + null.shape[1]
-        U, values, _ = scipy.linalg.svd(A[k:, k:stop], check_finite=False)
-        if values[-1] <= tolerance * np.abs(A[:, k:stop]).max():
-            raise singular_pencil()
-        for M in (A, E, B):
-            M[k:] = U.T @ M[k:]
-        A[stop:, k:stop] = 0
-        E[k:, k:stop] = 0
-        k, index = stop, index + 1
-    return k, index
+    reciprocal = 0.0 if singular else scipy.linalg.lapack.dgecon(lu, np.linalg.norm(E, 1))[0]
+    return 1 / reciprocal if reciprocal else np.inf

@@ -11,14 +11,9 @@ import scipy.sparse
 
 from mor_core.base.arrays import EPS, Array, Matrix, dense, is_sparse
 from mor_core.base.errors import NotApplicableError
-from mor_core.linalg.schur import (
-    complex_schur,
-    is_schur_form,
-    real_schur,
-    schur_eigenvalues,
-    state_scaling,
-)
+from mor_core.linalg.schur import complex_schur, is_schur_form, schur_eigenvalues
 from mor_core.linalg.sparse import Factorisation, Ordering, SparseSolver
+from mor_core.linalg.working_copy import working_copy
 from mor_core.runtime.context import current
 from mor_core.runtime.resources import in_threads, memory_budget, require_memory
 
@@ -27,8 +22,9 @@ DENSE_LIMIT = 1500
 CACHE_SHARE = 0.3
 """The share of the memory budget that kept factorisations may fill."""
 MAX_KEPT = 48
-SINGULAR = 1e13
-"""A solve whose terms cancel by this factor marks a singular matrix."""
+SINGULAR = 32 * EPS
+"""The relative change in its entries within which a matrix counts as singular."""
+NULL_STEPS = 3
 POWER_STEPS = 8
 BYTES_PER_ENTRY = 24
 """For each entry of the Cholesky factor: a value and an index, in both L and U."""
@@ -143,14 +139,27 @@ class Pencil:
         return self.definite_mass and self.is_positive_definite(-(self.A + self.A.T))
 
     def is_singular_at(self, shift: complex) -> bool:
-        """Whether `at(shift)` is singular to working precision, judged by one random solve."""
-        right = np.ravel(abs(self.at(shift)).sum(axis=1))
-        right = right * np.random.default_rng(0).uniform(-1, 1, self.size)
+        """Whether a change in the last digits of A and E could make `at(shift)` singular.
+
+        Inverse iteration gives near null vectors x and y. The matrix M is singular to rounding if
+        |y'Mx| <= eps |y|'|M||x|, which does not depend on how its rows and columns are scaled.
+        """
+        sizes = (
+            abs(self.at(np.inf))
+            if np.isinf(shift)
+            else abs(self.A) + abs(shift) * abs(self.at(np.inf))
+        )
         try:
-            x = self.factor(shift, keep=False).solve(right[:, None]) if right.all() else np.inf
+            factors = self.factor(shift, keep=False)
         except SingularShiftError:
             return True
-        return not np.abs(x).max() < SINGULAR
+        x, y = np.random.default_rng(0).uniform(-1, 1, (2, self.size, 1))
+        with np.errstate(all="ignore"):
+            for _ in range(NULL_STEPS):
+                right = sizes @ np.abs(x / np.abs(x).max()) * np.sign(y.real)
+                x = factors.solve(right)
+                y = factors.solve(sizes.T @ np.abs(y / np.abs(y).max()) * np.sign(x.real), True)
+            return not (np.abs(y.T @ right) > SINGULAR * np.abs(y).T @ (sizes @ np.abs(x))).item()
 
     def is_singular(self) -> bool:
         """Whether det(sE - A) vanishes for every s."""
@@ -202,10 +211,11 @@ class Pencil:
             identity = np.eye(self.size)
             return SchurForm(self.A, identity, identity)
         self.require_dense("The Schur form")
-        A = self.solve_mass(dense(self.A))
-        d = state_scaling(A)
-        T, Z = real_schur(A * d / d[:, None])
-        return SchurForm(T, d[:, None] * Z, Z.T / d)
+        E, none = None if self.E is None else dense(self.E), np.zeros((self.size, 1))
+        copy = working_copy(dense(self.A), E, none, none.T, discrete=False)
+        if len(copy.form.A) < self.size:
+            raise SingularShiftError("E is singular. Pass the proper part, from decompose().")
+        return SchurForm(copy.form.A, copy.bases.V, self.mass(copy.bases.W, transposed=True).T)
 
     def require_dense(self, purpose: str) -> None:
         """Refuse work on n x n dense matrices if the pencil is large and sparse, or too big."""
@@ -236,6 +246,8 @@ class Pencil:
         return abs(self.A) + abs(self.at(np.inf))
 
     def _factor(self, shift: complex) -> Factorisation:
+        if not self.size:
+            return _NoFactors()
         if self.triangular and np.isfinite(shift):
             return _TriangularFactors(*self._complex_schur, shift)
         if not is_sparse(self.A):
@@ -249,6 +261,13 @@ class SingularShiftError(NotApplicableError):
 
 def _is_symmetric(M: Matrix) -> bool:
     return bool(M.shape[0] == 0 or abs(M - M.T).max() <= 4 * EPS * abs(M).max())
+
+
+class _NoFactors:
+    """For a model with no states. LAPACK would print a complaint."""
+
+    def solve(self, right: Array, transposed: bool = False) -> Array:
+        return right
 
 
 class _DenseFactors:

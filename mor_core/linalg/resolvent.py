@@ -70,20 +70,27 @@ class Resolvent:
             return np.reshape(gaps.T @ residues, (len(points), *self._D.shape))
         T, B, C = self._T, self._B, self._C
         if B.shape[1] > C.shape[0]:
-            flipped = _substitute(T[::-1, ::-1].T.copy(), C.T[::-1], B.T[:, ::-1], gaps[::-1])
+            flipped = _values(T[::-1, ::-1].T.copy(), C.T[::-1], B.T[:, ::-1], gaps[::-1])
             return flipped.swapaxes(1, 2)
-        return _substitute(T, B, C, gaps)
+        return _values(T, B, C, gaps)
 
 
-def _substitute(T: Array, B: Array, C: Array, gaps: Array) -> Array:
-    """Back substitution for all points at once; `gaps` holds 1 / (s - T[k, k])."""
-    (n, m), count = B.shape, gaps.shape[1]
-    X = np.repeat(B, count, axis=1)
-    for stop in range(n, 0, -BLOCK):
+def substitute(T: Array, X: Array, gaps: Array) -> Array:
+    """Back substitution with sI - T for all points at once. X is overwritten.
+
+    `gaps` holds 1 / (s - T[k, k]), with a column for each point. X has a column for each right side
+    and point, the point varying fastest.
+    """
+    for stop in range(len(T), 0, -BLOCK):
         start = max(stop - BLOCK, 0)
         X[start:stop] += T[start:stop, stop:] @ X[stop:]
         for k in range(stop - 1, start - 1, -1):
             row = X[k]
             row += T[k, k + 1 : stop] @ X[k + 1 : stop]
-            row.reshape(m, count)[:] *= gaps[k]
-    return np.asarray(np.moveaxis((C @ X).reshape(len(C), m, count), 2, 0))
+            row.reshape(-1, gaps.shape[1])[:] *= gaps[k]
+    return X
+
+
+def _values(T: Array, B: Array, C: Array, gaps: Array) -> Array:
+    X = substitute(T, np.repeat(B, gaps.shape[1], axis=1), gaps)
+    return np.asarray(np.moveaxis((C @ X).reshape(len(C), B.shape[1], -1), 2, 0))

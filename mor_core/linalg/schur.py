@@ -12,15 +12,30 @@ from mor_core.base.arrays import Array
 from mor_core.base.errors import UnmetError
 from mor_core.linalg.dense import norm
 
+LOPSIDED = 100
+"""The binary orders of magnitude by which B and C may differ."""
+
+
+def is_quasi_triangular(T: Array) -> bool:
+    """Whether T is block upper triangular with blocks of at most 2x2."""
+    return bool(np.all(np.diff(np.flatnonzero(np.diag(T, -1))) > 1) and not np.tril(T, -2).any())
+
+
+def pair_scaling(T: Array) -> Array:
+    """Powers of two d for which the 2x2 blocks of diag(d)^-1 T diag(d) are about normal."""
+    d, pairs = np.ones(len(T)), np.flatnonzero(np.diag(T, -1))
+    above, below = (np.frexp(M)[1] for M in (T[pairs, pairs + 1], T[pairs + 1, pairs]))
+    d[pairs] = np.ldexp(1.0, np.fix((above - below) / 2).astype(int))
+    return d
+
 
 def is_schur_form(T: Array) -> bool:
     """Whether T is quasi-triangular with 2x2 blocks in LAPACK's standard form."""
     pairs = np.flatnonzero(np.diag(T, -1))
     return bool(
-        np.all(np.diff(pairs) > 1)
-        and np.all(T[pairs, pairs] == T[pairs + 1, pairs + 1])
+        np.all(T[pairs, pairs] == T[pairs + 1, pairs + 1])
         and np.all(np.sign(T[pairs, pairs + 1]) == -np.sign(T[pairs + 1, pairs]))
-        and not np.tril(T, -2).any()
+        and is_quasi_triangular(T)
     )
 
 
@@ -87,8 +102,15 @@ def state_scaling(A: Array, B: Array | None = None, C: Array | None = None) -> A
     if not len(A):
         return np.ones(0)
     scaled, _, _, d, _ = lapack.dgebal(A, scale=1, permute=0)
-    if B is None or C is None or A.all() or not A.any():
+    if B is None or C is None:
         return np.asarray(d)
+    d = d if A.all() or not A.any() else _with_parts_scaled(scaled, d, B, C)
+    # A gain far from 1 is shared by B and C, so that neither Gramian overflows.
+    b, c = (np.frexp(np.abs(M).max())[1] for M in (B / d[:, None], C * d))
+    return np.asarray(np.ldexp(d, (b - c) // 2 if abs(b - c) > LOPSIDED else 0))
+
+
+def _with_parts_scaled(A: Array, d: Array, B: Array, C: Array) -> Array:
     # A alone says nothing about the relative scale of parts that do not drive one another. Each
     # such part is scaled as a whole: within it, B and C would only spoil the balance of A.
     count, labels = connected_components(scipy.sparse.csr_array(A), connection="strong")
@@ -102,7 +124,7 @@ def state_scaling(A: Array, B: Array | None = None, C: Array | None = None) -> A
     strongest = (np.sqrt(b) * np.sqrt(c)).max()
     if strongest == 0:
         return np.asarray(d)
-    parts, weight = largest(largest(scaled).T).T, norm(scaled) / len(A) / strongest
+    parts, weight = largest(largest(A).T).T, norm(A) / len(A) / strongest
     bordered = np.block([[parts, weight * b[:, None]], [weight * c, 0.0]])
     extra = lapack.dgebal(bordered, scale=1, permute=0)[3]
     extra = extra[:-1] / extra[-1]

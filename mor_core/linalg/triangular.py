@@ -12,6 +12,7 @@ from scipy.linalg import lapack
 from mor_core.base.arrays import Array
 from mor_core.base.errors import InputError
 from mor_core.linalg.dense import norm
+from mor_core.linalg.schur import pair_scaling
 
 BLOCK = 48
 NEGLIGIBLE = 1e-19
@@ -33,17 +34,27 @@ def triangular_sylvester(S: Array, T: Array, C: Array) -> Array:
     return X
 
 
+def solve_commutator(S: Array, T: Array, C: Array) -> Array:
+    """X with S X - X T = C, for real upper quasi-triangular S and T, however they are scaled."""
+    d, e = pair_scaling(S), pair_scaling(T)
+    S, T, C = S * d / d[:, None], T * e / e[:, None], C * e / d[:, None]
+    return np.asarray(triangular_sylvester(S, -reverse(T), C[:, ::-1])[:, ::-1] * d[:, None] / e)
+
+
 def _middle(T: Array) -> int:
+    """Where to halve T between its diagonal blocks; 0 if it is a single one."""
     k = len(T) // 2
-    return k + 1 if T[k, k - 1] else k
+    return (k + 1) % len(T) if k and T[k, k - 1] else k
 
 
 def _sylvester(S: Array, T: Array, X: Array) -> None:
     if max(X.shape) <= BLOCK:
-        solution, scale, _ = lapack.dtrsyl(S, T, X, tranb="T")
-        X[:] = solution / scale
-    elif len(S) >= len(T):
-        k = _middle(S)
+        solution, scale, perturbed = lapack.dtrsyl(S, T, X, tranb="T")
+        # LAPACK raises any divisor below eps times the largest entry, which ruins slow poles.
+        if not (perturbed and (_middle(S) or _middle(T))):
+            X[:] = solution / scale
+            return
+    if (k := _middle(S)) and (len(S) >= len(T) or not _middle(T)):
         _sylvester(S[k:, k:], T, X[k:])
         X[:k] -= S[:k, k:] @ X[k:]
         _sylvester(S[:k, :k], T, X[:k])
@@ -99,9 +110,8 @@ def _factor_panel(T: Array, B: Array, U: Array, S: Array, F: Array) -> None:
         section = _real_pole if stop - start == 1 else _complex_pair
         U[k, k], S[k, k], F[k] = section(T[k, k], B[k])
         if start:
-            right = B[:start] @ F[k].T + T[:start, k] @ U[k, k]
-            solution, scale, _ = lapack.dtrsyl(T[:start, :start], S[k, k], -right, tranb="T")
-            U[:start, k] = solution / scale
+            U[:start, k] = -(B[:start] @ F[k].T + T[:start, k] @ U[k, k])
+            _sylvester(T[:start, :start], S[k, k], U[:start, k])
             B[:start] -= U[:start, k] @ F[k]
         S[k, stop:] = -F[k] @ F[stop:].T
         stop = start

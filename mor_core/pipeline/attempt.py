@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mor_core.analysis import balance, check_passivity
+from mor_core.analysis.gramians import direct_balance
 from mor_core.base.errors import UnmetError
 from mor_core.base.notices import Code, collect_notices, notify
 from mor_core.linalg import norm
@@ -66,7 +67,7 @@ def _once(request: Request, reducer: Reducer, order: int, tolerance: float | Non
             _finite_states(part.model) + task.kept,
             solver=task.solver.name if capabilities.conic else None,
             positivity=task.positivity.name if capabilities.conic else None,
-            error_bound=_labelled(restored.error_bound, task),
+            error_bound=_labelled(restored.error_bound, request, task),
             level=restored.level,
             details=restored.details,
             request=request,
@@ -156,7 +157,7 @@ def _minimal_model(request: Request, task: Task) -> StateSpace | None:
         system = request.gauge.stable
     if not isinstance(system, StateSpace) or system.large:
         return None
-    balancing = balance(system)
+    balancing = direct_balance(system) if not system.dt else balance(system)
     if task.order < balancing.rank:
         return None
     if task.order > balancing.rank or balancing.rank < system.states:
@@ -176,8 +177,15 @@ def _satisfies(model: StateSpace, task: Task) -> bool:
     return task.passivity is None or check_passivity(model, task.passivity).passive
 
 
-def _labelled(bound: ErrorBound | None, task: Task) -> ErrorBound | None:
-    """The kept part cancels in G - Gr, but not in other things that a method may bound."""
-    if bound is None or bound.of == ErrorBound.ERROR or not task.kept:
-        return bound
-    return ErrorBound(bound, f"{bound.of}, for the stable parts", bound.kind)
+def _labelled(bound: ErrorBound | None, request: Request, task: Task) -> ErrorBound | None:
+    """A bound is proved only for the system itself, by solvers whose residuals are rounding.
+
+    The kept part cancels in G - Gr, but not in other things that a method may bound.
+    """
+    if bound is None:
+        return None
+    settings, of = request.settings, bound.of
+    inexact = request.system.large or settings.lyapunov or settings.sylvester or settings.riccati
+    if of != ErrorBound.ERROR and task.kept:
+        of += ", for the stable parts"
+    return ErrorBound(bound, of, "estimated" if inexact else bound.kind)

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from mor_core.analysis import balance, decompose, h2_norm
+from mor_core.analysis.decomposition import uncancelled
 from mor_core.base.errors import InputError, MorError
 from mor_core.base.notices import collect_notices
 from mor_core.linalg import norm
@@ -143,7 +144,7 @@ def _h2_error(request: Request, result: Result) -> float | None:
         return None
     with collect_notices(), blas_threads_for(gauge.stable.states):
         parts, own = gauge.parts, decompose(result.model)
-        if result.error == math.inf or decompose(own.unstable - parts.unstable).unstable.states:
+        if result.error == math.inf or uncancelled(own.unstable, parts.unstable).unstable.states:
             return math.inf
         error = parts.stable - own.stable
         if not error.dt and norm(error.D) <= 1e-12 * gauge.norm:

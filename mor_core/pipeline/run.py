@@ -8,13 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from mor_core.analysis import balance
+from mor_core.analysis import decompose
+from mor_core.analysis.gramians import direct_balance
 from mor_core.base.errors import InputError, UnmetError
-from mor_core.base.notices import Notice, collect_notices
+from mor_core.base.notices import Code, Notice, collect_notices, notify
 from mor_core.methods.capabilities import Kind, Step
 from mor_core.methods.reducer import Reducer
 from mor_core.pipeline.applicability import require_applicable
 from mor_core.pipeline.attempt import attempt
+from mor_core.pipeline.coverage import uncovered_resonances
 from mor_core.pipeline.prepare import route
 from mor_core.pipeline.request import Request, make_request
 from mor_core.pipeline.result import Result
@@ -26,6 +28,7 @@ from mor_core.runtime.resources import blas_threads_for
 from mor_core.sampling.cluster import connected
 from mor_core.systems import Samples, StateSpace
 from mor_core.verification.exact import ExactGauge
+from mor_core.verification.response import ResponseGauge
 
 MOST_FITTED, MOST_PROJECTED = 24, 300
 """How many orders a search over parametric models goes through."""
@@ -92,10 +95,30 @@ def reduce(
         started = time.perf_counter()
         with collect_notices() as notices:
             request = make_request(system, settings)
-        choice = settings.method or ("param-prd" if request.system.parameters else "hinf")
+            choice = settings.method or _default_method(request)
         reducer = current().registry.get("methods", choice, **settings.options_of())
         with connected():
             return run(request, reducer, started, notices)
+
+
+def _default_method(request: Request) -> str:
+    system, order = request.system, request.settings.order
+    if system.parameters:
+        return "param-prd"
+    if order is None or system.states is None or system.large:
+        return "hinf"
+    with collect_notices(), blas_threads_for(system.states):
+        parts = decompose(system)
+    fixed = parts.unstable.states - np.count_nonzero(parts.axis_frequencies)
+    if parts.stable.states or not fixed < order < parts.unstable.states:
+        return "hinf"
+    notify(
+        "The model is undamped, so any mode that is dropped makes the error infinite at its "
+        "frequency. The lowest modes are kept, by lowest-modes. Give a band below the others, or "
+        "add damping, to get a finite error.",
+        Code.PART_KEPT,
+    )
+    return "lowest-modes"
 
 
 def run(request: Request, reducer: Reducer, started: float, earlier: Sequence[Notice]) -> Result:
@@ -153,18 +176,18 @@ def _search(request: Request, reducer: Reducer, tol: float) -> Result:
     samples = system if isinstance(system, Samples) else None
     fewest, most = 0, min(samples.max_order, MAX_ORDER) if samples else MAX_ORDER
     if system.parameters:
-        fewest, most = (
-            1,
-            step * (MOST_FITTED if Kind.SAMPLES in capabilities.takes else MOST_PROJECTED),
-        )
+        fitted = Kind.SAMPLES in capabilities.takes
+        fewest, most = 1, step * (MOST_FITTED if fitted else MOST_PROJECTED)
     elif isinstance(gauge, ExactGauge):
         split = Step.STABLE in capabilities.steps
-        most = balance(gauge.stable).rank if split else system.states or 0
+        most = direct_balance(gauge.stable).rank if split else system.states or 0
     goal = tol * gauge.norm
     least = next((k for k in range(fewest, most) if gauge.floor(k) <= goal), most)
     least, most = (math.ceil(k / step) * step for k in (least, most))
     orders = range(kept + least, kept + most + 1, step)
     cheap = isinstance(gauge, ExactGauge) and not capabilities.conic
-    return OrderSearch(
-        lambda k: attempt(request, reducer, k, goal), orders, tol, samples, cheap
-    ).run()
+    search = OrderSearch(lambda k: attempt(request, reducer, k, goal), orders, tol, samples, cheap)
+    result = search.run()
+    if isinstance(gauge, ResponseGauge) and (notice := uncovered_resonances(result, gauge, tol)):
+        return result.replace(notices=(*result.notices, notice))
+    return result

@@ -8,14 +8,13 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import scipy.linalg
 
-from mor_core.analysis import Parts
-from mor_core.analysis.decomposition import schur_coordinates
-from mor_core.analysis.parts import Bases
+from mor_core.analysis import Parts, schur_form
 from mor_core.analysis.passivity import kept_part_fault
 from mor_core.base.arrays import dense, is_sparse
 from mor_core.base.errors import InputError, NotApplicableError
 from mor_core.base.notices import Code, notify
 from mor_core.frequency.frame import Frame, natural_frame
+from mor_core.linalg.working_copy import Bases
 from mor_core.methods.capabilities import Capabilities, Kind, Step
 from mor_core.methods.reducer import Reduction
 from mor_core.methods.task import Task
@@ -81,7 +80,7 @@ def keep_unstable(task: Task, plan: Plan) -> tuple[Task, Undo]:
 
     def undo(found: Reduction) -> Reduction:
         if parts.stable is not task.system:
-            found = _lifted(found, task.model, parts.bases, kept)
+            found = _lifted(found, parts.bases, kept)
         return replace(found, model=found.model + parts.kept) if parts.kept.states else found
 
     return task.replace(system=parts.stable, order=task.order - kept, kept=kept), undo
@@ -92,12 +91,12 @@ def keep_polynomial(task: Task, plan: Plan) -> tuple[Task, Undo]:
     parts = plan.parts
     proper, bases = parts.stable + parts.unstable, None
     if not proper.large:
-        proper, inner = schur_coordinates(proper)
-        bases = parts.bases and inner and parts.bases.lift(inner)
+        bases = parts.bases and parts.bases.lift(proper.working_copy.bases)
+        proper = schur_form(proper)
     kept = polynomial_system(parts.polynomial, proper.dt)
 
     def undo(found: Reduction) -> Reduction:
-        found = _lifted(found, task.model, bases, 0)
+        found = _lifted(found, bases, 0)
         return replace(found, model=found.model + kept) if kept.states else found
 
     return task.replace(system=proper), undo
@@ -168,22 +167,22 @@ def absorb_mass(task: Task, plan: Plan) -> tuple[Task, Undo]:
         if model.E is None or (deflated := model.deflated(checked=False)).polynomial[1:].any():
             return found
         standard = StateSpace(*deflated[:3], deflated.polynomial[0], dt=model.dt)
-        if found.V is None or found.W is None or (scaling := model.deflation_scaling) is None:
+        bases = model.working_copy.without_mass[1]
+        if found.V is None or found.W is None or standard.states < model.states:
             return without_bases(replace(found, model=standard))
-        W = model.pencil.solve_mass(found.W.T).T / scaling
-        return replace(found, model=standard, V=found.V * scaling, W=W)
+        return replace(found, model=standard, V=found.V @ bases.V, W=found.W @ bases.W)
 
     return task, undo
 
 
-def _lifted(found: Reduction, system: StateSpace, bases: Bases | None, kept: int) -> Reduction:
-    """With V and W in the coordinates of `system`, and a column for each state that is kept."""
+def _lifted(found: Reduction, bases: Bases | None, kept: int) -> Reduction:
+    """With V and W in the user's coordinates, and a column for each state that is kept."""
     if bases is None or found.V is None or found.W is None:
         return without_bases(found)
     V, W = bases.lift(
         Bases(*(scipy.linalg.block_diag(M, np.eye(kept)) for M in (found.V, found.W)))
     )
-    return replace(found, V=V, W=system.pencil.solve_mass(W, transposed=True))
+    return replace(found, V=V, W=W)
 
 
 def _check_kept_part(request: Request, parts: Parts) -> None:

@@ -1,8 +1,10 @@
 """Filling in a result's measured fields, and holding the model to what was asked for."""
 
+import numpy as np
+
 from mor_core.analysis import check_passivity, decompose
 from mor_core.analysis.passivity import is_passive, natural_passivity
-from mor_core.base.errors import UnmetError
+from mor_core.base.errors import MorError, UnmetError
 from mor_core.base.notices import Code, collect_notices, notify, warning
 from mor_core.certificates.dual import Certificate
 from mor_core.linalg import norm
@@ -16,6 +18,10 @@ EQUALITY = 1e-7
 """How closely, relative to the norm, a DC gain or a zero feedthrough must hold."""
 BOUND_SLACK, ROUNDING = 1e-6, 1e-10
 """An error may exceed a method's bound by these shares of the bound and of the norm."""
+LAST_DIGITS = 1e-13
+"""The share of the norm by which a bound allows for the rounding of the model's entries."""
+UNASKED_STATES = 300
+"""Past this order, the exact test of passivity would take longer than the reduction."""
 SHOWN_BANDS = 3
 
 
@@ -30,7 +36,7 @@ def verify(
     if not (candidate.whole and parts and parts.kept.states):
         order = result.order - (parts.unstable.states if parts else 0)
         result = _with_lower_bound(request, candidate, certificate, order, result)
-    _check_claimed_bound(request, result.error_bound, measured.error, result.method)
+    result = result.replace(error_bound=_checked_bound(request, result))
     return _held_to_constraints(request, candidate, result)
 
 
@@ -42,8 +48,15 @@ def with_passivity(result: Result) -> Result:
     sense = natural_passivity(model)
     if sense == "positive-real" and model.inputs != model.outputs:
         return result
-    with collect_notices():
-        return result.replace(passive=is_passive(model.state_space(), sense))
+    try:
+        with collect_notices():
+            passive = is_passive(model.state_space(), sense, result.order <= UNASKED_STATES)
+        reason = f"The model has more than {UNASKED_STATES} states."
+    except (MorError, np.linalg.LinAlgError, MemoryError) as error:
+        passive, reason = None, f"The test failed ({error})."
+    if passive is None:
+        notify(f"Passivity is not decided. {reason} Use check_passivity.", Code.NOT_AVAILABLE)
+    return result.replace(passive=passive)
 
 
 def _with_lower_bound(
@@ -76,14 +89,19 @@ def _with_lower_bound(
     return result
 
 
-def _check_claimed_bound(
-    request: Request, bound: ErrorBound | None, error: float, method: str
-) -> None:
-    if bound is None or bound.of != ErrorBound.ERROR or request.objective.weights:
-        return
-    if error > bound * (1 + BOUND_SLACK) + ROUNDING * request.gauge.norm:
-        text = f"the measured error exceeds the bound {bound:.6g} that {method} claims."
+def _checked_bound(request: Request, result: Result) -> ErrorBound | None:
+    """The method's bound with the working copy's slack. It stays proved unless that is in doubt."""
+    bound, error, gauge = result.error_bound, result.error, request.gauge
+    if bound is None or error is None:
+        return bound
+    kind = bound.kind if result.error_kind == "exact" else "estimated"
+    if bound.of != ErrorBound.ERROR or request.objective.weights:
+        return ErrorBound(bound, bound.of, kind)
+    value = bound + gauge.slack + LAST_DIGITS * gauge.norm
+    if error > value * (1 + BOUND_SLACK) + ROUNDING * gauge.norm and bound.kind == "proved":
+        text = f"the measured error exceeds the bound {bound:.6g} that {result.method} claims."
         notify(warning(f"{text} Go by the measured error.", Code.BOUND_EXCEEDED))
+    return ErrorBound(value, bound.of, kind if error <= value else "estimated")
 
 
 def _held_to_constraints(request: Request, candidate: Candidate, result: Result) -> Result:

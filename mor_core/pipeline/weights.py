@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mor_core.analysis import decompose
 from mor_core.base.arrays import TINY, Array
 from mor_core.base.errors import InputError
 from mor_core.io.files import as_system
@@ -60,12 +61,11 @@ class _InverseGain(System):
         self._system = system
         if isinstance(system, Samples):
             peak = gains(system.values).max()
-        elif isinstance(system, StateSpace) and not system.large:
-            poles = system.poles
-            sizes = gains(
-                system.response(np.abs(np.angle(poles) / system.dt if system.dt else poles))
-            )
-            peak = sizes[np.isfinite(sizes)].max(initial=gains(system.D[None])[0])
+        elif system.states is not None and not system.large:
+            stable = decompose(system).stable  # A pole on the axis would set the floor at infinity.
+            poles = stable.poles
+            w = np.abs(np.angle(poles) / system.dt if system.dt else poles)
+            peak = gains(stable.response(w)).max(initial=gains(stable.D[None])[0])
         else:
             peak = 0.0
         self._floor = max(RELATIVE_FLOOR * peak, TINY)

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mor_core.analysis import decompose, step_response, violations
-from mor_core.analysis.parts import stability_margins
 from mor_core.analysis.passivity import natural_passivity
 from mor_core.base.arrays import Array
 from mor_core.base.errors import NotApplicableError
 from mor_core.base.notices import collect_notices
 from mor_core.frequency.frame import Frame
 from mor_core.frequency.grids import pole_aware
+from mor_core.linalg.boundary import stability_margins
 from mor_core.pipeline import Result
 from mor_core.report.subject import Subject, subject_of
 from mor_core.systems import Samples

@@ -7,8 +7,10 @@ from mor_core.systems.second_order import SecondOrder
 from mor_core.systems.signals import Ports
 from mor_core.systems.state_space import StateSpace
 from mor_core.systems.transfer_function import TransferFunction
+from mor_core.systems.zeros_poles import ZerosPolesGain
 
 __all__ = [
     "Form", "FunctionSystem", "Ports", "Samples", "SecondOrder", "StateSpace", "System",
     "TransferFunction",
+    "ZerosPolesGain",
 ]  # fmt: skip

@@ -14,8 +14,10 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mor_core.base.arrays import Array, is_sparse
+from mor_core.base.arrays import EPS, Array, is_sparse
 from mor_core.base.errors import InputError, NotApplicableError
+from mor_core.linalg.extended import Extended
+from mor_core.linalg.refinement import Refined, gathered
 from mor_core.systems.facts import Facts
 from mor_core.systems.signals import SIGNAL_NAMES, Ports, Signals
 
@@ -83,6 +85,14 @@ class System(ABC):
         """The frequency response at frequencies in rad/s."""
         return self(axis_points(np.asarray(frequencies, dtype=float), self.dt))
 
+    def refined_response(self, frequencies: ArrayLike) -> Refined:
+        """The response from the system's own numbers, with an estimate of each entry's error.
+
+        Models are solved at each frequency with iterative refinement, so this is slow, and does not
+        rest on the Schur form as `response` does.
+        """
+        return gathered([self._refined_at(float(w)) for w in np.ravel(frequencies)])
+
     def select(self, outputs: int | Sequence[int], inputs: int | Sequence[int]) -> System:
         """The system between some inputs and outputs, counted from 0."""
         rows, columns = np.atleast_1d(outputs).tolist(), np.atleast_1d(inputs).tolist()
@@ -130,6 +140,10 @@ class System(ABC):
     @property
     def _signals(self) -> Signals:
         return Signals(*(getattr(self, name) for name in SIGNAL_NAMES))
+
+    def _refined_at(self, frequency: float) -> Refined:
+        value = self.response(frequency)
+        return Refined(Extended(value), EPS * np.abs(value))
 
     def _members(self) -> tuple[System, ...]:
         """The other systems that this one is made of."""

@@ -18,6 +18,7 @@ from mor_core.systems import (
     StateSpace,
     System,
     TransferFunction,
+    ZerosPolesGain,
 )
 
 
@@ -149,8 +150,8 @@ def _from_scipy(source: Any) -> System:
     dt = _sample_time(source.dt)
     if hasattr(source, "A"):
         return StateSpace(source.A, source.B, source.C, source.D, dt=dt)
-    if hasattr(source, "gain"):  # to_tf() would drop coefficients that it takes for zeros.
-        return TransferFunction(source.gain * np.poly(source.zeros), np.poly(source.poles), dt)
+    if hasattr(source, "gain"):
+        return ZerosPolesGain(source.zeros, source.poles, source.gain, dt)
     return TransferFunction(source.num, source.den, dt)
 
 

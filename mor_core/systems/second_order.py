@@ -11,6 +11,7 @@ import scipy.sparse
 from mor_core.base.arrays import Array, dense, port_matrix, square_matrix
 from mor_core.base.errors import InputError, NotApplicableError
 from mor_core.linalg.pencil import DENSE_LIMIT, Pencil
+from mor_core.linalg.refinement import Refined, axis_point, compact, transfer_value
 from mor_core.runtime.context import current
 from mor_core.sampling.evaluation import sample
 from mor_core.systems.base import Form, System
@@ -88,6 +89,12 @@ class SecondOrder(System):
 
     def evaluate(self, points: Array) -> Array:
         return sample(self, points, self.pattern if self.large else None)
+
+    def _refined_at(self, frequency: float) -> Refined:
+        if np.isinf(frequency):
+            return self.first_order()._refined_at(frequency)
+        terms = self.cached("terms", lambda: [compact(X) for X in (self.K, self.D, self.M)])
+        return transfer_value(terms, self.B, [self.C, self.Cv], axis_point(frequency, None))
 
     def _select(self, outputs: list[int], inputs: list[int], ports: Ports | None) -> SecondOrder:
         B, C, Cv = self.B[:, inputs], self.C[outputs], self.Cv[outputs]

@@ -21,9 +21,12 @@ from mor_core.base.arrays import (
 )
 from mor_core.base.errors import InputError, NotApplicableError
 from mor_core.linalg import Resolvent
-from mor_core.linalg.deflation import Deflated, deflate
+from mor_core.linalg.deflation import Deflated
+from mor_core.linalg.extended import Extended
 from mor_core.linalg.pencil import Pencil, SingularShiftError
+from mor_core.linalg.refinement import Refined, axis_point, compact, gathered, transfer_value
 from mor_core.linalg.schur import schur_eigenvalues, state_scaling
+from mor_core.linalg.working_copy import WorkingCopy, working_copy
 from mor_core.sampling.evaluation import sample
 from mor_core.systems.base import Form, System
 from mor_core.systems.signals import Ports
@@ -129,12 +132,21 @@ class StateSpace(System):
         """
         if checked:
             self._require_dense()
-        return self._deflation[0]
+        if self.E is None:
+            return self.cached("scaled", self._scaled)
+        form = self.working_copy.without_mass[0]
+        return form._replace(polynomial=self._polynomial)
 
     @property
-    def deflation_scaling(self) -> Array | None:
-        """d, such that the states are d times those of `deflated`. None if E is singular."""
-        return self._deflation[1]
+    def working_copy(self) -> WorkingCopy:
+        """The triangular form from which a dense model is analysed. D is not in it."""
+
+        def build() -> WorkingCopy:
+            self.pencil.require_dense("This computation")
+            E = None if self.E is None else dense(self.E)
+            return working_copy(dense(self.A), E, self.B, self.C, bool(self.dt))
+
+        return self.cached("working copy", build)
 
     def standard(self) -> StateSpace:
         """The same transfer function with dense matrices and no E."""
@@ -165,6 +177,12 @@ class StateSpace(System):
             return np.asarray(factors.solve(self.C.T, transposed=True).T @ self.B + self.D)
         return np.asarray(self.C @ factors.solve(self.B) + self.D)
 
+    def refined_value(self, point: Extended) -> Refined:
+        """The transfer function at one finite point, by a refined solve, with its error."""
+        terms = self.cached("terms", lambda: [compact(-self.A), compact(self.pencil.at(np.inf))])
+        values, errors = transfer_value(terms, self.B, [self.C], point)
+        return Refined(values + self.D, errors)
+
     def __neg__(self) -> StateSpace:
         return self * -1.0
 
@@ -191,15 +209,24 @@ class StateSpace(System):
         return self * factor
 
     @property
+    def _polynomial(self) -> Array:
+        """The coefficients of 1, s, s^2 and so on."""
+        polynomial = self.working_copy.form.polynomial
+        return np.concatenate([polynomial[:1] + self.D, polynomial[1:]])
+
+    @property
     def _resolvent(self) -> Resolvent:
         def build() -> Resolvent:
-            A, B, C, polynomial = self._deflation[0]
-            return Resolvent(A, B, C, polynomial[0])
+            if self.pencil.triangular:
+                return Resolvent(*self.deflated()[:3], self.D)
+            return Resolvent(*self.working_copy.form[:3], self._polynomial[0])
 
         return self.cached("resolvent", build)
 
     def _deflated_values(self, points: Array) -> Array:
-        values, growth = self._resolvent(points), self._deflation[0].polynomial[1:]
+        if self.E is None:
+            return self._resolvent(points)
+        values, growth = self._resolvent(points), self._polynomial[1:]
         if growth.any():
             finite = np.isfinite(points)
             values[finite] += np.tensordot(
@@ -211,7 +238,7 @@ class StateSpace(System):
     def _deflates(self) -> bool:
         """Whether the deflated form gives the same response as direct solves."""
         try:
-            A = self._deflation[0].A
+            A = self.working_copy.form.A
         except InputError:
             if self.pencil.is_singular():
                 raise
@@ -221,8 +248,12 @@ class StateSpace(System):
         poles = self._resolvent.poles
         sizes = np.abs(poles[poles != 0]) if poles.any() else np.ones(1)
         points = (0.6 + 0.8j) * np.geomspace(sizes.min() / 3, sizes.max() / 3, DEFLATION_PROBES)
-        proper, direct = self._resolvent(points), np.array([self.solve_at(s) for s in points])
-        misses = np.abs(self._deflated_values(points) - direct).max(axis=(1, 2))
+        proper, solved = (
+            self._resolvent(points),
+            gathered([*map(self.refined_value, map(Extended, points))]),
+        )
+        direct = solved.values.high
+        misses = (np.abs(self._deflated_values(points) - direct) - solved.errors).max(axis=(1, 2))
         floor = (
             np.abs(proper).max()
             + EPS * np.abs(self.B).max() * np.abs(self.C).max() / abs(self.A).max()
@@ -235,20 +266,16 @@ class StateSpace(System):
         if self.large:
             self.on_sparse_path().pencil.require_dense("This computation")
 
-    @property
-    def _deflation(self) -> tuple[Deflated, Array | None]:
-        def build() -> tuple[Deflated, Array | None]:
-            self.pencil.require_dense("This computation")
-            A, B, C, polynomial = dense(self.A), self.B, self.C, self.D[None]
-            columns = np.ones(self.states)
-            if self.E is not None:
-                (A, B, C, polynomial), columns = deflate(A, dense(self.E), B, C)
-                polynomial[0] += self.D
-            d = state_scaling(A, B, C)
-            scaled = Deflated(A * d / d[:, None], B / d[:, None], C * d, polynomial)
-            return scaled, columns * d if len(A) == self.states else None
+    def _scaled(self) -> Deflated:
+        self.pencil.require_dense("This computation")
+        A = dense(self.A)
+        d = state_scaling(A, self.B, self.C)
+        return Deflated(A * d / d[:, None], self.B / d[:, None], self.C * d, self.D[None])
 
-        return self.cached("deflated", build)
+    def _refined_at(self, frequency: float) -> Refined:
+        if np.isinf(frequency) or not self.states:
+            return super()._refined_at(frequency)
+        return self.refined_value(axis_point(frequency, self.dt))
 
     def _contents(self) -> Iterable[Any]:
         # Checkpoints hold the digest of A, B, C, Cv, D, E, M, K and Ts, with 0 for those missing.

@@ -9,10 +9,11 @@ import numpy as np
 from mor_core.analysis import check_passivity, hinf_norm
 from mor_core.base.arrays import Array, dense
 from mor_core.base.errors import NotApplicableError, UnmetError
+from mor_core.base.notices import Code
 from mor_core.frequency.frame import natural_frame
 from mor_core.linalg import adjoint, gains
 from mor_core.methods.capabilities import Feature, Kind
-from mor_core.methods.reducer import ErrorBound, Reducer
+from mor_core.methods.reducer import Reducer
 from mor_core.parametric import AffineSystem
 from mor_core.pipeline import Result, reduce
 from mor_core.systems import StateSpace, System
@@ -136,8 +137,7 @@ def _check_figures(reducer: Reducer, result: Result, w: Array, errors: Array, no
         reducer,
         "has an error below the lower bound",
     )
-    claimed = bound is not None and (bound.of, bound.kind) == (ErrorBound.ERROR, "proved")
-    if claimed and bound is not None and not objective.weights:
+    if bound is not None and any(notice.code is Code.BOUND_EXCEEDED for notice in result.notices):
         require(
             error <= bound * (1 + SLACK) + noise,
             reducer,

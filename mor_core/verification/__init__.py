@@ -20,6 +20,6 @@ def gauge_for(system: System, objective: Objective) -> Gauge:
             return SampleGauge(system, objective)
         if system.form is Form.FUNCTION or system.large:
             return EstimateGauge(system, objective)
-        return ExactGauge(system.state_space(), objective)
+        return ExactGauge(system, objective)
 
     return system.cached(("gauge", objective), build)

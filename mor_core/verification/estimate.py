@@ -71,15 +71,22 @@ class EstimateGauge(ResponseGauge):
         return self._asked.in_frame(self.frame)
 
     @cached_property
+    def gain_curve(self) -> Curve:
+        if self.surrogate:
+            return self.surrogate.gain_curve
+        guide = self._resolved(1e-2 * self._sampler.peak)
+        w = guide.grid()
+        return Curve(w, self.objective.gains(w, guide.response(w)))
+
+    @cached_property
     def norm(self) -> float:
         if self.surrogate:
             return self.surrogate.norm
-        guide = self._resolved(1e-2 * self._sampler.peak)
-        w = guide.grid()
-        values = guide.response(w)
-        peak = float(self.objective.gains(w, values).max())
+        w, peak = self.gain_curve.frequencies, self.gain_curve.peak.value
         if self.parts and len(self.parts.polynomial) and self._asked.band[1] < math.inf:
-            whole = values + self.parts.kept.response(self.frame.source_frequency(w))
+            whole = self._sampler.response(w) + self.parts.kept.response(
+                self.frame.source_frequency(w)
+            )
             return min(peak, float(self.objective.gains(w, whole).max()))
         return peak
 

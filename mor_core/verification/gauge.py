@@ -52,6 +52,11 @@ class Gauge(ABC):
     def norm(self) -> float:
         """What the relative error is relative to."""
 
+    @cached_property
+    def slack(self) -> float:
+        """How far what the gauge computes with may be from the system. Bounds allow for it."""
+        return 0.0
+
     @abstractmethod
     def measure(self, candidate: Candidate) -> Measurement:
         """Error and stability. Poles that the method made unstable get a notice."""

@@ -3,11 +3,12 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from mor_core.analysis import Peak, decompose
+from mor_core.analysis import Curve, Peak, decompose
 from mor_core.base.arrays import Array
 from mor_core.base.notices import Code, collect_notices, notify, warning
 from mor_core.certificates.dual import Certificate
@@ -32,6 +33,11 @@ class ResponseGauge(Gauge):
     def objective(self) -> Objective:
         """In the gauge's frame."""
         return self._objective
+
+    @cached_property
+    @abstractmethod
+    def gain_curve(self) -> Curve:
+        """The weighted gain of the stable part, in the gauge's frame, with its peaks resolved."""
 
     @abstractmethod
     def error(self, model: StateSpace, whole: bool) -> tuple[Peak, ErrorKind]:
@@ -61,7 +67,7 @@ class ResponseGauge(Gauge):
         model, part = candidate.model.state_space(), candidate.part.state_space()
         peak, kind = self.error(model if whole else part, whole)
         with collect_notices():
-            own, parts = decompose(part), decompose(model)
+            own = decompose(part)
         inherited = whole and self.parts and self.parts.unstable.states
         if (count := own.unstable.states + own.hidden) and not inherited:
             text = (
@@ -76,7 +82,7 @@ class ResponseGauge(Gauge):
                 Code.INFINITE_ERROR,
             )
         relative = peak.value / self.norm if self.norm else (math.inf if peak.value else 0.0)
-        stable = not (parts.unstable.states or parts.hidden)
+        stable = not (count or (not whole and self.parts and self.parts.unstable.states))
         return Measurement(peak.value, relative, kind, stable, {}, peak.frequency)
 
     def dc_gains(self, candidate: Candidate) -> Iterator[tuple[Array, Array]]:
@@ -91,7 +97,8 @@ class ResponseGauge(Gauge):
             return 0.0
         if not (scalar_weights or self.shape == (1, 1)) or (values := self.values(w)) is None:
             return 0.0
-        return certificate.level(values, self.objective.gains(w, np.ones((len(w), 1, 1))))
+        level = certificate.level(values, self.objective.gains(w, np.ones((len(w), 1, 1))))
+        return max(level - self.slack, 0.0)
 
     def _in_user_units(self, peak: Peak) -> Peak:
         return Peak(peak.value, float(self.frame.source_frequency(peak.frequency)))

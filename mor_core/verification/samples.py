@@ -23,8 +23,13 @@ class SampleGauge(ResponseGauge):
         self._user_objective = objective
 
     @cached_property
+    def gain_curve(self) -> Curve:
+        w = self.samples.frequencies
+        return Curve(w, self.objective.gains(w, self.samples.values))
+
+    @cached_property
     def norm(self) -> float:
-        return float(self.objective.gains(self.samples.frequencies, self.samples.values).max())
+        return self.gain_curve.peak.value
 
     def error(self, model: StateSpace, whole: bool) -> tuple[Peak, ErrorKind]:
         w = self._source.frequencies
