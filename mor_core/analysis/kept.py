@@ -62,7 +62,7 @@ def minimal_pieces(
     noise_c = _input_noise(mirrored[0], mirrored[1:], poles, [entries.T for entries in sources])
     found = []
     for piece, b, c in zip(pieces, noise_b, noise_c):
-        size, marginal = abs(poles[piece.places[0]]), located.marginal[piece.places].any()
+        size, marginal = abs(poles[piece.places[0]]), bool(located.marginal[piece.places].any())
         a = sum(norm(entries.change(piece.W, piece.V, size, False)) for entries in sources)
         found.append(_minimal(piece, a, b, c, discrete, marginal, piece is origin))
     if sum(len(piece.T) for piece in found[: len(clusters)]) == len(others.T):
@@ -105,13 +105,11 @@ def _input_noise(
     gaps = np.where(own, 0, 1 / np.where(own, 1, centres - np.diag(U)[:, None]))
     states = V @ substitute(U, np.repeat(B, len(pieces), axis=1), gaps)
     states = states.reshape(len(V), inputs, len(pieces))
-    return [
-        sum(
-            np.linalg.norm(e.change(piece.W, states[:, :, k], abs(centres[k]), True), axis=0)
-            for e in sources
-        )
-        for k, piece in enumerate(pieces)
-    ]
+    levels = []
+    for k, piece in enumerate(pieces):
+        changes = [e.change(piece.W, states[:, :, k], abs(centres[k]), True) for e in sources]
+        levels.append(np.linalg.norm(np.sum(changes, axis=0), axis=0))
+    return levels
 
 
 def _minimal(

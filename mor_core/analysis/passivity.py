@@ -203,7 +203,7 @@ def _rounding_levels(system: StateSpace, w: Array) -> Array:
         x, y = sizes(T, B, gaps), sizes(T[::-1, ::-1].T, C.T[::-1], gaps[::-1])[::-1]
         levels[finite] += LOCAL_TOLERANCE * (np.abs(C).max(axis=0) @ x)
         levels[finite] += ROUNDING * np.sum(y * (np.abs(T) @ x), axis=0)
-    return levels + TINY
+    return np.asarray(levels + TINY)
 
 
 def kept_part_fault(parts: Parts, kind: Passivity) -> str | None:

@@ -63,7 +63,7 @@ def locate(copy: WorkingCopy, A: Matrix, E: Matrix | None, discrete: bool) -> Lo
     judge = _Judge(copy, A, E, discrete)
     uncertain = none.copy()
     for k in np.flatnonzero((np.abs(margins) <= judge.levels) & (poles.imag >= 0)):
-        uncertain[k : k + (2 if poles[k].imag else 1)] = judge.reaches_boundary(k)
+        uncertain[k : k + (2 if poles[k].imag else 1)] = judge.reaches_boundary(int(k))
     scattered = judge.at_origin(uncertain & (sizes <= judge.levels))
     undamped = uncertain & ~scattered & (np.abs(margins) <= NEAR * sizes)
     T = without_damping(copy.form.A, undamped, discrete)
@@ -131,7 +131,7 @@ class _Judge:
     def noise(self, bases: Bases) -> float:
         """How far rounding could change the block of A that these bases pick."""
         terms = np.abs(bases.W).T @ self.magnitudes(np.abs(bases.V), float(self._discrete))
-        return ROUNDING * (norm(terms) + self._discrete) + self._floor
+        return float(ROUNDING * (norm(terms) + self._discrete) + self._floor)
 
     def reaches_boundary(self, k: int) -> bool:
         """Whether rounding could put pole k on the boundary.

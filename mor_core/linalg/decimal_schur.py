@@ -6,6 +6,7 @@ companion form of a narrow filter. No refinement of a double-precision form conv
 
 import decimal
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ SWEEPS_PER_POLE = 200
 EXCEPTIONAL = 11
 """Every so many sweeps the shifts are displaced, which breaks a cycle."""
 
-_to_decimal = np.frompyfunc(Decimal, 1, 1)
+_to_decimal: Any = np.frompyfunc(Decimal, 1, 1)
 
 
 def decimal_schur(A: Extended) -> tuple[Extended, Extended] | None:
@@ -88,7 +89,7 @@ def _reflect(M: Array, first: int, column: Array) -> None:
     v = column.copy()
     if not v[1:].any():
         return
-    length = (v @ v).sqrt().copy_sign(v[0])
+    length = np.sum(v * v).sqrt().copy_sign(v[0])
     v[0] += length
     w, places = v / (length * v[0]), slice(first, first + len(v))
     M[places] -= np.outer(w, v @ M[places])

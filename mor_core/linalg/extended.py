@@ -75,10 +75,10 @@ class Extended:
 
     def __mul__(self, other: Any) -> Extended:
         other = extended(other)
-        total = Extended(*_two_product(self.high, other.high.real))
+        total: Extended = Extended(*_two_product(self.high, other.high.real))
         if np.iscomplexobj(other.high):
             total = total + Extended(*_two_product(1j * self.high, other.high.imag))
-        return total + (self.high * other.low + self.low * other.high)
+        return total + Extended(self.high * other.low + self.low * other.high)
 
     __rmul__ = __mul__
 
@@ -110,7 +110,7 @@ def product(left: Matrix | Extended, right: Array | Extended) -> Extended:
         total = _real_product(M.real, X) + _real_product(M.imag, X).scaled(1j)
     else:
         total = _real_product(M, X)
-    return total + low @ X.high if low is not None and low.any() else total
+    return total + Extended(low @ X.high) if low is not None and low.any() else total
 
 
 def _real_product(M: Matrix, X: Extended) -> Extended:

@@ -111,7 +111,7 @@ def transfer_value(
     `solve` is an approximate inverse of P(s), if one is at hand.
     """
     s, right, n = complex(point.high), Extended(B + 0j), len(B)
-    C = sum(s**k * M for k, M in enumerate(outputs))
+    C = np.sum([s**k * M for k, M in enumerate(outputs)], axis=0)
 
     def times(matrices: Sequence[Matrix], X: Extended) -> Extended:
         total = product(matrices[-1], X)

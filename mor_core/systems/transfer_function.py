@@ -20,7 +20,7 @@ from mor_core.systems.base import System, axis_points
 from mor_core.systems.signals import Ports, sample_time
 from mor_core.systems.state_space import StateSpace, polynomial_system
 
-_to_fraction = np.frompyfunc(Fraction, 1, 1)
+_to_fraction: Any = np.frompyfunc(Fraction, 1, 1)
 
 
 class TransferFunction(StateSpace):

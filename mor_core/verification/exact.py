@@ -194,7 +194,7 @@ class ExactGauge(ResponseGauge):
 
         def gain(w: Array) -> Array:
             source = self.frame.source_frequency(w)
-            return self.objective.gains(w, sum(term.response(source) for term in terms))
+            return self.objective.gains(w, np.sum([term.response(source) for term in terms], 0))
 
         poles = np.r_[self._in_frame(proper.poles), self.objective.poles]
         grid = pole_aware(poles, self.objective.band)
