@@ -7,13 +7,17 @@ from mor_core.analysis.decomposition import decompose
 from mor_core.analysis.gramians import balance, gramian_factors, working_form
 from mor_core.analysis.level_set import error_curve
 from mor_core.analysis.peaks import Peak
+from mor_core.base.arrays import EPS
 from mor_core.base.bands import parse_band
 from mor_core.base.errors import NotApplicableError
 from mor_core.frequency.frame import natural_frame
 from mor_core.frequency.objective import WHOLE_AXIS, Objective
-from mor_core.linalg import norm
+from mor_core.linalg import gains, norm
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.systems import System
+
+CONFIRMED = 3e-8
+"""The working copy stands if a refined solve at its peak agrees with it to this share."""
 
 
 def hinf_norm(system: System) -> float:
@@ -48,7 +52,17 @@ def peak_gain(system: System, band: Any = None) -> Peak:
         The named pair (value, frequency), with the frequency in rad/s. The value is infinite at a
         pole on the axis; for an improper model, so is the frequency.
     """
-    low, high = WHOLE_AXIS if band is None else parse_band(band)
+    edges = WHOLE_AXIS if band is None else parse_band(band)
+    peak, model = _peak_gain(system, *edges), system.state_space()
+    if model.large or peak.value == math.inf or model.working_copy.rounding != EPS:
+        return peak
+    true = model.cached(("true", peak.frequency), lambda: system.refined_response(peak.frequency))
+    if abs(gains(true.values.high)[0] - peak.value) <= CONFIRMED * peak.value:
+        return peak
+    return _peak_gain(model.sharpened(), *edges)
+
+
+def _peak_gain(system: System, low: float, high: float) -> Peak:
     parts = decompose(system)
     dt = parts.stable.dt
     for frequency in parts.axis_frequencies:

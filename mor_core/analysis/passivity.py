@@ -26,8 +26,10 @@ Passivity: TypeAlias = Literal["positive-real", "bounded-real"]
 
 TOLERANCE = 1e-11
 """A violation below this share of the peak gain is rounding."""
+DOUBTFUL = 1e5
+"""A verdict within this factor of that level is taken again in extended precision."""
 LOCAL_TOLERANCE = 1e-12
-"""Unless it is above this share of the terms that make up the response at its frequency."""
+"""A violation counts in any case if it is above this share of the terms of the response there."""
 STRUCTURE_TOLERANCE = 1e-7
 """The share that is rounding in the residues of poles on the axis and at infinity."""
 
@@ -99,6 +101,13 @@ def check_passivity(system: System, kind: Passivity | None = None) -> PassivityR
         return PassivityReport(sense, _bands(curve, level, Frame(), widen=False), curve.peak.value)
     if sense == "positive-real" and isinstance(system, StateSpace) and has_circuit_form(system):
         return PassivityReport(sense, (), 0.0)
+    report, level = _checked(system, sense)
+    model = system.state_space()
+    narrow = level < abs(report.violation) <= DOUBTFUL * level
+    return _checked(model.sharpened(), sense)[0] if narrow and not model.large else report
+
+
+def _checked(system: System, sense: Passivity) -> tuple[PassivityReport, float]:
     parts = decompose(system)
     frame = natural_frame(parts.stable)
     stable = parts.stable
@@ -106,7 +115,7 @@ def check_passivity(system: System, kind: Passivity | None = None) -> PassivityR
         stable = stable.replace(D=stable.D + offset)
     curve, level = violation_curve(frame.forward(stable), sense)
     bands = _bands(curve, level, frame, widen=True)
-    return PassivityReport(sense, bands, curve.peak.value, kept_part_fault(parts, sense))
+    return PassivityReport(sense, bands, curve.peak.value, kept_part_fault(parts, sense)), level
 
 
 def is_passive(system: StateSpace, kind: Passivity, thorough: bool = True) -> bool | None:

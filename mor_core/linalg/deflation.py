@@ -38,8 +38,8 @@ class Standard(NamedTuple):
     polynomial: Array
     V: Array
     W: Array
-    condition: float | None
-    """That of E, by which the rounding errors in A are magnified; None if A is extended."""
+    precise: bool
+    """Whether E was absorbed in extended precision."""
 
 
 def singular_pencil() -> InputError:
@@ -57,9 +57,9 @@ def deflate(A: Extended, E: Array, B: Array, C: Extended, precise: bool) -> Stan
     rows, columns = _equilibrate(A.high, E)
     scale = rows[:, None] * columns
     pencil = _Staircase(A.scaled(scale), scale * E, rows[:, None] * B, C.scaled(columns))
-    if (condition := _condition(pencil.E.high)) > CLEARLY_REGULAR:
+    if doubtful := _condition(pencil.E.high) > CLEARLY_REGULAR:
         pencil.move_infinite_eigenvalues()
-    found = pencil.standard(None if precise or condition > CLEARLY_REGULAR else condition)
+    found = pencil.standard(precise or doubtful)
     return found._replace(V=columns[:, None] * found.V, W=rows[:, None] * found.W)
 
 
@@ -86,18 +86,18 @@ class _Staircase:
             self._clear_rows(U, new, rest)
             self.count, self.index = new.stop, self.index + 1
 
-    def standard(self, condition: float | None) -> Standard:
+    def standard(self, precise: bool) -> Standard:
         A, E, B, C = self.A, self.E, self.B, self.C
         top, rest, inputs = slice(self.count), slice(self.count, None), B.shape[1]
         right = stacked([B[rest], A[rest, rest]], axis=1)
-        if condition is None:
+        if precise:
             solved = solve_extended(E[rest, rest], right)
         else:
             solved = Extended(np.linalg.solve(E.high, right.high))
         Bf, Af = solved[:, :inputs], solved[:, inputs:]
         V, W = self.V[:, rest], np.linalg.solve(E.high[rest, rest], self.U[:, rest].T).T
         if not self.count:
-            return Standard(Af, Bf, C, np.zeros((1, len(C), inputs)), V, W, condition)
+            return Standard(Af, Bf, C, np.zeros((1, len(C), inputs)), V, W, precise)
         # The top rows read N x1' + F x2' = x1 + H x2 + G u with N nilpotent. Substituting
         # x1 = y + X x2, where X = (N X + F) Af - H, leaves N y' = y + (G - (N X + F) Bf) u.
         blocks = E[top, top], E[top, rest], A[top, rest], B[top]
@@ -114,7 +114,7 @@ class _Staircase:
                 polynomial[power] = coefficient
             drive, terms = N @ drive, np.abs(N.high) @ terms
         V = V + self.V[:, top] @ X.high
-        return Standard(Af, Bf, C[:, rest] + C[:, top] @ X, polynomial, V, W, None)
+        return Standard(Af, Bf, C[:, rest] + C[:, top] @ X, polynomial, V, W, precise)
 
     def _clear_columns(self, null: Array, new: slice, rest: slice) -> None:
         """Rotate the null space of E to the front, and correct it for its own rounding."""

@@ -65,7 +65,8 @@ class Extended:
         high, error = _two_sum(self.high, other.high)
         return Extended(*_two_sum(high, error + (self.low + other.low)))
 
-    __radd__ = __add__
+    def __radd__(self, other: Any) -> Extended:
+        return self + other
 
     def __sub__(self, other: Any) -> Extended:
         return self + -extended(other)
@@ -80,7 +81,8 @@ class Extended:
             total = total + Extended(*_two_product(1j * self.high, other.high.imag))
         return total + Extended(self.high * other.low + self.low * other.high)
 
-    __rmul__ = __mul__
+    def __rmul__(self, other: Any) -> Extended:
+        return self * other
 
     def __matmul__(self, other: Any) -> Extended:
         return product(self, other)

@@ -9,28 +9,17 @@ theory (Kokotovic, 1975), and each group gets a Schur form at its own scale.
 import numpy as np
 import scipy.linalg
 
-from mor_core.base.arrays import EPS, Array
+from mor_core.base.arrays import Array
 from mor_core.base.errors import UnmetError
 from mor_core.linalg.decimal_schur import decimal_schur
 from mor_core.linalg.dense import norm
 from mor_core.linalg.extended import RESOLUTION, Extended
-from mor_core.linalg.resolvent import substitute
-from mor_core.linalg.schur import (
-    complex_schur,
-    diagonal_blocks,
-    real_schur,
-    reorder_schur,
-    schur_eigenvalues,
-)
+from mor_core.linalg.probes import Probes
+from mor_core.linalg.schur import diagonal_blocks, real_schur, reorder_schur, schur_eigenvalues
 from mor_core.linalg.triangular import solve_commutator
 
-TRUSTED = 2e-11
-"""If rounding in the Schur form can move the response by no more than this share, it stands."""
 HARMLESS = 1e-12
 """The share by which what is left below the diagonal may move the response."""
-STANDOFF = 0.02
-"""The least distance at which a pole is probed, over its size. Nearer, its last digit counts."""
-MOST_PROBES = 48
 LEVEL = 1e-4
 """Poles down to this share of the fastest are resolved well enough to be split off."""
 LEAST_GAP = 1e-3
@@ -38,12 +27,6 @@ CUTS_TRIED, RICCATI_STEPS, CONTRACTION = 2, 8, 0.1
 SMALL = 1e-12
 """A change of coordinates this near to the identity needs no extended products."""
 MOST_DECIMAL = 48
-
-
-def is_trusted(T: Array, discrete: bool, amplification: float = 1.0) -> bool:
-    """Whether errors of eps ||T||, times `amplification`, leave the response of T as it is."""
-    states = _Probes(T - np.eye(len(T)) * discrete, discrete).states
-    return bool(EPS * amplification * np.abs(T).max() * np.abs(states).max() <= TRUSTED)
 
 
 def graded_schur(
@@ -65,33 +48,6 @@ def graded_schur(
     return T + origin, B1, C1, V, W
 
 
-class _Probes:
-    """The states that a random input excites, at points of the axis next to the poles of T."""
-
-    def __init__(self, T: Array, discrete: bool) -> None:
-        unit = np.eye(len(T))
-        self._U, _, self._Q = complex_schur(T, unit[:, :0], unit)
-        poles = np.diag(self._U)
-        poles = poles[poles.imag >= 0]
-        poles = poles[np.argsort(np.abs(poles))]
-        if len(poles) > MOST_PROBES:
-            poles = poles[np.unique(np.geomspace(1, len(poles), MOST_PROBES).astype(int)) - 1]
-        edge = np.expm1(1j * np.angle(1 + poles)) if discrete else 1j * poles.imag
-        standoff = STANDOFF * np.abs(poles)
-        points = np.where(np.abs(edge - poles) > standoff, edge, edge + 2 * standoff)
-        phases = np.exp(2j * np.pi * np.random.default_rng(0).random((len(T), 1)))
-        with np.errstate(all="ignore"):  # A pole at the origin makes any change matter.
-            self._gaps = 1 / (points - np.diag(self._U)[:, None])
-            self.states = substitute(self._U, np.repeat(phases, len(points), axis=1), self._gaps)
-
-    def effect(self, change: Array) -> float:
-        """The largest relative change in the states, to first order, from a change in T."""
-        with np.errstate(all="ignore"):
-            drive = self._Q.conj().T @ (change @ (self._Q @ self.states))
-            moved = substitute(self._U, drive, self._gaps)
-            return float(np.max(np.abs(moved).max(axis=0) / np.abs(self.states).max(axis=0)))
-
-
 class _System:
     """A, B and C in extended precision, under changes of the coordinates of one diagonal block."""
 
@@ -111,7 +67,10 @@ class _System:
         """Finish a block that is the Schur form T but for rounding."""
         kept = np.triu(np.ones(T.shape, bool)) | (T != 0)
         neglected = np.where(kept, 0, self.A.high[block, block])
-        if neglected.any() and not _Probes(T, self._discrete).effect(neglected) <= HARMLESS:
+        if (
+            neglected.any()
+            and not Probes(T, self._discrete).effect(neglected.__matmul__) <= HARMLESS
+        ):
             for threshold in _cuts(T)[:CUTS_TRIED]:
                 if (sorted_form := _fast_first(T, threshold)) is None:
                     continue

@@ -9,8 +9,17 @@ import numpy as np
 from mor_core.base.arrays import EPS, Array
 from mor_core.linalg.deflation import Deflated, Standard, deflate
 from mor_core.linalg.extended import RESOLUTION, Extended, extended
-from mor_core.linalg.graded import graded_schur, is_trusted
-from mor_core.linalg.schur import is_quasi_triangular, real_schur, state_scaling
+from mor_core.linalg.graded import graded_schur
+from mor_core.linalg.probes import Probes
+from mor_core.linalg.schur import is_quasi_triangular, real_schur, schur_eigenvalues, state_scaling
+
+TRUSTED, TRUSTED_IF_COSTLY, COSTLY = 1e-10, 1e-6, 100
+"""The share by which LAPACK's form may move any mode; and the same from this many states on.
+
+Verification measures what that does to the response, and asks for refinement if it matters.
+"""
+CLEAR = 1e-5
+"""With a damping ratio below this, a pole's side of the axis is left to extended precision."""
 
 
 class Bases(NamedTuple):
@@ -41,22 +50,31 @@ class WorkingCopy(NamedTuple):
 
 
 def working_copy(
-    A: Array | Extended, E: Array | None, B: Array, C: Array | Extended, discrete: bool
+    A: Array | Extended,
+    E: Array | None,
+    B: Array,
+    C: Array | Extended,
+    discrete: bool,
+    refine: bool = False,
 ) -> WorkingCopy:
-    """LAPACK's Schur form where its rounding cannot matter, and else one in extended precision.
+    """LAPACK's Schur form if its residual is harmless, and else one found in extended precision.
 
-    The polynomial part does not include D.
+    With `refine` it is the second in any case. The polynomial part does not include D.
     """
     A, C = extended(A), extended(C)
-    standard = _standard(A, E, B, C, precise=False)
+    standard = _standard(A, E, B, C, precise=refine)
     scaled = Deflated(standard.A.high, standard.B.high, standard.C.high, standard.polynomial)
-    T, Z = real_schur(scaled.A)
-    exact = E is None and is_quasi_triangular(scaled.A) and not A.low.any()
-    if exact or not len(T) or is_trusted(T, discrete, standard.condition or 1.0):
-        form = Deflated(T, Z.T @ scaled.B, scaled.C @ Z, scaled.polynomial)
-        plain = None if E is None else (scaled, Bases(standard.V, standard.W))
-        return WorkingCopy(form, _lifted(standard, Z, Z), 0.0 if exact else EPS, plain)
-    if standard.condition:
+    exact = not len(scaled.A) or (E is None and is_quasi_triangular(scaled.A) and not A.low.any())
+    if exact or not refine:
+        T, Z = real_schur(scaled.A)
+        form, bases = (
+            Deflated(T, Z.T @ scaled.B, scaled.C @ Z, scaled.polynomial),
+            _lifted(standard, Z, Z),
+        )
+        if exact or _is_good_enough(A.high, E, T, bases, discrete):
+            plain = None if E is None else (scaled, Bases(standard.V, standard.W))
+            return WorkingCopy(form, bases, 0.0 if exact else EPS, plain)
+    if not standard.precise:
         standard = _standard(A, E, B, C, precise=True)
     T, B1, C1, V, W = graded_schur(standard.A, standard.B, standard.C, discrete)
     return WorkingCopy(
@@ -64,11 +82,24 @@ def working_copy(
     )
 
 
+def _is_good_enough(A: Array, E: Array | None, T: Array, bases: Bases, discrete: bool) -> bool:
+    def residual(X: Array) -> Array:
+        moved = bases.V @ (T @ X)
+        return np.asarray(bases.W.T @ (A @ (bases.V @ X) - (moved if E is None else E @ moved)))
+
+    poles = schur_eigenvalues(T)
+    margins = 1 - np.abs(poles) if discrete else -poles.real
+    if not np.all(np.abs(margins) > CLEAR * np.abs(poles - discrete) + EPS * np.abs(T).max()):
+        return False
+    effect = Probes(T - np.eye(len(T)) * discrete, discrete).effect(residual)
+    return effect <= (TRUSTED if len(T) < COSTLY else TRUSTED_IF_COSTLY)
+
+
 def _standard(A: Extended, E: Array | None, B: Array, C: Extended, precise: bool) -> Standard:
     """Without E, and well scaled. If there was no E, the bases are only their diagonals."""
     if E is None:
         ones, polynomial = np.ones(len(A)), np.zeros((1, len(C), B.shape[1]))
-        found = Standard(A, Extended(B), C, polynomial, ones, ones, None)
+        found = Standard(A, Extended(B), C, polynomial, ones, ones, True)
     else:
         found = deflate(A, E, B, C, precise)
     d = state_scaling(found.A.high, found.B.high, found.C.high)

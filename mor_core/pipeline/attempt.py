@@ -32,12 +32,12 @@ INTERPOLATES = 1e-12
 
 
 def attempt(request: Request, reducer: Reducer, order: int, tolerance: float | None) -> Result:
-    """A method that saw a stand-in runs again if verification had to correct that."""
+    """The method runs again if verification had to correct the copy or stand-in that it saw."""
     result = _once(request, reducer, order, tolerance)
-    if request.settings.verify and Kind.SPARSE not in reducer.capabilities.takes:
-        for _ in range(REFITS):
-            if request.gauge.stale:
-                result = _once(request, reducer, order, tolerance)
+    direct = request.system.large and Kind.SPARSE in reducer.capabilities.takes
+    for _ in range(REFITS if request.settings.verify and not direct else 0):
+        if request.gauge.stale:
+            result = _once(request, reducer, order, tolerance)
     return result
 
 
@@ -52,6 +52,8 @@ def _once(request: Request, reducer: Reducer, order: int, tolerance: float | Non
             )
         prepared = prepare(request, capabilities, order, tolerance)
         task = prepared.task
+        if request.settings.verify:
+            request.gauge.stale = False
         minimal = None if prepared.whole else _minimal_model(request, task)
         if minimal is not None and _satisfies(minimal, task):
             found = Reduction(minimal)

@@ -105,9 +105,9 @@ def _default_method(request: Request) -> str:
     system, order = request.system, request.settings.order
     if system.parameters:
         return "param-prd"
-    if order is None or system.states is None or system.large:
-        return "hinf"
-    with collect_notices(), blas_threads_for(system.states):
+    with collect_notices(), blas_threads_for(system.states or 0):
+        if order is None or system.states is None or system.large:
+            return "hinf"
         parts = decompose(system)
     fixed = parts.unstable.states - np.count_nonzero(parts.axis_frequencies)
     if parts.stable.states or not fixed < order < parts.unstable.states:

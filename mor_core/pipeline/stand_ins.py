@@ -36,7 +36,6 @@ def surrogate_or_samples(task: Task, plan: Plan) -> tuple[Task, Undo]:
     """For a large model or a function: a dense model from low-rank Gramians, or else samples."""
     gauge = plan.gauge
     assert isinstance(gauge, EstimateGauge)
-    gauge.stale = False
     if gauge.surrogate:
         return task.replace(system=gauge.surrogate.parts.stable), without_bases
     if Kind.SAMPLES not in plan.capabilities.takes:

@@ -45,6 +45,7 @@ class StateSpace(System):
     form = Form.STATE_SPACE
     states: int
     _defining: ClassVar[tuple[str, ...]] = ("A", "B", "C", "D", "E")
+    _refine = False
 
     def __init__(
         self,
@@ -144,9 +145,17 @@ class StateSpace(System):
         def build() -> WorkingCopy:
             self.pencil.require_dense("This computation")
             E = None if self.E is None else dense(self.E)
-            return working_copy(dense(self.A), E, self.B, self.C, bool(self.dt))
+            return working_copy(dense(self.A), E, self.B, self.C, bool(self.dt), self._refine)
 
         return self.cached("working copy", build)
+
+    def sharpened(self) -> StateSpace:
+        """The same model, with a working copy that is found in extended precision in any case."""
+        if self.working_copy.rounding != EPS:
+            return self
+        copy = self.cached("sharpened", self.replace)
+        copy._refine = True
+        return copy
 
     def standard(self) -> StateSpace:
         """The same transfer function with dense matrices and no E."""

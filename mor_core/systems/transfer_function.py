@@ -10,9 +10,8 @@ import numpy as np
 
 from mor_core.base.arrays import EPS, Array, finite_array
 from mor_core.base.errors import InputError
-from mor_core.linalg import schur_eigenvalues
 from mor_core.linalg.boundary import locate
-from mor_core.linalg.extended import RESOLUTION, Extended
+from mor_core.linalg.extended import Extended
 from mor_core.linalg.graded import HARMLESS
 from mor_core.linalg.refinement import Refined, axis_point
 from mor_core.linalg.working_copy import working_copy
@@ -139,15 +138,14 @@ def _nearest(exact: Array) -> Extended:
 
 def _realisation(A: Extended, B: Array, C: Extended, discrete: bool) -> tuple[Array, Array, Array]:
     """The companion form, unless rounding its entries would show in the response."""
-    if A.low.any() or C.low.any():
-        copy = working_copy(A, None, B, C, discrete)
-        if copy.rounding == RESOLUTION and _rounding_shows(A, C, copy.form.A, discrete):
-            return locate(copy, A.high, None, discrete).copy.form[:3]
+    if (A.low.any() or C.low.any()) and _rounding_shows(A, C, discrete):
+        copy = working_copy(A, None, B, C, discrete, refine=True)
+        return locate(copy, A.high, None, discrete).copy.form[:3]
     return A.high, B, C.high
 
 
-def _rounding_shows(A: Extended, C: Extended, T: Array, discrete: bool) -> bool:
-    poles = schur_eigenvalues(T)
+def _rounding_shows(A: Extended, C: Extended, discrete: bool) -> bool:
+    poles = np.linalg.eigvals(A.high)
     points = axis_points(np.abs(np.angle(poles) if discrete else poles), float(discrete))
     with np.errstate(all="ignore"):
         den = np.prod(points[:, None] - poles, axis=1)

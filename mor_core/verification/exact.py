@@ -18,6 +18,8 @@ from mor_core.frequency.frame import natural_frame
 from mor_core.frequency.grids import pole_aware, within
 from mor_core.frequency.objective import Objective
 from mor_core.linalg import norm
+from mor_core.linalg.extended import RESOLUTION
+from mor_core.linalg.working_copy import COSTLY
 from mor_core.systems import StateSpace, System
 from mor_core.systems.state_space import polynomial_system
 from mor_core.verification.fidelity import checkpoints, misfit
@@ -47,12 +49,18 @@ class ExactGauge(ResponseGauge):
     parts: Parts
 
     def __init__(self, system: System, objective: Objective) -> None:
-        self._system, self.shape, self.parts = system, system.shape, decompose(system)
+        self._system, self.shape, self._asked = system, system.shape, objective
+        self._band = objective.band
+        self._work_on(system.state_space())
+        _refuse_unbounded_weights(objective)
+
+    def _work_on(self, model: StateSpace) -> None:
+        self._model, self.parts, self._curves = model, decompose(model), dict[bytes, Curve]()
         self._frame = natural_frame(self.parts.stable)
         self.stable = self.frame.forward(self.parts.stable)
-        self._objective = objective.in_frame(self.frame)
-        self._band, self._curves = objective.band, dict[bytes, Curve]()
-        _refuse_unbounded_weights(objective)
+        self._objective = self._asked.in_frame(self.frame)
+        for name in ("gain_curve", "slack", "norm"):
+            vars(self).pop(name, None)
 
     @cached_property
     def gain_curve(self) -> Curve:
@@ -75,9 +83,7 @@ class ExactGauge(ResponseGauge):
             return float(np.nan_to_num(self.objective.gains(edge, values)[0], posinf=0.0))
         if len(self.parts.polynomial) and self._band[1] < math.inf:
             # The two parts can cancel within a band, so the smaller peak is the one to go by.
-            values = self._system.state_space().response(
-                self.frame.source_frequency(curve.frequencies)
-            )
+            values = self._model.response(self.frame.source_frequency(curve.frequencies))
             return min(
                 curve.peak.value, float(self.objective.gains(curve.frequencies, values).max())
             )
@@ -103,12 +109,21 @@ class ExactGauge(ResponseGauge):
             if grows or len(rest.marginal):
                 return self._on_a_grid(own, rest, kept), "estimated"
             # A method may have measured this very model, and then its curve is known.
-            plain = not (own.kept.states or own.hidden or rest.kept.states or model.dt)
+            plain = model.working_copy.rounding != RESOLUTION and not (
+                own.kept.states or own.hidden or rest.kept.states or model.dt
+            )
             proper = model.standard() if plain else own.stable + rest.stable + rest.unstable
             curve = self.curve(self.frame.forward(proper))
             peak, doubt = self._confirmed(curve, model, own, whole)
         if doubt <= AGREEMENT * peak.value or peak.value + doubt <= NEGLIGIBLE * self.norm:
             return self._in_user_units(peak), "exact" if self.objective.rational else "estimated"
+        if self._model.sharpened() is not self._model:
+            self.stale = True
+            with collect_notices():
+                self._work_on(self._model.sharpened())
+            return self.error(model, whole)
+        if model.sharpened() is not model:
+            return self.error(model.sharpened(), whole)
         notify(
             f"The error is only estimated, as the largest value measured: rounding leaves the "
             f"response uncertain by {doubt:.2g}. The entries are too ill-conditioned for double "
@@ -125,7 +140,7 @@ class ExactGauge(ResponseGauge):
         for _ in range(2):
             grid = np.union1d(grid, np.sqrt(grid[1:-2] * grid[2:-1]))
         w = self.frame.source_frequency(within(np.r_[grid, peaks], self.objective.band)[1:-1])
-        values = self._system.state_space().response(w)
+        values = self._model.response(w)
         finite = np.isfinite(values).all(axis=(1, 2))
         return w[finite], values[finite]
 
@@ -153,7 +168,9 @@ class ExactGauge(ResponseGauge):
     ) -> tuple[Peak, float]:
         """The curve's peak with its true value, and how far the curve may be from the truth."""
         peaks = w = curve.frequencies[curve.maxima(1 - 2 * AGREEMENT, CHECKED_PEAKS)]
-        if model.working_copy.rounding != EPS:  # Otherwise it is known to be well conditioned.
+        if (
+            model.working_copy.rounding != EPS or model.states >= COSTLY
+        ):  # Otherwise it is known to be well conditioned.
             w = np.union1d(w, checkpoints(self._in_frame(model.poles), self.objective.band))
         misfits = self._misfit(self._system, self.parts, peaks), self._misfit(model, own, w)
         doubt = max(self.slack, MARGIN * misfits[0]) + MARGIN * misfits[1]

@@ -45,7 +45,7 @@ class Gauge(ABC):
     parts: Parts | None = None
     """What a method may split off and keep, or None if the system has no such parts."""
     stale = False
-    """Whether the stand-in that a method was given has been corrected since."""
+    """Whether the stand-in or working copy that a method was given has been corrected since."""
 
     @cached_property
     @abstractmethod
