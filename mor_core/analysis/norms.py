@@ -56,7 +56,7 @@ def peak_gain(system: System, band: Any = None) -> Peak:
     peak, model = _peak_gain(system, *edges), system.state_space()
     if model.large or peak.value == math.inf or model.working_copy.rounding != EPS:
         return peak
-    true = model.cached(("true", peak.frequency), lambda: system.refined_response(peak.frequency))
+    true = system.refined_response(peak.frequency)
     if abs(gains(true.values.high)[0] - peak.value) <= CONFIRMED * peak.value:
         return peak
     return _peak_gain(model.sharpened(), *edges)

@@ -133,12 +133,13 @@ def _real_product(M: Matrix, X: Extended) -> Extended:
         M1, M2, M3 = (scipy.sparse.csr_array((s, M.indices, M.indptr), M.shape) for s in slices)
     else:
         entries = M * inner
-        rows, bits = _power_above(np.abs(entries).max(axis=1)), _slice_bits(len(X))
-        M1, M2, M3 = _slices(entries / rows[:, None], bits)
-    X1, X2, X3 = _slices(X.high, bits)
+        rows = _power_above(np.maximum(entries.max(axis=1), -entries.min(axis=1)))
+        entries *= 1 / rows[:, None]
+        M1, M2, M3 = _slices(entries, bits := _slice_bits(len(X)))
+    X1, X2, X3 = _slices(X.high.copy(), bits)
     X3 = X3 + X.low
     rest = M1 @ X3 + M2 @ (X2 + X3) + M3 @ X.high
-    total = Extended(*_two_sum(M1 @ X1, M1 @ X2 + M2 @ X1)) + rest
+    total = Extended(*_two_sum(M1 @ X1, M1 @ X2 + M2 @ X1)) + Extended(rest)
     return total.scaled(rows[:, None]).scaled(columns)
 
 
@@ -148,12 +149,18 @@ def _slice_bits(terms: int) -> int:
 
 
 def _slices(M: Array, bits: int) -> tuple[Array, Array, Array]:
-    """The first `bits` binary places of entries below 1, the next as many, and the remainder."""
+    """The first `bits` binary places of entries below 1, the next as many, and the remainder.
+
+    M is overwritten.
+    """
     coarse, fine = 1.5 * 2.0 ** (52 - bits), 1.5 * 2.0 ** (52 - 2 * bits)
-    first = (M + coarse) - coarse
-    rest = M - first
-    second = (rest + fine) - fine
-    return first, second, rest - second
+    parts = []
+    for offset in (coarse, fine):
+        part = M + offset
+        part -= offset
+        M -= part
+        parts.append(part)
+    return parts[0], parts[1], M
 
 
 def _power_above(sizes: Array) -> Array:

@@ -87,10 +87,10 @@ def compact(M: Matrix) -> Matrix:
 
 def factorised(M: Matrix) -> Solve:
     """An LU solve with the rows brought to one size. A singular matrix gives values of NaN."""
-    largest = dense(abs(M).max(axis=1)).ravel()
-    rows = np.ldexp(1.0, -np.frexp(largest)[1])[:, None]
+    sizes = abs(M) if is_sparse(M) else np.abs(M.real) + np.abs(M.imag)
+    rows = np.ldexp(1.0, -np.frexp(np.ravel(sizes.sum(axis=1)))[1])[:, None]
     if not is_sparse(M):
-        *lu, _ = scipy.linalg.get_lapack_funcs("getrf", (M,))(rows * M)
+        *lu, _ = scipy.linalg.get_lapack_funcs("getrf", (M,))(rows * M, overwrite_a=True)
         return lambda R: scipy.linalg.lu_solve(lu, rows * R.high, check_finite=False)
     try:
         factors = scipy.sparse.linalg.splu(scipy.sparse.csc_array(M * rows))
@@ -126,7 +126,7 @@ def transfer_value(
 
     best = solved(solve) if solve else None
     if best is None or best[2] > USABLE:
-        best = solved(factorised(sum(s**k * M for k, M in enumerate(coefficients))))
+        best = solved(factorised(_value(coefficients, s)))
     if best[2] > USABLE and n <= MOST_INVERTED:
         P = times(coefficients, Extended(np.eye(n)))
         best = min(best, solved(_through_inverse(P)), key=lambda found: found[2])
@@ -135,6 +135,19 @@ def transfer_value(
         return Refined(Extended(np.zeros((len(C), B.shape[1]), complex)), np.abs(C @ B) + np.inf)
     errors = np.abs(C @ step) + RESOLUTION * np.abs(C) @ np.abs(X.high)
     return Refined(times(outputs, X), errors)
+
+
+def _value(coefficients: Sequence[Matrix], s: complex) -> Matrix:
+    if all(map(is_sparse, coefficients)):
+        return sum(s**k * M for k, M in enumerate(coefficients))
+    total = np.zeros(coefficients[0].shape, complex, order="F")
+    for k, M in enumerate(coefficients):
+        if is_sparse(M):
+            entries = M.tocoo()
+            total[entries.coords] += s**k * entries.data
+        else:
+            total += s**k * M
+    return total
 
 
 def _through_inverse(P: Extended) -> Solve:

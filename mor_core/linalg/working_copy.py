@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mor_core.linalg.triangular import triangular_sylvester
 from mor_core.base.arrays import EPS, Array
 from mor_core.linalg.deflation import Deflated, Standard, deflate
 from mor_core.linalg.extended import RESOLUTION, Extended, extended
@@ -91,6 +92,11 @@ def _is_good_enough(A: Array, E: Array | None, T: Array, bases: Bases, discrete:
     margins = 1 - np.abs(poles) if discrete else -poles.real
     if not np.all(np.abs(margins) > CLEAR * np.abs(poles - discrete) + EPS * np.abs(T).max()):
         return False
+    if E is None and not discrete and margins.min() > 0:
+        # The solution of T X + X T' = -I bounds the resolvent all along the axis, at little cost.
+        reach = np.trace(triangular_sylvester(T, T, -np.eye(len(T))))
+        if 0 < EPS * np.abs(T).max() * reach <= TRUSTED:
+            return True
     effect = Probes(T - np.eye(len(T)) * discrete, discrete).effect(residual)
     return effect <= (TRUSTED if len(T) < COSTLY else TRUSTED_IF_COSTLY)
 

@@ -91,7 +91,10 @@ class System(ABC):
         Models are solved at each frequency with iterative refinement, so this is slow, and does not
         rest on the Schur form as `response` does.
         """
-        return gathered([self._refined_at(float(w)) for w in np.ravel(frequencies)])
+        wanted = np.ravel(frequencies).astype(float).tolist()
+        known: dict[float, Refined] = self.cached("refined", dict)
+        known.update((w, self._refined_at(w)) for w in dict.fromkeys(wanted) if w not in known)
+        return gathered([known[w] for w in wanted])
 
     def select(self, outputs: int | Sequence[int], inputs: int | Sequence[int]) -> System:
         """The system between some inputs and outputs, counted from 0."""
