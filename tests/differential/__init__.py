@@ -1,0 +1,1 @@
+"""Every figure and verdict of a reduction, held against arithmetic that does not round."""
