@@ -7,7 +7,6 @@ import scipy.linalg
 
 from mor_core.base.arrays import EPS, Array
 from mor_core.base.errors import InputError
-from mor_core.linalg.dense import norm
 from mor_core.linalg.extended import RESOLUTION, Extended, stacked
 from mor_core.linalg.refinement import solve_extended
 
@@ -16,6 +15,8 @@ RANK_TOLERANCE = 50 * EPS
 ENTRY_ROUNDING = 8 * EPS
 """One below is zero if changing the entries of E by this share could make it so."""
 CLEARLY_REGULAR = EPS**-0.5
+FLOOR = 1e-10
+"""Even a zero counts as this share of the largest entry, for the rounding of the staircase."""
 CANCELLATION = 1e-11
 """A polynomial coefficient this small beside the terms that were summed to give it is zero."""
 
@@ -69,6 +70,7 @@ class _Staircase:
     def __init__(self, A: Extended, E: Array, B: Array, C: Extended) -> None:
         self.A, self.E, self.B, self.C = A, Extended(E), Extended(B), C
         self.U, self.V = np.eye(len(E)), np.eye(len(E))
+        self._given = np.abs(B), np.abs(C.high)
         self.count = self.index = 0
 
     def move_infinite_eigenvalues(self) -> None:
@@ -106,13 +108,18 @@ class _Staircase:
         for _ in range(self.index):
             X = (N @ X + F) @ Af - H
         lag = N @ X + F
-        drive, terms = G - lag @ Bf, np.abs(G.high) + np.abs(lag.high) @ np.abs(Bf.high)
+        drive, W1 = G - lag @ Bf, np.linalg.solve(A.high[top, top], self.U[:, top].T)
+        # Each coefficient is judged by the given entries of B and C that it is summed from.
+        inward, outward = (M + FLOOR * M.max() for M in self._given)
+        terms = (np.abs(W1) + np.abs(lag.high) @ np.abs(W.T)) @ inward
+        outward, coupling = outward @ np.abs(self.V[:, top]), np.abs(N.high)
+        coupling += FLOOR * coupling.max()
         polynomial = np.zeros((self.index, len(C), inputs))
         for power in range(self.index):
             coefficient = -(C[:, top] @ drive).high
-            if power == 0 or norm(coefficient) > CANCELLATION * norm(C.high) * norm(terms):
+            if power == 0 or np.any(np.abs(coefficient) > CANCELLATION * outward @ terms):
                 polynomial[power] = coefficient
-            drive, terms = N @ drive, np.abs(N.high) @ terms
+            drive, terms = N @ drive, coupling @ terms
         V = V + self.V[:, top] @ X.high
         return Standard(Af, Bf, C[:, rest] + C[:, top] @ X, polynomial, V, W, precise)
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mor_core.linalg.triangular import triangular_sylvester
 from mor_core.base.arrays import EPS, Array
 from mor_core.linalg.deflation import Deflated, Standard, deflate
 from mor_core.linalg.extended import RESOLUTION, Extended, extended
 from mor_core.linalg.graded import graded_schur
 from mor_core.linalg.probes import Probes
 from mor_core.linalg.schur import is_quasi_triangular, real_schur, schur_eigenvalues, state_scaling
+from mor_core.linalg.triangular import triangular_sylvester
 
 TRUSTED, TRUSTED_IF_COSTLY, COSTLY = 1e-10, 1e-6, 100
 """The share by which LAPACK's form may move any mode; and the same from this many states on.
