@@ -1,7 +1,7 @@
 """MATLAB files, versions 4 to 7.3."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,8 @@ import scipy.io
 import mor_core as mor
 from mor_core.kit import check_declared, dense, unknown
 from mor_plugins.formats.matlab_check import check_version_5
-from mor_plugins.formats.variables import delay_error, from_variables, to_variables
+from mor_plugins.formats.unused import Spare, spares
+from mor_plugins.formats.variables import delay_error, from_variables, read_model, to_variables
 
 _SECONDS = {"seconds", "sec", ""}
 
@@ -35,16 +36,30 @@ class Matlab(mor.FileFormat):
             raise unknown("object", self.variable, models)
         loose = _has_matrices(variables) or self.suffix is not None
         if self.variable is None and (loose or not models):
-            return from_variables(variables, self.suffix)
+            plain = {name: v for name, v in variables.items() if name not in models}
+            return from_variables(plain, self.suffix, _other_models(models))
         if self.variable is None and len(models) > 1:
             raise mor.InputError(
                 f"It holds several models ({', '.join(models)}). Choose one with the option "
                 f"variable, as in --read variable={next(iter(models))}."
             )
-        return from_variables(_checked_object(models[self.variable or next(iter(models))]))
+        chosen = self.variable or next(iter(models))
+        fields = _checked_object(models.pop(chosen))
+        reading = read_model(fields)
+        # An object's other properties are MATLAB's own; a structure's other fields are the user's.
+        is_object = hasattr(variables.pop(chosen), "properties")
+        inside = [] if is_object else reading.left_over(fields, f"{chosen}.")
+        outside = spares({name: v for name, v in variables.items() if name not in models})
+        return reading.report([*inside, *outside, *_other_models(models)])
 
     def write(self, system: mor.System, path: Path) -> None:
         scipy.io.savemat(path, to_variables(system), appendmat=False)
+
+
+def _other_models(names: Collection[str]) -> list[Spare]:
+    first = next(iter(names), None)
+    remedy = f"To read another model, give the option variable, as in --read variable={first}."
+    return [Spare(name, name, remedy=remedy) for name in names]
 
 
 def _has_matrices(names: Iterable[str]) -> bool:

@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,13 @@ import scipy.io
 
 import mor_core as mor
 from mor_core.kit import MAX_TEXT_BYTES, check_declared
-from mor_plugins.formats.variables import from_variables
+from mor_plugins.formats.siblings import sibling_spares
+from mor_plugins.formats.unused import Spare, report_unused
+from mor_plugins.formats.variables import read_model
 
 _MEMBER = re.compile(r"(?P<stem>.*?)(?:\.(?P<plain>[A-EMK])|(?:^|[._-])(?P<named>[A-EMK])\.mtx)")
 _NO_NUMBER = re.compile(rb"(?<!\S)(?![+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?(?!\S))\S")
+_OTHER_SET = "To read another set, give one of its files."
 
 
 class MatrixMarket(mor.FileFormat):
@@ -29,9 +33,12 @@ class MatrixMarket(mor.FileFormat):
 
     def read(self, path: Path) -> mor.System:
         sets: dict[str, dict[str, Path]] = {}
-        for file in sorted((path if path.is_dir() else path.parent).iterdir()):
-            if file.is_file() and (found := _MEMBER.fullmatch(file.name)):
+        folder = path if path.is_dir() else path.parent
+        listing = sorted(file for file in folder.iterdir() if file.is_file())
+        for file in listing:
+            if found := _MEMBER.fullmatch(file.name):
                 sets.setdefault(found["stem"], {})[found["plain"] or found["named"]] = file
+        whole = {s: files for s, files in sets.items() if "B" in files and {"A", "K"} & set(files)}
         if not path.is_dir():
             stem = found["stem"] if (found := _MEMBER.fullmatch(path.name)) else path.name
             sets = {stem: sets[stem]} if stem in sets else {}
@@ -40,8 +47,34 @@ class MatrixMarket(mor.FileFormat):
                 f"It has {len(sets)} sets of matrices{': ' * bool(sets)}{', '.join(sets)}. "
                 "Name the files name.A, name.B, ... or A.mtx, B.mtx, ..., and give one of them."
             )
-        (files,) = sets.values()
-        return from_variables({name: _matrix(file) for name, file in files.items()})
+        ((stem, files),) = sets.items()
+        whole.pop(stem, None)
+        loose = (f for f in listing if f not in files.values() and not _of_any(f, whole, stem))
+        beside = list(sibling_spares(loose, stem))
+        beside += [
+            Spare(min(members.values()).name, "", remedy=_OTHER_SET)
+            for variant, members in whole.items()
+            if variant.startswith(stem)
+        ]
+        matrices = {name: _matrix(file) for name, file in files.items()}
+        reading = read_model(matrices, beside=beside)
+        unused = [
+            Spare(files[name].name, name, M.shape)
+            for name, M in matrices.items()
+            if name not in reading.used
+        ]
+        head, _, tail = files["B"].name.rpartition("B")
+        report_unused([*unused, *beside], reading.system, lambda name: head + name + tail, "file")
+        return reading.system
+
+
+def _of_any(file: Path, stems: Iterable[str], own: str) -> bool:
+    """Whether the file goes with one of the other sets in its folder, rather than with `own`."""
+
+    def starts(stem: str) -> bool:
+        return file.name.startswith(tuple(stem + mark for mark in "._-")) or not stem
+
+    return any(starts(stem) and not (starts(own) and len(own) > len(stem)) for stem in stems)
 
 
 def _matrix(file: Path) -> Any:

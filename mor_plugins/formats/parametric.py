@@ -23,6 +23,11 @@ from mor_core.kit import (
 from mor_plugins.formats.cells import split_cells
 
 _TOUCHSTONE_NAME = re.compile(r'\.([sgyzh]\d+p|ts)"?\s*($|[,;\t])', re.I)
+_AFFINE_NAMES = r"[A-E]\d+|terms_(exponents|chebyshev)"
+_SAMPLES_NAMES = r"points|W|H"
+_RATIONAL_NAMES = (
+    r"(terms|dominant)_(exponents|chebyshev)|basis_[AB]|numerator|denominator|frequencies|dominant"
+)
 
 
 def parametric_to_variables(system: mor.ParametricSystem) -> dict[str, Any]:
@@ -93,6 +98,17 @@ def parametric_from_variables(
         ports=None if header["channels"] else ports,
     )
     return model.with_channels(header["channels"], ports) if header["channels"] else model
+
+
+def parametric_names(variables: Mapping[str, Any], system: mor.ParametricSystem) -> set[str]:
+    """The variables that `parametric_from_variables` made the system from."""
+    used = {"parametric_form"}
+    if isinstance(system, mor.AffineSystem):
+        pattern = _AFFINE_NAMES
+        used |= {letter for letter in "ABCDE" if f"{letter}0" not in variables}
+    else:
+        pattern = _SAMPLES_NAMES if isinstance(system, mor.ParametricSamples) else _RATIONAL_NAMES
+    return used | {name for name in variables if re.fullmatch(pattern, name)}
 
 
 def _numbered(variables: Mapping[str, Any], name: str) -> Any:

@@ -1,7 +1,8 @@
 """Systems as named arrays: what .mat, .npz and Matrix Market files have in common."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,33 @@ from scipy.sparse import issparse
 import mor_core as mor
 from mor_core.kit import dense, finite_array
 from mor_plugins.formats.notices import interpreted
-from mor_plugins.formats.parametric import parametric_from_variables, parametric_to_variables
+from mor_plugins.formats.parametric import (
+    parametric_from_variables,
+    parametric_names,
+    parametric_to_variables,
+)
+from mor_plugins.formats.unused import Spare, report_unused, spares
 
 FORMAT_VERSION = 1
 VERSION_NAME = "morkit_format"
 _DELAYS = ("InputDelay", "OutputDelay", "IODelay", "ioDelay", "InternalDelay")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A system, and the names of the variables that went into it."""
+
+    system: mor.System
+    used: set[str]
+    suffix: str = ""
+
+    def report(self, unused: Sequence[Spare]) -> mor.System:
+        """The system, after notices for the variables that were left over."""
+        report_unused(unused, self.system, lambda letter: letter + self.suffix, "variable")
+        return self.system
+
+    def left_over(self, variables: Mapping[str, Any], prefix: str = "") -> list[Spare]:
+        return list(spares({k: v for k, v in variables.items() if k not in self.used}, prefix))
 
 
 def to_variables(system: mor.System) -> dict[str, Any]:
@@ -38,8 +61,21 @@ def to_variables(system: mor.System) -> dict[str, Any]:
     return variables
 
 
-def from_variables(variables: Mapping[str, Any], suffix: str | None = None) -> mor.System:
-    """The system that a set of variables describes. `suffix` picks among A1, A2, and the like."""
+def from_variables(
+    variables: Mapping[str, Any], suffix: str | None = None, beside: Sequence[Spare] = ()
+) -> mor.System:
+    """The system that a set of variables describes, with notices for those that go unused.
+
+    `suffix` picks among A1, A2, and the like. `beside` is what else the file holds.
+    """
+    reading = read_model(variables, suffix, beside)
+    return reading.report([*reading.left_over(variables), *beside])
+
+
+def read_model(
+    variables: Mapping[str, Any], suffix: str | None = None, beside: Sequence[Spare] = ()
+) -> Reading:
+    """As `from_variables`, but leaves the notices of unused variables to the caller."""
     for name, value in variables.items():
         _check_indices(name, value)
     if (version := _number(variables, VERSION_NAME) or 0) > FORMAT_VERSION:
@@ -51,40 +87,58 @@ def from_variables(variables: Mapping[str, Any], suffix: str | None = None) -> m
         if name in variables and np.any(dense(variables[name])):
             raise delay_error(name)
     dt, ports = stored_sample_time(variables), _ports(variables)
+    reading = _first_form(variables, suffix, dt, ports)
+    if reading is None:
+        raise _no_model(variables, beside)
+    reading.used.update(
+        (VERSION_NAME, "Ts", *_DELAYS), ("parameter_type", "reference") * bool(ports)
+    )
+    return reading
+
+
+def _first_form(
+    variables: Mapping[str, Any], suffix: str | None, dt: float | None, ports: mor.Ports | None
+) -> Reading | None:
     has = variables.keys()
-    if "Ts" not in has and (lookalikes := sorted({"dt", "ts", "TS"} & has)):
-        interpreted(
-            f"The variable {lookalikes[0]} is not used. If the model is discrete, name its sample "
-            "time Ts, or give the setting dt."
-        )
     if "parametric_form" in has or (suffix is None and {"A0", "A1", "B"} <= has and "A" not in has):
         if not ("parametric_form" in has or "C" in has or "C0" in has):
             variables = {**variables, "C": output_matrix(variables)}
-        return parametric_from_variables(variables, dt, ports)
-    if (matrices := _state_space_names(variables, suffix)) is not None:
-        shape = np.shape(matrices.get("D", ()))
+        system = parametric_from_variables(variables, dt, ports)
+        return Reading(system, parametric_names(variables, system))
+    if (names := _state_space_names(variables, suffix)) is not None:
+        matrices = {letter: variables[name] for letter, name in names.items()}
+        used, shape = set(names.values()), np.shape(matrices.get("D", ()))
         if {"M", "K"} <= has and shape == np.shape(variables["M"]) != (1, 1):
             interpreted(
-                "The file has both A and M, D, K. The first-order model is read; D is damping."
+                "The file has both A and M, D, K. The first-order model is read; D is damping. "
+                "To read the second-order model, save it without A."
             )
             del matrices["D"]
-        return _state_space(matrices, dt, ports)
+            used |= {"M", "K"}
+        return Reading(_state_space(matrices, dt, ports), used, names["A"][1:])
     if {"M", "K", "B"} <= has:
-        return _second_order(variables, dt, ports)
+        used = {"M", "K", "B", "Cv", "D" if "D" in has else "E", "C" if "C" in has else "Cp"}
+        return Reading(_second_order(variables, dt, ports), used)
     if "ABCD" in has:
-        return _packed(variables, dt, ports)
+        return Reading(_packed(variables, dt, ports), {"ABCD", "nx"})
     if {"num", "den"} <= has:
-        return mor.TransferFunction(
-            _cells(variables["num"]), _cells(variables["den"]), dt, ports=ports
-        )
-    if "H" in has and ("W" in has or "w" in has):
-        return _samples(variables["H"], variables.get("W", variables.get("w")), dt, ports)
+        num, den = _cells(variables["num"]), _cells(variables["den"])
+        return Reading(mor.TransferFunction(num, den, dt, ports=ports), {"num", "den"})
+    if "H" in has and (w := "W" if "W" in has else "w") in has:
+        return Reading(_samples(variables["H"], variables[w], dt, ports), {"H", w})
+    return None
+
+
+def _no_model(variables: Mapping[str, Any], beside: Sequence[Spare]) -> mor.InputError:
+    has = variables.keys()
     for name in {"A", "a"} & has:
         finite_array(name, variables[name].data if issparse(variables[name]) else variables[name])
     missing = "B is missing" if {"A", "a"} & has else "A is missing"
-    raise mor.InputError(
-        f"No model was found: {missing}, and the variables are {', '.join(has) or 'none'}. Save "
-        "A, B, C (with D, E and Ts if needed); M, D, K, B; num and den; or H with W in rad/s."
+    labels = ", ".join(spare.label for spare in beside)
+    unread = f" Not read: {labels}." if labels else ""
+    return mor.InputError(
+        f"No model was found: {missing}, and the variables are {', '.join(has) or 'none'}.{unread} "
+        "Save A, B, C (with D, E and Ts if needed); M, D, K, B; num and den; or H with W in rad/s."
     )
 
 
@@ -127,17 +181,17 @@ def _ports(variables: Mapping[str, Any]) -> mor.Ports | None:
     return mor.Ports(str(np.ravel(variables["parameter_type"])[0]), tuple(reference.tolist()))
 
 
-def _state_space_names(variables: Mapping[str, Any], suffix: str | None) -> dict[str, Any] | None:
-    """A to E, in either case, with the one suffix that A and B share."""
+def _state_space_names(variables: Mapping[str, Any], suffix: str | None) -> dict[str, str] | None:
+    """The names of A to E, in either case, with the one suffix that A and B share."""
 
-    def with_suffix(ending: str) -> dict[str, Any]:
+    def with_suffix(ending: str) -> dict[str, str]:
         found = {}
         # A workspace may use `e` or `d` for other things beside capital A, B and C.
         capitals = all(letter + ending in variables for letter in "ABC")
         for letter in "ABCDE":
             for name in (letter + ending, *[letter.lower() + ending] * (not capitals)):
                 if name in variables and letter not in found:
-                    found[letter] = variables[name]
+                    found[letter] = name
         return found
 
     endings = {name[1:] for name in variables if re.match(r"[Aa]", name)}
@@ -153,15 +207,7 @@ def _state_space_names(variables: Mapping[str, Any], suffix: str | None) -> dict
         )
     if not complete:
         return None
-    ending = complete[0] if suffix is None else suffix
-    matrices = with_suffix(ending)
-    for letter in "DE":
-        if letter not in matrices and (name := letter.lower() + ending) in variables:
-            interpreted(
-                f"The variable {name} is not used. If it is part of the model, "
-                f"name it {letter}{ending}."
-            )
-    return matrices
+    return with_suffix(complete[0] if suffix is None else suffix)
 
 
 def output_matrix(variables: Mapping[str, Any]) -> Any:
