@@ -11,6 +11,7 @@ import scipy.io
 import mor_core as mor
 from mor_core.kit import check_declared, dense, unknown
 from mor_plugins.formats.matlab_check import check_version_5
+from mor_plugins.formats.octave import is_octave_text, read_octave
 from mor_plugins.formats.unused import Spare, spares
 from mor_plugins.formats.variables import delay_error, from_variables, read_model, to_variables
 
@@ -28,6 +29,13 @@ class Matlab(mor.FileFormat):
     suffix: str | None = mor.option(None, "Read A<suffix>, B<suffix> and so on.")
 
     def read(self, path: Path) -> mor.System:
+        if is_octave_text(path):
+            if self.variable is not None:
+                raise mor.InputError(
+                    "Objects and structures are not read from Octave's text format. Leave out the "
+                    "option variable, or save the structure with save -v7."
+                )
+            return read_octave(path, self.suffix)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             variables = _read_variables(path)
