@@ -21,6 +21,8 @@ from mor_core.systems import StateSpace
 
 CLOSE = 1e-5
 """Poles this near to each other, relative to their size, are treated together."""
+BLURRED = 1e-7
+"""A cluster that rounding moves by this share of the way to the next is judged as it was given."""
 
 
 class _Entries(NamedTuple):
@@ -47,6 +49,14 @@ class _Entries(NamedTuple):
         return np.asarray(left.T @ (terms + self.B if drive else terms))
 
 
+class _Levels(NamedTuple):
+    """The rounding levels of a piece: of its matrix, each column of B and each row of C."""
+
+    A: float
+    B: Array
+    C: Array
+
+
 def minimal_pieces(
     system: StateSpace, located: Located, stable: Piece, kept: Piece, rounding: float
 ) -> list[Piece]:
@@ -56,15 +66,16 @@ def minimal_pieces(
     origin, others = kept.split(at_origin[kept.places])
     clusters = others.groups(_labels(poles - discrete, located.levels, others.places, len(poles)))
     pieces = [*clusters, origin] if len(origin.T) else clusters
-    sources = _sources(system, located, rounding)
-    mirrored = [_transposed(piece) for piece in (stable, *pieces)]
-    noise_b = _input_noise(stable, pieces, poles, sources)
-    noise_c = _input_noise(mirrored[0], mirrored[1:], poles, [entries.T for entries in sources])
+    given, computed = _sources(system, located, rounding)
+    levels = zip(_levels(given, stable, pieces, poles), _levels(computed, stable, pieces, poles))
     found = []
-    for piece, b, c in zip(pieces, noise_b, noise_c):
-        size, marginal = abs(poles[piece.places[0]]), bool(located.marginal[piece.places].any())
-        a = sum(norm(entries.change(piece.W, piece.V, size, False)) for entries in sources)
-        found.append(_minimal(piece, a, b, c, discrete, marginal, piece is origin))
+    for piece, (outer, inner) in zip(pieces, levels):
+        gaps = np.abs(np.delete(poles, piece.places) - poles[piece.places[0]])
+        # Where rounding would blur a pole with its neighbours, any residue could be called noise.
+        blurred = outer.A > BLURRED * gaps.min(initial=np.inf)
+        noise = inner if blurred else _Levels(*map(np.add, outer, inner))
+        marginal = bool(located.marginal[piece.places].any())
+        found.append(_minimal(piece, noise, discrete, marginal, piece is origin))
     if sum(len(piece.T) for piece in found[: len(clusters)]) == len(others.T):
         found[: len(clusters)] = [others]  # Parted, poles that lie close would lose digits.
     return [piece for piece in found if len(piece.T)]
@@ -83,8 +94,20 @@ def _sources(system: StateSpace, located: Located, rounding: float) -> list[_Ent
     """The errors in the entries as they were given, and in those of the working copy."""
     copy, E = located.copy, None if system.E is None else rounding * abs(system.E)
     A, B, C = (rounding * abs(M) for M in (system.A, system.B, system.C))
-    T, B1, C1 = (ROUNDING * (np.abs(M) + copy.rounding / EPS * norm(M)) for M in copy.form[:3])
+    T, B1, C1 = (
+        rounding * np.abs(M) + ROUNDING * copy.rounding / EPS * norm(M) for M in copy.form[:3]
+    )
     return [_Entries(A, E, B, C, *copy.bases), _Entries(T, None, B1, C1)]
+
+
+def _levels(entries: _Entries, stable: Piece, pieces: list[Piece], poles: Array) -> list[_Levels]:
+    mirrored = [_transposed(piece) for piece in pieces]
+    inputs = _input_noise(stable, pieces, poles, entries)
+    outputs = _input_noise(_transposed(stable), mirrored, poles, entries.T)
+    return [
+        _Levels(norm(entries.change(piece.W, piece.V, abs(poles[piece.places[0]]), False)), B, C)
+        for piece, B, C in zip(pieces, inputs, outputs)
+    ]
 
 
 def _transposed(piece: Piece) -> Piece:
@@ -93,7 +116,7 @@ def _transposed(piece: Piece) -> Piece:
 
 
 def _input_noise(
-    stable: Piece, pieces: list[Piece], poles: Array, sources: list[_Entries]
+    stable: Piece, pieces: list[Piece], poles: Array, entries: _Entries
 ) -> list[Array]:
     """For each piece, the rounding level of each column of its B."""
     every, inputs = [stable, *pieces], stable.B.shape[1]
@@ -105,28 +128,24 @@ def _input_noise(
     gaps = np.where(own, 0, 1 / np.where(own, 1, centres - np.diag(U)[:, None]))
     states = V @ substitute(U, np.repeat(B, len(pieces), axis=1), gaps)
     states = states.reshape(len(V), inputs, len(pieces))
-    levels = []
-    for k, piece in enumerate(pieces):
-        changes = [e.change(piece.W, states[:, :, k], abs(centres[k]), True) for e in sources]
-        levels.append(np.linalg.norm(np.sum(changes, axis=0), axis=0))
-    return levels
+    return [
+        np.linalg.norm(entries.change(piece.W, states[:, :, k], abs(centres[k]), True), axis=0)
+        for k, piece in enumerate(pieces)
+    ]
 
 
-def _minimal(
-    piece: Piece, noise: float, b: Array, c: Array, discrete: bool, marginal: bool, origin: bool
-) -> Piece:
-    """The controllable and observable part. `noise`, b and c are the levels of T, B and C."""
-    B, C = (
-        piece.B * (np.linalg.norm(piece.B, axis=0) > b),
-        piece.C.T * (np.linalg.norm(piece.C, axis=1) > c),
-    )
+def _minimal(piece: Piece, levels: _Levels, discrete: bool, marginal: bool, origin: bool) -> Piece:
+    """The controllable and observable part."""
+    noise, b, c = levels
+    B = piece.B * (np.linalg.norm(piece.B, axis=0) > b)
+    C = piece.C.T * (np.linalg.norm(piece.C, axis=1) > c)
     centre = np.trace(piece.T) / len(piece.T)
     T, Q = piece.T - centre * np.eye(len(piece.T)), np.eye(len(piece.T))
-    for M, levels, flip in ((B, b, False), (C, c, True)):
+    for M, floors, flip in ((B, b, False), (C, c, True)):
         M, offset = Q.T @ M, Q.T @ T @ Q
         lengths = np.linalg.norm(M, axis=0)
-        used = lengths > levels
-        doubt = float(np.max(levels[used] / lengths[used], initial=0))
+        used = lengths > floors
+        doubt = float(np.max(floors[used] / lengths[used], initial=0))
         directions = M[:, used] / lengths[used]
         basis = reachable_basis(
             offset.T if flip else offset, directions, noise + doubt * norm(T), doubt
