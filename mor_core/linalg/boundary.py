@@ -10,6 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from mor_core.base.arrays import EPS, TINY, Array, Matrix
+from mor_core.linalg.decoupling import Piece
 from mor_core.linalg.dense import norm
 from mor_core.linalg.extended import RESOLUTION
 from mor_core.linalg.schur import (
@@ -202,10 +203,12 @@ def _at_origin(
     tail, last = slice(int(np.argmax(cluster)), None), slice(-int(cluster.sum()), None)
     if not cluster[tail].all():
         rotate(tail, *reorder_schur(offset(tail), ~cluster[tail]))
-    N, Q, count = nilpotent_form(offset(last), judge.noise(Bases(V[:, last], W[:, last])))
+    order = np.argsort(cluster, kind="stable")
+    invariant = Piece(T, B, C, V, W, order).split(cluster[order])[0]
+    N, Q, count = nilpotent_form(offset(last), judge.noise(Bases(invariant.V, invariant.W)))
     rotate(last, N, Q)
     if count < len(N):  # What rounding cannot explain stays, as the drag on a rigid body does.
         rest = slice(count - len(N), None)
         rotate(rest, *real_schur(offset(rest)))
     form = copy.form._replace(A=T, B=B, C=C)
-    return copy._replace(form=form, bases=Bases(V, W)), np.argsort(cluster, kind="stable")
+    return copy._replace(form=form, bases=Bases(V, W)), order
