@@ -10,7 +10,7 @@ import numpy as np
 from mor_core.analysis.decomposition import decompose, schur_form
 from mor_core.analysis.gramians import direct_balance
 from mor_core.analysis.peaks import Curve
-from mor_core.base.arrays import EPS, TINY, Array
+from mor_core.base.arrays import EPS, Array
 from mor_core.frequency.grids import pole_aware, within
 from mor_core.frequency.objective import Objective
 from mor_core.linalg import crossing_frequencies, gains
@@ -70,7 +70,7 @@ def error_curve(
 
 def _between(grid: Array, parts: int) -> list[Array]:
     """Points that divide each interval of a grid, in both a linear and a logarithmic way."""
-    low, high = grid[:-1], np.where(np.isfinite(grid[1:]), grid[1:], 100 * grid[:-1] + TINY)
+    low, high = grid[:-1], np.where(np.isfinite(grid[1:]), grid[1:], 100 * grid[:-1])
     shares = np.arange(1, parts) / parts
     wide = (high > 4 * low) & (low > 0)
     return [low + share * (high - low) for share in shares] + [np.sqrt(low * high)[wide]]

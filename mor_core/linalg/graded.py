@@ -14,12 +14,14 @@ from mor_core.base.errors import UnmetError
 from mor_core.linalg.decimal_schur import decimal_schur
 from mor_core.linalg.dense import norm
 from mor_core.linalg.extended import RESOLUTION, Extended
-from mor_core.linalg.probes import Probes
+from mor_core.linalg.probes import Probes, clearly_stable
 from mor_core.linalg.schur import diagonal_blocks, real_schur, reorder_schur, schur_eigenvalues
 from mor_core.linalg.triangular import solve_commutator
 
 HARMLESS = 1e-12
 """The share by which what is left below the diagonal may move the response."""
+HARMLESS_IF_KEPT = 1e-17
+"""The same beside poles that may be kept, whose last digits decide their side and their rank."""
 LEVEL = 1e-4
 """Poles down to this share of the fastest are resolved well enough to be split off."""
 LEAST_GAP = 1e-3
@@ -67,10 +69,7 @@ class _System:
         """Finish a block that is the Schur form T but for rounding."""
         kept = np.triu(np.ones(T.shape, bool)) | (T != 0)
         neglected = np.where(kept, 0, self.A.high[block, block])
-        if (
-            neglected.any()
-            and not Probes(T, self._discrete).effect(neglected.__matmul__) <= HARMLESS
-        ):
+        if neglected.any() and not self._is_harmless(T, neglected):
             for threshold in _cuts(T)[:CUTS_TRIED]:
                 if (sorted_form := _fast_first(T, threshold)) is None:
                     continue
@@ -88,6 +87,10 @@ class _System:
                 return
             kept = np.triu(np.ones(T.shape, bool)) | (T != 0)
         self.A[block, block] = self.A[block, block].scaled(kept)
+
+    def _is_harmless(self, T: Array, neglected: Array) -> bool:
+        allowed = HARMLESS if clearly_stable(T, self._discrete).all() else HARMLESS_IF_KEPT
+        return Probes(T, self._discrete).effect(neglected.__matmul__) <= allowed
 
     def _rotate(self, block: slice, T: Array, Z: Array) -> None:
         """The similarity by a Z that is orthogonal, and leads to T, only up to rounding."""

@@ -4,13 +4,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mor_core.base.arrays import Array
+from mor_core.base.arrays import EPS, Array
 from mor_core.linalg.resolvent import substitute
-from mor_core.linalg.schur import complex_schur
+from mor_core.linalg.schur import complex_schur, schur_eigenvalues
 
 STANDOFF = 0.02
 """The least distance at which a pole is probed, over its size. Nearer, its last digit counts."""
 MOST_PROBES = 48
+CLEAR = 1e-6
+
+
+def clearly_stable(T: Array, discrete: bool) -> Array:
+    """Marks the poles of T that have a damping ratio above `CLEAR`. T is as for `Probes`."""
+    poles = schur_eigenvalues(T)
+    margins = 1 - np.abs(1 + poles) if discrete else -poles.real
+    return np.asarray(margins > CLEAR * np.abs(poles) + EPS * (np.abs(T).max() + discrete))
 
 
 class Probes:

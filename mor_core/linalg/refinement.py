@@ -99,6 +99,7 @@ def factorised(M: Matrix) -> Solve:
     return lambda R: factors.solve(rows * R.high)
 
 
+@np.errstate(all="ignore")  # A pole shows in the errors, which are then infinite.
 def transfer_value(
     coefficients: Sequence[Matrix],
     B: Array,
@@ -153,9 +154,8 @@ def _value(coefficients: Sequence[Matrix], s: complex) -> Matrix:
 def _through_inverse(P: Extended) -> Solve:
     # A nudge in the last digit keeps the rounded matrix from being exactly singular.
     nudge: Any = 1 + EPS * np.random.default_rng(0).choice([-1, 0, 1], P.shape)
-    with np.errstate(all="ignore"):
-        R = factorised(P.high * nudge)(Extended(np.eye(len(P)) + 0j))
-        inner = factorised(product(R, P).high)
+    R = factorised(P.high * nudge)(Extended(np.eye(len(P)) + 0j))
+    inner = factorised(product(R, P).high)
     return lambda right: inner(product(R, right))
 
 

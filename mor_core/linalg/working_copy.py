@@ -10,8 +10,8 @@ from mor_core.base.arrays import EPS, Array
 from mor_core.linalg.deflation import Deflated, Standard, deflate
 from mor_core.linalg.extended import RESOLUTION, Extended, extended
 from mor_core.linalg.graded import graded_schur
-from mor_core.linalg.probes import Probes
-from mor_core.linalg.schur import is_quasi_triangular, real_schur, schur_eigenvalues, state_scaling
+from mor_core.linalg.probes import Probes, clearly_stable
+from mor_core.linalg.schur import is_quasi_triangular, real_schur, state_scaling
 from mor_core.linalg.triangular import triangular_sylvester
 
 TRUSTED, TRUSTED_IF_COSTLY, COSTLY = 1e-10, 1e-6, 100
@@ -19,8 +19,6 @@ TRUSTED, TRUSTED_IF_COSTLY, COSTLY = 1e-10, 1e-6, 100
 
 Verification measures what that does to the response, and asks for refinement if it matters.
 """
-CLEAR = 1e-5
-"""With a damping ratio below this, a pole's side of the axis is left to extended precision."""
 
 
 class Bases(NamedTuple):
@@ -88,16 +86,15 @@ def _is_good_enough(A: Array, E: Array | None, T: Array, bases: Bases, discrete:
         moved = bases.V @ (T @ X)
         return np.asarray(bases.W.T @ (A @ (bases.V @ X) - (moved if E is None else E @ moved)))
 
-    poles = schur_eigenvalues(T)
-    margins = 1 - np.abs(poles) if discrete else -poles.real
-    if not np.all(np.abs(margins) > CLEAR * np.abs(poles - discrete) + EPS * np.abs(T).max()):
-        return False
-    if E is None and not discrete and margins.min() > 0:
+    offset = T - np.eye(len(T)) * discrete
+    if not clearly_stable(offset, discrete).all():
+        return False  # Whether a pole is kept or hidden can hang on the last digit.
+    if E is None and not discrete:
         # The solution of T X + X T' = -I bounds the resolvent all along the axis, at little cost.
         reach = np.trace(triangular_sylvester(T, T, -np.eye(len(T))))
         if 0 < EPS * np.abs(T).max() * reach <= TRUSTED:
             return True
-    effect = Probes(T - np.eye(len(T)) * discrete, discrete).effect(residual)
+    effect = Probes(offset, discrete).effect(residual)
     return effect <= (TRUSTED if len(T) < COSTLY else TRUSTED_IF_COSTLY)
 
 

@@ -14,7 +14,7 @@ MOST_DECADES = 24
 KEPT_ROUNDING = 1e-11
 """Beside a pole on the axis or at infinity, this share of its term is its own rounding."""
 CLEARANCE = 1e-3
-"""Relative to its frequency, no check is made nearer than this to a pole on the axis."""
+"""No check is made nearer to a pole on the axis than this share of it, or of the slowest one."""
 
 
 def checkpoints(poles: Array, band: tuple[float, float]) -> Array:
@@ -39,7 +39,8 @@ def misfit(system: System, parts: Parts, frame: Frame, objective: Objective, w: 
     """
     unbounded = len(parts.marginal) or len(parts.polynomial) or parts.hidden
     if unbounded:
-        w = w[np.isfinite(w) & (w > 0)]
+        slowest = np.abs(frame.forward(parts.stable).poles).min(initial=np.inf)
+        w = w[np.isfinite(w) & (w > CLEARANCE * slowest)]
         for pole in frame.frequency(parts.axis_frequencies):
             w = w[np.abs(w - pole) > CLEARANCE * w]
     if not len(w):
