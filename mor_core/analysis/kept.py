@@ -1,60 +1,20 @@
-"""The unstable and marginal part of a dense model, less the states that its ports do not see.
+"""The unstable and marginal part of a dense model, less the states that its ports do not see."""
 
-Each cluster of poles is judged against its own rounding level. To first order, errors dA and dB
-change its input matrix by W'(dB + dA x), where x is the state of all other poles at the cluster.
-"""
-
-from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse.csgraph
 
+from mor_core.analysis.rounding import Levels, rounding_levels
 from mor_core.analysis.staircase import reachable_basis
-from mor_core.base.arrays import EPS, Array, Matrix
-from mor_core.linalg import norm, real_schur, reverse, schur_eigenvalues
+from mor_core.base.arrays import Array
+from mor_core.linalg import norm, real_schur, schur_eigenvalues
 from mor_core.linalg.boundary import ROUNDING, Located, nilpotent_form, without_damping
 from mor_core.linalg.decoupling import Piece
-from mor_core.linalg.resolvent import substitute
-from mor_core.linalg.schur import complex_schur
 from mor_core.systems import StateSpace
 
 CLOSE = 1e-5
 """Poles this near to each other, relative to their size, are treated together."""
-BLURRED = 1e-7
-"""A cluster that rounding moves by this share of the way to the next is judged as it was given."""
-
-
-class _Entries(NamedTuple):
-    """The uncertainty of each entry of a model, and the bases that lead to the working copy."""
-
-    A: Matrix
-    E: Matrix | None
-    B: Array
-    C: Array
-    V: Array | None = None
-    W: Array | None = None
-
-    @property
-    def T(self) -> "_Entries":
-        E = None if self.E is None else self.E.T
-        return _Entries(self.A.T, E, self.C.T, self.B.T, self.W, self.V)
-
-    def change(self, left: Array, right: Array, size: float, drive: bool) -> Array:
-        """The bound on left'(dA - pole dE) right, plus left' dB if `drive`."""
-        left, right = (
-            np.abs(X if M is None else M @ X) for M, X in ((self.W, left), (self.V, right))
-        )
-        terms = self.A @ right + (0 if self.E is None else size * (self.E @ right))
-        return np.asarray(left.T @ (terms + self.B if drive else terms))
-
-
-class _Levels(NamedTuple):
-    """The rounding levels of a piece: of its matrix, each column of B and each row of C."""
-
-    A: float
-    B: Array
-    C: Array
 
 
 def minimal_pieces(
@@ -66,14 +26,10 @@ def minimal_pieces(
     origin, others = kept.split(at_origin[kept.places])
     clusters = others.groups(_labels(poles - discrete, located.levels, others.places, len(poles)))
     pieces = [*clusters, origin] if len(origin.T) else clusters
-    given, computed = _sources(system, located, rounding)
-    levels = zip(_levels(given, stable, pieces, poles), _levels(computed, stable, pieces, poles))
     found = []
-    for piece, (outer, inner) in zip(pieces, levels):
-        gaps = np.abs(np.delete(poles, piece.places) - poles[piece.places[0]])
-        # Where rounding would blur a pole with its neighbours, any residue could be called noise.
-        blurred = outer.A > BLURRED * gaps.min(initial=np.inf)
-        noise = inner if blurred else _Levels(*map(np.add, outer, inner))
+    for piece, noise in zip(
+        pieces, rounding_levels(system, located.copy, stable, pieces, rounding)
+    ):
         marginal = bool(located.marginal[piece.places].any())
         found.append(_minimal(piece, noise, discrete, marginal, piece is origin))
     if sum(len(piece.T) for piece in found[: len(clusters)]) == len(others.T):
@@ -90,51 +46,7 @@ def _labels(offsets: Array, levels: Array, places: Array, count: int) -> Array:
     return labels
 
 
-def _sources(system: StateSpace, located: Located, rounding: float) -> list[_Entries]:
-    """The errors in the entries as they were given, and in those of the working copy."""
-    copy, E = located.copy, None if system.E is None else rounding * abs(system.E)
-    A, B, C = (rounding * abs(M) for M in (system.A, system.B, system.C))
-    T, B1, C1 = (
-        rounding * np.abs(M) + ROUNDING * copy.rounding / EPS * norm(M) for M in copy.form[:3]
-    )
-    return [_Entries(A, E, B, C, *copy.bases), _Entries(T, None, B1, C1)]
-
-
-def _levels(entries: _Entries, stable: Piece, pieces: list[Piece], poles: Array) -> list[_Levels]:
-    mirrored = [_transposed(piece) for piece in pieces]
-    inputs = _input_noise(stable, pieces, poles, entries)
-    outputs = _input_noise(_transposed(stable), mirrored, poles, entries.T)
-    return [
-        _Levels(norm(entries.change(piece.W, piece.V, abs(poles[piece.places[0]]), False)), B, C)
-        for piece, B, C in zip(pieces, inputs, outputs)
-    ]
-
-
-def _transposed(piece: Piece) -> Piece:
-    T, B, C, V, W, places = piece
-    return Piece(reverse(T), C.T[::-1], B.T[:, ::-1], W[:, ::-1], V[:, ::-1], places)
-
-
-def _input_noise(
-    stable: Piece, pieces: list[Piece], poles: Array, entries: _Entries
-) -> list[Array]:
-    """For each piece, the rounding level of each column of its B."""
-    every, inputs = [stable, *pieces], stable.B.shape[1]
-    T = scipy.linalg.block_diag(*(piece.T for piece in every if len(piece.T)))
-    U, B, V = complex_schur(T, np.vstack([p.B for p in every]), np.hstack([p.V for p in every]))
-    owners = np.repeat(np.arange(-1, len(pieces)), [len(piece.T) for piece in every])
-    centres = np.array([poles[piece.places[0]] for piece in pieces])
-    own = owners[:, None] == np.arange(len(pieces))
-    gaps = np.where(own, 0, 1 / np.where(own, 1, centres - np.diag(U)[:, None]))
-    states = V @ substitute(U, np.repeat(B, len(pieces), axis=1), gaps)
-    states = states.reshape(len(V), inputs, len(pieces))
-    return [
-        np.linalg.norm(entries.change(piece.W, states[:, :, k], abs(centres[k]), True), axis=0)
-        for k, piece in enumerate(pieces)
-    ]
-
-
-def _minimal(piece: Piece, levels: _Levels, discrete: bool, marginal: bool, origin: bool) -> Piece:
+def _minimal(piece: Piece, levels: Levels, discrete: bool, marginal: bool, origin: bool) -> Piece:
     """The controllable and observable part."""
     noise, b, c = levels
     B = piece.B * (np.linalg.norm(piece.B, axis=0) > b)

@@ -75,7 +75,7 @@ def check_passivity(system: System, kind: Passivity | None = None) -> PassivityR
         positive real:  G(jw) + G(jw)* >= 0
         bounded real:   the largest singular value of G(jw) <= 1
 
-    For a model the verdict is exact, down to 1e-11 of the peak gain: the edges of the violations
+    For a model the verdict is exact up to the response's rounding: the edges of the violations
     are eigenvalues of a Hamiltonian matrix (Boyd, Balakrishnan and Kabamba, 1989). The model must
     also be stable and proper, but for lossless poles on the axis or at infinity if positive real.
 

@@ -4,8 +4,10 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
+from mor_core.analysis.decomposition import decompose, schur_form
 from mor_core.base.arrays import Array, finite_array
 from mor_core.base.errors import InputError
+from mor_core.base.notices import collect_notices
 from mor_core.linalg.boundary import stability_margins
 from mor_core.systems import StateSpace, System
 
@@ -102,7 +104,7 @@ def _simulate(system: System, times: ArrayLike | None, step: bool) -> tuple[Arra
     t = _default_times(model) if times is None else finite_array("times", times).ravel()
     if np.any(np.diff(t, prepend=0) < 0):
         raise InputError("The times must not be negative or fall. Sort them, from 0 on.")
-    A, B, C, (D, *_) = model.deflated()
+    A, B, C, (D, *_) = schur_form(model).deflated()
     n, m, dt = len(A), model.inputs, model.dt
     # The input joins the state, so one matrix exponential or power advances both.
     M = np.block([[A, B], [np.zeros((m, n)), np.eye(m) * bool(dt and step)]])
@@ -120,7 +122,8 @@ def _simulate(system: System, times: ArrayLike | None, step: bool) -> tuple[Arra
 
 def _default_times(model: StateSpace) -> Array:
     margins = stability_margins(model.poles, model.dt) / (model.dt or 1)
-    rates = np.abs(margins[np.abs(margins) > 1e-9 * np.abs(margins).max(initial=0)])
+    with collect_notices():
+        rates = stability_margins(decompose(model).stable.poles, model.dt) / (model.dt or 1)
     end = SETTLING / max(rates.min() if len(rates) else 1.0, -margins.min(initial=0))
     if model.dt:
         samples = max(end / model.dt, model.states + 10)

@@ -30,7 +30,7 @@ def gains(M: Array) -> Array:
     magnitudes = np.abs(M)
     scale: Array = magnitudes.max(axis=(-2, -1))
     if M.shape[-2] == 1:
-        return scale
+        return np.where(np.isnan(scale), np.inf, scale)  # Complex division by zero gives NaN.
     finite = np.isfinite(scale)
     if not finite.all():
         return np.where(finite, gains(np.where(finite[..., None, None], M, 0)), np.inf)

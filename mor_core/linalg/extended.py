@@ -15,8 +15,8 @@ import scipy.sparse
 
 from mor_core.base.arrays import Array, Matrix, is_sparse
 
-RESOLUTION = 2.0**-92
-"""The error of a product, relative to the product of the magnitudes."""
+RESOLUTION = 2.0**-88
+"""The error of a product of up to a few thousand terms, relative to the sum of their sizes."""
 _SPLITTER = 2.0**27 + 1
 _LOWEST_EXPONENT = -1000
 

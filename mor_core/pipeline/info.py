@@ -13,6 +13,7 @@ from mor_core.base.notices import Code, collect_notices, notify
 from mor_core.linalg import gains
 from mor_core.pipeline.request import chosen_system
 from mor_core.pipeline.result import to_json
+from mor_core.pipeline.verify import passivity_or_none
 from mor_core.runtime.context import job
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.systems import Samples, SecondOrder, StateSpace, System
@@ -62,7 +63,9 @@ def _passivity(system: System) -> dict[str, Any]:
     kind = natural_passivity(system)
     if kind == "positive-real" and system.inputs != system.outputs:
         return {}
-    return {"passivity": kind, "passive": check_passivity(system, kind).passive}
+    if system.states is None:
+        return {"passivity": kind, "passive": check_passivity(system, kind).passive}
+    return {"passivity": kind, "passive": passivity_or_none(system.state_space(), thorough=True)}
 
 
 def _of_samples(samples: Samples) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from mor_core.methods.reducer import ErrorBound
 from mor_core.pipeline.request import Request
 from mor_core.pipeline.result import Result
 from mor_core.runtime.context import report_progress
+from mor_core.systems import StateSpace
 from mor_core.verification.gauge import Candidate
 
 EQUALITY = 1e-7
@@ -48,15 +49,22 @@ def with_passivity(result: Result) -> Result:
     sense = natural_passivity(model)
     if sense == "positive-real" and model.inputs != model.outputs:
         return result
+    return result.replace(
+        passive=passivity_or_none(model.state_space(), result.order <= UNASKED_STATES)
+    )
+
+
+def passivity_or_none(model: StateSpace, thorough: bool) -> bool | None:
+    """The verdict, or None with a notice where it would fail or take longer than all else."""
     try:
         with collect_notices():
-            passive = is_passive(model.state_space(), sense, result.order <= UNASKED_STATES)
+            passive = is_passive(model, natural_passivity(model), thorough)
         reason = f"The model has more than {UNASKED_STATES} states."
     except (MorError, np.linalg.LinAlgError, MemoryError) as error:
         passive, reason = None, f"The test failed ({error})."
     if passive is None:
         notify(f"Passivity is not decided. {reason} Use check_passivity.", Code.NOT_AVAILABLE)
-    return result.replace(passive=passive)
+    return passive
 
 
 def _with_lower_bound(
