@@ -3,7 +3,8 @@
 import numpy as np
 
 import mor_core as mor
-from mor_core.kit import Balancing, crossing_frequencies, pole_aware
+from mor_core.kit import Balancing, balance, crossing_frequencies, norm, pole_aware
+from mor_plugins.balancing.gain import amplified, gain_unit
 from mor_plugins.balancing.projection import bound, inverse_root, minimal_form, truncation
 
 
@@ -24,6 +25,8 @@ class StochasticBalancing(mor.Reducer):
 
     def reduce(self, task: mor.Task) -> mor.Reduction:
         system = minimal_form(task.model)
+        unit = gain_unit(max(norm(system.D), balance(task.model).value(0)))
+        system = amplified(system, 1 / unit)
         tall = system.outputs > system.inputs
         system = system.T if tall else system
         A, B, C, D, size = system.A, system.B, system.C, system.D, mor.hinf_norm(system)
@@ -33,7 +36,8 @@ class StochasticBalancing(mor.Reducer):
             eps = self.regularisation * size
             R, of = R + eps**2 * np.eye(len(R)), "||G - Gr|| / ||[G, eps I]||"
             mor.notify(
-                f"G loses rank on the axis or at infinity, so [G, eps I] was used, eps = {eps:.3g}."
+                "G loses rank on the axis or at infinity, so [G, eps I] was used, "
+                f"eps = {eps * unit:.3g}."
             )
         Lp, root = mor.gramian_factors(system)[0], inverse_root(R)
         W = (Lp @ (C @ Lp).T + B @ D.T) @ root
@@ -41,7 +45,7 @@ class StochasticBalancing(mor.Reducer):
         balancing = Balancing(system, Lp, Lq)
         model = truncation(balancing, task.order)
         dropped = balancing.values[model.states :] + balancing.floor
-        model = model.T if tall else model
+        model = amplified(model.T if tall else model, unit)
         if dropped.max(initial=0) >= 1 - 1e-8:
             mor.notify(
                 "The order is below the number of unstable zeros, so there is no bound.",

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mor_core.kit import Array, Certificate, RationalBasis, spectrum
+from mor_plugins.balancing.gain import gain_unit
 from mor_plugins.fitting.descent import Candidate
 from mor_plugins.fitting.fit import Fit
 
@@ -40,8 +41,9 @@ def lower_bound(fit: Fit, near: Candidate) -> LowerBound:
     rows = target.active(basis, near.curve, np.zeros(0), density)
     if 2 * len(rows.values) <= basis.size or near.error <= target.negligible:
         return LowerBound()
-    V, weights = basis(rows.frequencies)[:, :, 0], rows.emphasis
-    G = rows.values.reshape(len(V), -1)
+    V, G = basis(rows.frequencies)[:, :, 0], rows.values.reshape(len(rows.values), -1)
+    gain, emphasis = gain_unit(np.abs(G).max()), gain_unit(rows.emphasis.max())
+    G, weights, error = G / gain, rows.emphasis / emphasis, near.error / gain / emphasis
     unit = 1 / np.sum(np.abs(V) ** 2, axis=1)
     shares: Array = np.ones(len(V))
     best, levels = shares, [0.0]
@@ -53,7 +55,7 @@ def lower_bound(fit: Fit, near: Candidate) -> LowerBound:
         best = shares if values[0] > levels[-1] else best
         levels.append(max(levels[-1], float(values[0])))
         stalled = len(levels) > 2 * WINDOW and levels[-1] < (1 + CLOSE / 10) * levels[-WINDOW]
-        if stalled or not 0 < values[0] < (1 - CLOSE) * near.error:
+        if stalled or not 0 < values[0] < (1 - CLOSE) * error:
             break
         mix = (values[0] / values) ** SOFTNESS
         misfit = (np.abs(residuals) ** 2).sum(axis=0) @ (mix / values**2)

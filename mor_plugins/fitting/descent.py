@@ -16,6 +16,7 @@ import numpy as np
 import mor_core as mor
 from mor_core.conic import Affine, Cone, ConicSolution, Program
 from mor_core.kit import Array, Curve, RationalBasis, adjoint, gains
+from mor_plugins.balancing.gain import gain_unit
 from mor_plugins.fitting.constraints import Constraints, Fraction, gain_block
 from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.target import Rows
@@ -258,9 +259,10 @@ def _bound_error(program: Program, fraction: Fraction, rows: Rows, gamma: float)
         return t
     if rows.right is not None:
         # With S S* = Wi Wi* + eps I, the weighted error is at most that of (E S) (S^-1 D S)^-1.
-        squares = rows.right @ adjoint(rows.right)
+        unit = gain_unit(np.abs(rows.right).max())
+        squares = rows.right / unit @ adjoint(rows.right / unit)
         floor = WEIGHT_FLOOR * gains(squares)[:, None, None] * np.eye(m)
         S = np.linalg.cholesky(squares + floor)
-        D, E = np.linalg.inv(S) @ D @ S, E @ S
+        D, E = np.linalg.inv(S) @ D @ S, E @ (unit * S)
     program.add(Cone.positive(gain_block(E, D, t.times_identity(E.shape[0]))), key="error")
     return t

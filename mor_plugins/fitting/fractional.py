@@ -14,6 +14,7 @@ import mor_core as mor
 from mor_core.conic import Affine, Cone, Program
 from mor_core.kit import Array, Curve, RationalBasis, axis_points
 from mor_core.positivity import PositiveFunction
+from mor_plugins.balancing.gain import at_unit_size
 from mor_plugins.fitting.dinkelbach import Builder, Outcome, Tolerances, Trial, minimise_level
 from mor_plugins.fitting.least_squares import RCOND, real_rows
 from mor_plugins.fitting.ratio import (
@@ -167,8 +168,8 @@ class Fractional(Builder):
         """A = I, with the least-squares B."""
         basis, size = self._basis, 1 if self.form.scalar else self.target.shape[1]
         U = functions(basis, axis_points(rows.frequencies), self.form.two_sided)
-        U = U * rows.emphasis[:, None]
-        G = rows.values.reshape(len(U), -1) * rows.emphasis[:, None]
+        emphasis = at_unit_size(rows.emphasis)[:, None]
+        U, G = U * emphasis, rows.values.reshape(len(U), -1) * emphasis
         lengths = np.linalg.norm(U, axis=0).clip(min=1e-300)
         X = np.linalg.lstsq(real_rows(U) / lengths, real_rows(G), RCOND)[0]
         B = (X / lengths[:, None]).reshape(-1, *self.target.shape).swapaxes(0, 1)

@@ -12,6 +12,7 @@ import scipy.linalg
 
 import mor_core as mor
 from mor_core.kit import Array, Curve, Interpolant, Loewner, axis_points, gains
+from mor_plugins.balancing.gain import at_unit_size
 from mor_plugins.fitting.least_squares import FASTEST, LEAST_DAMPING, real_rows
 from mor_plugins.fitting.target import Rows, Target
 
@@ -53,7 +54,7 @@ def _modes(form: Interpolant, rows: Rows) -> tuple[Array, Array]:
     after = np.searchsorted(w, poles.imag).clip(1, len(w) - 1)
     narrowest = w[after] - w[after - 1] + LEAST_DAMPING * np.abs(poles)
     poles.real = -np.maximum(np.abs(poles.real), narrowest)
-    directions = np.linalg.solve(X, form.B)[upper]
+    directions = at_unit_size(np.linalg.solve(X, form.B)[upper])
     return poles, directions * (-poles.real / np.linalg.norm(directions, axis=1))[:, None]
 
 

@@ -8,7 +8,8 @@ import numpy as np
 import scipy.linalg
 
 import mor_core as mor
-from mor_core.kit import Array, RationalBasis, gains, schur_eigenvalues, schur_form
+from mor_core.kit import Array, RationalBasis, gains, norm, schur_eigenvalues, schur_form
+from mor_plugins.balancing.gain import at_unit_size
 from mor_plugins.fitting.target import Rows
 
 RCOND = 1e-13
@@ -74,6 +75,7 @@ def bounded_numerator(
 
     The damping penalises the size of the coefficients, which is the H2 norm of the model.
     """
+    weights = at_unit_size(weights)
     V = _stack(basis(rows.frequencies) * weights[:, None, None])
     G = _stack(rows.values * weights[:, None, None])
     product, R = scipy.linalg.qr_multiply(V, G.T)
@@ -93,6 +95,7 @@ def bounded_numerator(
 def relocate(basis: RationalBasis, rows: Rows, weights: Array) -> RationalBasis:
     """The basis with the zeros of the D that minimises the weighted sum of |G D - N|^2."""
     m, size = basis.inputs, basis.size
+    rows, weights = rows.normalised(), at_unit_size(weights)
     plain = basis(rows.frequencies)
     V = plain * weights[:, None, None]
     span = scipy.linalg.qr(_stack(V), mode="economic", check_finite=False)[0]
@@ -143,7 +146,7 @@ def rational_fit(
         errors = rows.errors(model.response(rows.frequencies))
         if errors.max() < least:
             best, least = model, errors.max()
-        rms = float(np.linalg.norm(errors))
+        rms = norm(errors)
         if step < relocations and abs(rms - previous) <= SETTLED * rms:
             step = relocations
         if step == relocations + reweightings or not basis.states or not errors.any():

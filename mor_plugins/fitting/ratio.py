@@ -7,6 +7,7 @@ import numpy as np
 from mor_core.conic import Affine, Cone, Program, block
 from mor_core.kit import Array, Passivity, RationalBasis, adjoint, gains
 from mor_core.positivity import PositiveFunction
+from mor_plugins.balancing.gain import gain_unit
 from mor_plugins.fitting.target import Rows
 
 PASSIVITY_MARGIN = 1e-4
@@ -69,10 +70,13 @@ def bound_ratio(program: Program, rows: Rows, A: Affine, E: Affine, t: Affine) -
     else:
         # f Wi Wi* <= Re A and E (Re A)^-1 E* <= f I together bound the weighted ratio.
         (p, m), f = E.shape, program.scalars(len(rows.values))
-        squares = np.eye(m) if rows.right is None else rows.right @ adjoint(rows.right)
+        right = np.eye(m) if rows.right is None else rows.right
+        unit = gain_unit(np.abs(right).max())
+        squares = right / unit @ adjoint(right / unit)
         size = gains(np.broadcast_to(squares, (len(rows.values), m, m))).clip(min=1e-300)
         program.add(Cone.positive(A - squares @ f.times_identity(m) * (1 / size)))
-        E, top, bottom = E * np.sqrt(size), A + t.times_identity(m), (f + t).times_identity(p)
+        E = E * (unit * np.sqrt(size))
+        top, bottom = A + t.times_identity(m), (f + t).times_identity(p)
 
     def cone(error: Affine) -> Cone:
         if m == 1:

@@ -187,7 +187,7 @@ class PositiveRealDenominator(_PolynomialMethod):
 
 def central_poles(rows: Rows, count: int) -> Array:
     """Well-damped poles spread over the band in which the response moves."""
-    inner = rows.take((rows.frequencies > 0) & np.isfinite(rows.frequencies))
+    inner = rows.take((rows.frequencies > 0) & np.isfinite(rows.frequencies)).normalised()
     w, G = inner.frequencies, inner.values.reshape(len(inner.values), -1)
     path = np.r_[0, np.cumsum(np.linalg.norm(np.diff(G, axis=0), axis=1))]
     if not path[-1]:

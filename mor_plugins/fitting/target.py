@@ -23,6 +23,7 @@ from mor_core.kit import (
     resonances,
     within,
 )
+from mor_plugins.balancing.gain import at_unit_size
 
 SURROGATE_ERROR = 1e-4
 """The fit sees a truncation of the system that is this close, relative to the least error."""
@@ -69,6 +70,13 @@ class Rows(NamedTuple):
         """The size of the weights, as one number for each frequency."""
         sizes = [gains(W) for W in (self.left, self.right) if W is not None]
         return np.asarray(np.prod([np.ones(len(self.values)), *sizes], axis=0))
+
+    def normalised(self) -> Rows:
+        """The rows with the response and each weight at about 1, where squares are safe."""
+        w, G, left, right = self
+        return Rows(
+            w, at_unit_size(G), *(W if W is None else at_unit_size(W) for W in (left, right))
+        )
 
     def column(self) -> Rows:
         """All channels as the outputs of one input, for fits with a common denominator."""

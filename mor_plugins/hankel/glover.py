@@ -4,6 +4,7 @@ import numpy as np
 
 import mor_core as mor
 from mor_core.kit import Array, Balancing, balance, schur_eigenvalues, schur_form, separate
+from mor_plugins.balancing.gain import amplified, gain_unit
 from mor_plugins.balancing.projection import EQUAL, bound, truncation
 
 NEGLIGIBLE = 1e-9
@@ -37,17 +38,18 @@ def hankel_approximation(
     system = balancing.realisation(allowance)
     if system.states <= order:
         return system
-    values = balancing.values[: system.states]
-    dropped = _repeats(values, order, balancing.floor)
-    form = schur_form(_dilation(system, values, dropped))
+    unit = gain_unit(balancing.value(0))  # The dilation multiplies up to three gains.
+    values = balancing.values[: system.states] / unit
+    dropped = _repeats(values, order, balancing.floor / unit)
+    form = schur_form(_dilation(amplified(system, 1 / unit), values, dropped))
     poles = schur_eigenvalues(form.A)
     stable, antistable, _ = separate(form, poles.real < 0)
     if stable.states > order:  # Rounding has pushed a negligible pole across the axis.
         stable = balance(stable).stable_truncation(order)
-    if not (constant and antistable.states):
-        return stable
-    mirrored = antistable.replace(A=-antistable.A, C=-antistable.C)
-    return stable.replace(D=stable.D + _best_constant(balance(mirrored)))
+    if constant and antistable.states:
+        mirrored = antistable.replace(A=-antistable.A, C=-antistable.C)
+        stable = stable.replace(D=stable.D + _best_constant(balance(mirrored)))
+    return amplified(stable, unit)
 
 
 def _repeats(values: Array, index: int, floor: float) -> Array:

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 import mor_core as mor
-from mor_core.kit import TINY, Array, balance, in_threads, real_columns, stability_margins
+from mor_core.kit import TINY, Array, balance, in_threads, norm, real_columns, stability_margins
 from mor_plugins.krylov.moments import spread_points
 
 
@@ -69,9 +69,16 @@ class Irka(mor.Reducer):
 
 
 def _step(system: mor.StateSpace, model: mor.StateSpace) -> tuple[Array, float, mor.Reduction]:
-    """The model's poles, its squared H2 error less that of G, and the interpolant at its mirror."""
+    """The model's poles, its squared H2 error less that of G, and the interpolant at its mirror.
+
+    That error is in units of ||B|| ||C||, as its square could otherwise leave the range of doubles.
+    """
     poles, X = np.linalg.eig(model.A)
+    into, out = norm(system.B) or 1.0, norm(system.C) or 1.0
+    unit_B, unit_C = system.B / into, system.C / out
     b, c = np.linalg.solve(X, model.B), model.C @ X
+    lengths = np.abs(b).max(axis=1).clip(min=TINY)
+    b, c = b / lengths[:, None], c * lengths / into / out
     if system.dt:
         safe = np.where(np.abs(poles) > 1e-10, poles, 1e-10)
         shifts = np.where(np.abs(safe) < 1, 1 / safe, safe.conj() * (1 + 1e-8))
@@ -81,8 +88,8 @@ def _step(system: mor.StateSpace, model: mor.StateSpace) -> tuple[Array, float, 
     def solve(k: int) -> tuple[Array, Array, float]:
         factors = system.pencil.factor(shifts[k], keep=False)
         right, left = (M if poles[k].imag else M.real for M in (b[[k]].T, c[:, [k]]))
-        v, w = factors.solve(system.B @ right), factors.solve(system.C.T @ left, transposed=True)
-        inner = (left.T @ system.C @ v).item() * (shifts[k] if system.dt else 1)
+        v, w = factors.solve(unit_B @ right), factors.solve(unit_C.T @ left, transposed=True)
+        inner = (left.T @ unit_C @ v).item() * (shifts[k] if system.dt else 1)
         return real_columns(v), real_columns(w), (2 if poles[k].imag else 1) * inner.real
 
     threads = system.pencil.concurrency if system.large else 1

@@ -4,10 +4,11 @@ import numpy as np
 import scipy.linalg
 
 import mor_core as mor
-from mor_core.kit import Array
+from mor_core.kit import Array, gains
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.least_squares import HEAVY, mirrored, real_rows, with_poles
+from mor_plugins.fitting.target import ROUNDING
 from mor_plugins.rational.methods import CommonPoles
 
 FASTEST = 1e8
@@ -28,7 +29,8 @@ class Aaa(CommonPoles):
     name = "aaa"
 
     def poles(self, fit: Fit, count: int) -> Array:
-        rows = fit.target.dense.column()
+        rows = fit.target.dense.normalised().column()
+        noise = ROUNDING * (gains(rows.values) * rows.emphasis).max()
         data = mor.Samples(rows.frequencies, rows.values).distinct()
         w, G = data.frequencies, data.values[:, :, 0]
         emphasis = np.interp(w, rows.frequencies, rows.emphasis)
@@ -36,7 +38,7 @@ class Aaa(CommonPoles):
         support: list[int] = []
         poles: Array = np.zeros(0, complex)
         pairs = min((count + 1) // 2, int(np.count_nonzero(w)) - 1)
-        while len(support) < pairs and (errors * emphasis).max() > fit.target.noise:
+        while len(support) < pairs and (errors * emphasis).max() > noise:
             unused = (w > 0) & ~np.isin(np.arange(len(w)), support)
             support.append(int(np.argmax(np.where(unused, errors * emphasis, -1))))
             # k pairs give degree 2k - 1, and with a constant term, 2k.

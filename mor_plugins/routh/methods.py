@@ -127,10 +127,12 @@ def _best_pole(rest: mor.StateSpace, x: Array) -> float:
     """The q < 0 that minimises ||rest - x q / (s - q)||_2."""
     from scipy.optimize import minimize_scalar
 
+    length = norm(x) or 1.0
+
     def cost(log_size: Array) -> Array:
         size = np.exp(log_size)
-        overlap = np.sum(x * rest(size).real, axis=(-2, -1))
-        return np.asarray(size * (2 * overlap + norm(x) ** 2 / 2))
+        overlap = np.sum(x / length * (rest(size).real / length), axis=(-2, -1))
+        return np.asarray(size * (2 * overlap + norm(x / length) ** 2 / 2))
 
     sizes = np.log(np.abs(rest.poles))
     grid = np.arange(sizes.min() - SCAN_REACH, sizes.max() + SCAN_REACH, SCAN_STEP)
