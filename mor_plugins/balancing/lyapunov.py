@@ -1,7 +1,7 @@
 """Balancing by the controllability and observability Gramians."""
 
 import mor_core as mor
-from mor_core.kit import balance
+from mor_core.kit import balance, norm
 from mor_plugins.balancing.projection import bound, residualised, truncation, with_bases
 
 _STEPS = mor.Step.STANDARD | mor.Step.STABLE
@@ -48,4 +48,5 @@ class SingularPerturbation(mor.Reducer):
         model = residualised(balancing.realisation(), order)
         # The states lost to rounding, or to low-rank factors, have a steady state too.
         gap = (system.response([0.0]) - model.response([0.0]))[0].real
-        return mor.Reduction(model.replace(D=model.D + gap), bound(task, 2 * balancing.tail(order)))
+        value = 2 * balancing.tail(order) + norm(gap)
+        return mor.Reduction(model.replace(D=model.D + gap), bound(task, value))

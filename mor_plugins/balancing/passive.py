@@ -54,13 +54,15 @@ class PositiveRealBalancing(mor.Reducer):
         model = truncation(balancing, task.order)
         value = 2 * balancing.tail(model.states) / np.linalg.eigvalsh(R)[0]
         of = "||(G + D')^-1 - (Gr + D')^-1||"
+        if task.frame.dt:
+            of += ", where D is the value at z = -1"
         if shift:
             model = made_passive(model, "positive-real")
             left = model.D[0, 0] - system.D[0, 0]
             mor.notify(
                 f"D was raised by {shift:.3g} for the Riccati equations; {left:.3g} of that stays."
             )
-            of += ", with D regularised"
+            of += f", with the D of both set to that of G plus {shift:.9g} I"
         return mor.Reduction(model, bound(task, value, of))
 
 

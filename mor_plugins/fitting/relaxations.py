@@ -85,9 +85,10 @@ class _Relaxation(_PolynomialMethod):
         # Megretski's bound needs the level at all frequencies; the dense grid only estimates that.
         constrained = task.passivity or task.interpolation or pattern is not None
         bounded = task.objective.plain and not (constrained or fit.target.sampled)
-        bound = (
-            mor.ErrorBound((task.order + 1) * program.level, kind="estimated") if bounded else None
-        )
+        value = (task.order + 1) * program.level
+        # It is one for the best numerator, which a fit that was cut short need not have reached.
+        reached = bounded and descent.error <= value
+        bound = mor.ErrorBound(value, kind="estimated") if reached else None
         return self.conclude(fit, descent, level=program.level, error_bound=bound)
 
     def _first_poles(self, fit: Fit, degree: int) -> Array:

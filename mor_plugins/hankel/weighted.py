@@ -15,8 +15,9 @@ class WeightedHankel(mor.Reducer):
         K = [Wo G Wi]+,    Kr = the Hankel-norm approximation of K,    Gr = [Wo^-1 Kr Wi^-1]+
 
     [.]+ is the stable part. The weights and their inverses are antistable; others are replaced by
-    such ones of the same magnitude. The model is stable, and the Hankel norm of Wo (G - Gr) Wi is
-    sigma(r+1) of K, the least possible. There is no bound on the peak error.
+    such ones of the same magnitude. The model is stable, and with those antistable weights the
+    Hankel norm of Wo (G - Gr) Wi is sigma(r+1) of K, the least possible. With stable weights it can
+    be larger, and there is no bound on the peak error.
     """
 
     name = "weighted-hankel"
@@ -33,6 +34,8 @@ class WeightedHankel(mor.Reducer):
         model = _stable_part(inverse(out), reduced, inverse(into))
         value = balancing.value(order) * (1 + 1e-6) + 10 * balancing.floor
         of = "the Hankel norm of Wo (G - Gr) Wi"
+        if out.states or into.states:
+            of += ", with antistable weights of the same magnitude"
         return mor.Reduction(model.replace(D=model.D + system.D), bound(task, value, of))
 
 
