@@ -16,7 +16,7 @@ from mor_core.kit import (
     real_columns,
     stability_margins,
 )
-from mor_plugins.modal.truncation import whole_modes
+from mor_plugins.modal.clusters import whole_modes
 
 SEEDS = 8
 REFINE_FROM = 1e-3

@@ -1,26 +1,12 @@
 """Modal truncation of dense models."""
 
-from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse.csgraph
 
 import mor_core as mor
-from mor_core.kit import (
-    EPS,
-    TINY,
-    Array,
-    norm,
-    schur_eigenvalues,
-    schur_form,
-    separate,
-    stability_margins,
-)
-
-WORST_CONDITION = 1e4
-"""Poles whose eigenvectors are worse conditioned than this, and which lie close, stay together."""
+from mor_core.kit import EPS, Array, gains, schur_form, separate, stability_margins
+from mor_plugins.modal.clusters import WORST_CONDITION, clusters, eigensystem, whole_modes
 
 
 class Mode(NamedTuple):
@@ -62,44 +48,21 @@ class Modal(mor.Reducer):
         return mor.Reduction(model, mor.ErrorBound(dropped * (1 + 1e-6) + rounding))
 
 
-def whole_modes(sizes: Sequence[int], order: int) -> int:
-    """How many of the leading modes fit into the order."""
-    ends = np.cumsum(sizes)
-    count = int(np.count_nonzero(ends <= order))
-    states = int(ends[count - 1]) if count else 0
-    if states < order and count < len(sizes):
-        mor.notify(
-            f"The next mode has {sizes[count]} states (a conjugate pair or a defective block) and "
-            f"is not split, so {order - states} fewer state(s) than asked are returned.",
-            mor.Code.FEWER_STATES,
-        )
-    return count
-
-
 def _modes(system: mor.StateSpace) -> list[Mode]:
-    poles = schur_eigenvalues(system.A)
+    poles, Y, X, condition = eigen = eigensystem(system.A)
     margins = stability_margins(poles, system.dt)
-    values, Y, X = scipy.linalg.eig(system.A, left=True)
-    order = np.empty(len(poles), int)
-    order[np.lexsort((poles.imag, poles.real))] = np.lexsort((values.imag, values.real))
-    Y, X = Y[:, order], X[:, order]
-    condition = 1 / np.maximum(np.abs(np.sum(Y.conj() * X, axis=0)), TINY**0.25)
-    residues = np.linalg.norm(system.C @ X, axis=0) * np.linalg.norm(Y.conj().T @ system.B, axis=1)
-    # A defective pole scatters under rounding, so neighbours within that scatter are one block.
-    reach = np.minimum(1e4 * EPS * norm(system.A) * condition, margins / 2)
-    reach = np.where(condition > WORST_CONDITION, np.maximum(reach, 1e-4 * margins), -np.inf)
-    linked = np.abs(poles[:, None] - poles) <= reach[:, None] + reach
-    pairs = np.flatnonzero(poles.imag > 0)
-    linked[pairs, pairs + 1] = True
-    count, labels = scipy.sparse.csgraph.connected_components(linked, directed=False)
+    residues = _lengths(system.C @ X) * _lengths(system.B.T @ Y)
     modes = []
-    for label in range(count):
-        members = np.flatnonzero(labels == label)
+    for members in clusters(system.A, eigen, margins):
         margin = float(margins[members].min())
         if np.all(condition[members] <= WORST_CONDITION):
             peak = np.sum(residues[members] * condition[members] / margins[members])
             modes.append(Mode(members, margin, float(peak), len(members)))
         else:
-            block = separate(system, labels == label)[0].replace(D=None)
+            block = separate(system, np.isin(np.arange(len(poles)), members))[0].replace(D=None)
             modes.append(Mode(members, margin, mor.hinf_norm(block), 1))
     return modes
+
+
+def _lengths(columns: Array) -> Array:
+    return gains(columns.T[:, :, None])
