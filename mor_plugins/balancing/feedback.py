@@ -3,13 +3,24 @@
 import numpy as np
 
 import mor_core as mor
-from mor_core.kit import Balancing
+from mor_core.kit import Balancing, norm
 from mor_plugins.balancing.projection import bound, inverse_root, riccati_balancing, with_bases
 
 _CAPABILITIES = mor.Capabilities(
     mor.Kind.DENSE | mor.Kind.SPARSE, mor.Step.STANDARD | mor.Step.CONTINUOUS
 )
 DOUBLINGS = 40
+GAIN_DECADES = 100
+"""Further from 1 than this, the squares in the Riccati equations leave the range of doubles."""
+
+
+def _require_moderate_gain(task: mor.Task, method: str) -> None:
+    sizes = norm(task.model.B), norm(task.model.C)
+    if all(sizes) and abs(decades := float(np.log10(sizes).sum())) > GAIN_DECADES:
+        raise mor.NotApplicableError(
+            f"{method} depends on the gain, which it compares with 1, and this system's is about "
+            f"1e{decades:.0f}. Scale the inputs and outputs to their working ranges, or use bt."
+        )
 
 
 def _coprime_balancing(task: mor.Task, square: float) -> Balancing:
@@ -47,6 +58,9 @@ class LqgBalancing(mor.Reducer):
     name = "lqg-bt"
     capabilities = _CAPABILITIES
 
+    def check(self, task: mor.Task) -> None:
+        _require_moderate_gain(task, self.name)
+
     def reduce(self, task: mor.Task) -> mor.Reduction:
         return _coprime_reduction(task, _coprime_balancing(task, 1.0), 1.0, "G - D")
 
@@ -68,6 +82,9 @@ class HInfinityBalancing(mor.Reducer):
         "The closed-loop level. By default the first of 2, 4, 8, ... that is feasible.",
         above=0,
     )
+
+    def check(self, task: mor.Task) -> None:
+        _require_moderate_gain(task, self.name)
 
     def reduce(self, task: mor.Task) -> mor.Reduction:
         gamma, largest = self.gamma or 2.0, np.inf

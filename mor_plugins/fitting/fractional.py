@@ -122,7 +122,7 @@ class Fractional(Builder):
         program.minimise(t + TIE_BREAK * _reach(program, index, U, share) if drifts else t)
         for point, value in self._pinned:
             u = functions(basis, np.array([point]), form.two_sided).real.T
-            program.add(Cone.zero(-evaluated(u, value)[1]))
+            program.add(Cone.zero(evaluated(u, value)[1] * (-1 / (self.target.peak or 1.0))))
 
         present = centre.A[:, : k + 1].reshape(size, -1) - MARGIN * np.kron(weighting, np.eye(size))
         lowest = float(

@@ -90,7 +90,7 @@ class NuclearNorm(FittingMethod):
             if high < CLOSE * low:
                 break
             upper = high if best.states else min(high, 4 * low)
-            level = float(np.sqrt(low * upper))
+            level = float(np.sqrt(low) * np.sqrt(upper))
         return high, best
 
 

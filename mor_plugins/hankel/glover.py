@@ -9,6 +9,8 @@ from mor_plugins.balancing.projection import EQUAL, bound, truncation
 
 NEGLIGIBLE = 1e-9
 """States that together matter less than this share of the first dropped value are left out."""
+NO_DIRECTION = 1e-13
+"""A singular value below this share of the largest is rounding, and so are its vectors."""
 
 
 class Hankel(mor.Reducer):
@@ -61,13 +63,22 @@ def _dilated_ports(B: Array, C: Array, values: Array, dropped: Array) -> tuple[A
     size = max(B.shape[1], C.shape[0])
     product = np.zeros((size, size))
     product[: C.shape[0], : B.shape[1]] = -C[:, dropped] @ B[dropped]
-    left, _, right = np.linalg.svd(product)
-    U = (left @ right)[: C.shape[0], : B.shape[1]]
+    U = _orthogonal_factor(product)[: C.shape[0], : B.shape[1]]
     sigma, kept = values[dropped].mean(), values[~dropped]
     gaps = (kept - sigma) * (kept + sigma)
     B1, C1, root = B[~dropped], C[:, ~dropped], np.sqrt(np.abs(gaps))
     new_B = (kept[:, None] * B1 + sigma * C1.T @ U) * (np.sign(gaps) / root)[:, None]
     return new_B, (C1 * kept + sigma * U @ B1.T) / root, U
+
+
+def _orthogonal_factor(M: Array) -> Array:
+    """The polar factor. Where M leaves it free it is nearest to -I, so rounding does not choose."""
+    left, values, right = np.linalg.svd(M)
+    free = values <= NO_DIRECTION * values[0]
+    if free.any():
+        U, _, Vt = np.linalg.svd(-left[:, free].T @ right[free].T)
+        left[:, free] = left[:, free] @ U @ Vt
+    return np.asarray(left @ right)
 
 
 def _dilation(system: mor.StateSpace, values: Array, dropped: Array) -> mor.StateSpace:

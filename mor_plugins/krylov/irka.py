@@ -65,6 +65,7 @@ class Irka(mor.Reducer):
         points = np.real(spread_points(task, order))
         B = np.random.default_rng(0).standard_normal((order, system.inputs))
         C = np.random.default_rng(0).standard_normal((order, system.outputs))
+        B, C = norm(system.B) * B, norm(system.C) * C
         return mor.StateSpace(np.diag(1 / points if system.dt else -points), B, C.T, dt=system.dt)
 
 
