@@ -11,6 +11,7 @@ from mor_core.kit import (
     Array,
     Curve,
     RationalBasis,
+    collect_notices,
     gains,
     made_passive,
     pole_aware,
@@ -18,6 +19,7 @@ from mor_core.kit import (
     violations,
 )
 from mor_core.positivity import Cuts, PositiveFunction
+from mor_plugins.fitting.least_squares import FASTEST
 from mor_plugins.fitting.target import HIGH_PEAK, Target
 
 STABILITY_MARGIN = 0.05
@@ -25,7 +27,8 @@ STABILITY_MARGIN = 0.05
 PASSIVITY_MARGIN = 2e-3
 """Cuts keep this share of the current error between the model and the passivity boundary."""
 LEAST_DAMPING, POLE_ROUNDING = 1e-9, 1e3 * EPS
-"""A pole is safely stable by the first share of its own size plus the second of the largest."""
+"""A pole must be stable by the first share of its own size. It needs no closer look if it is so by
+the second share of the largest as well."""
 PINNED = 1e-9
 """An interpolation condition holds to this share of the peak."""
 GUARD_ROOM = 0.8
@@ -94,7 +97,7 @@ class Constraints:
 
     def admit(self, model: mor.StateSpace) -> mor.StateSpace | None:
         """The model if it obeys everything, one repaired by a scaling or shift, or None."""
-        if not safely_stable(model):
+        if not safely_stable(model, self.target):
             return None
         for point, value in self.task.interpolation:
             if np.abs(model(point) - value).max() > PINNED * self.target.peak:
@@ -185,11 +188,16 @@ def gain_block(N: Affine, D: Affine, square: Affine | Array) -> Affine:
     return block([[2 * D - np.eye(D.shape[0]), None], [2 * N, square]])
 
 
-def safely_stable(model: mor.StateSpace) -> bool:
+def safely_stable(model: mor.StateSpace, target: Target) -> bool:
     """Whether the poles are far enough inside that rounding cannot call them marginal."""
     poles = model.poles
-    room = LEAST_DAMPING * np.abs(poles) + POLE_ROUNDING * np.abs(poles).max(initial=0)
-    return bool(np.all(poles.real < -room))
+    room, largest = -poles.real - LEAST_DAMPING * np.abs(poles), np.abs(poles).max(initial=0)
+    if np.all(room > POLE_ROUNDING * largest):
+        return True
+    if np.any(room <= 0) or largest > FASTEST * target.dense.extent[1]:
+        return False
+    with collect_notices():  # The model is stiff, so each pole is judged by its own rounding.
+        return mor.decompose(model).stable.states == model.states
 
 
 def _recent(old: Array, new: Array, model: mor.StateSpace) -> Array:

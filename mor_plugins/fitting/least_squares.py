@@ -18,7 +18,8 @@ SETTLED = 3e-3
 SMALLEST_CONSTANT = 1e-6
 """The constant term of D is kept at least this large, or a pole would leave for infinity."""
 LEAST_DAMPING, SLOWEST = 1e-7, 1e-4
-"""Mirrored poles have this damping, as if they were at least that share of the largest."""
+"""Mirrored poles have this damping, as if they were at least that share of the largest, or a
+smaller share if the frequencies of the data span more."""
 FASTEST = 1e6
 """A pole this many times the top frequency counts as infinite."""
 LIGHT, MODERATE, HEAVY = 0.01, 0.3, 0.7
@@ -55,12 +56,14 @@ def with_poles(poles: Array, inputs: int = 1) -> mor.StateSpace:
     return mor.StateSpace(A, B, np.zeros((1, len(A))))
 
 
-def mirrored(model: mor.StateSpace) -> mor.StateSpace:
+def mirrored(model: mor.StateSpace, rows: Rows) -> mor.StateSpace:
     """A model with the unstable poles reflected. Only its poles and inputs mean anything."""
     form = schur_form(model)
     poles = schur_eigenvalues(form.A)
     sizes = np.abs(poles)
-    floor = LEAST_DAMPING * np.maximum(sizes, SLOWEST * sizes.max(initial=0) or 1.0)
+    low, high = rows.extent
+    slowest = min(SLOWEST, low / high) * sizes.max(initial=0) or low
+    floor = LEAST_DAMPING * np.maximum(sizes, slowest)
     if np.all(poles.real <= -floor):
         return model
     A = form.A.copy()
@@ -79,7 +82,7 @@ def bounded_numerator(
     V = _stack(basis(rows.frequencies) * weights[:, None, None])
     G = _stack(rows.values * weights[:, None, None])
     product, R = scipy.linalg.qr_multiply(V, G.T)
-    scale = np.r_[np.full(basis.states, _typical_frequency(rows) ** -0.5), np.ones(basis.inputs)]
+    scale = np.r_[np.full(basis.states, rows.extent[1] ** -0.5), np.ones(basis.inputs)]
     nodes = basis.nodes(4 * basis.states + 3) if gain_limit < np.inf else np.zeros(0)
     lengths = np.maximum(np.linalg.norm(R, axis=0), 1e-300)
     X = solved(R / lengths, product.T).T / lengths
@@ -118,7 +121,7 @@ def relocate(basis: RationalBasis, rows: Rows, weights: Array) -> RationalBasis:
     X = basis.identity + (change / lengths).reshape(m, size)
     U, values, Vt = np.linalg.svd(X[:, basis.states :])
     X[:, basis.states :] = U * np.maximum(values, SMALLEST_CONSTANT) @ Vt
-    return RationalBasis.from_model(mirrored(basis.fraction(X[:1], X)))[0]
+    return RationalBasis.from_model(mirrored(basis.fraction(X[:1], X), rows))[0]
 
 
 def relocation_flops(states: int, rows: Rows) -> float:
@@ -175,10 +178,6 @@ def solved(M: Array, right: Array, rcond: float = RCOND) -> Array:
 def real_rows(M: Array) -> Array:
     """Complex equations for real unknowns, as twice as many real ones."""
     return np.concatenate([M.real, M.imag], axis=-2)
-
-
-def _typical_frequency(rows: Rows) -> float:
-    return float(rows.frequencies[np.isfinite(rows.frequencies)].max(initial=0)) or 1.0
 
 
 def _stack(M: Array) -> Array:

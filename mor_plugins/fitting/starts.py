@@ -99,9 +99,9 @@ def _padded(fit: Fit, model: mor.StateSpace) -> mor.StateSpace:
 def complete(fit: Fit, model: mor.StateSpace) -> mor.StateSpace:
     """The model, with unstable poles reflected and missing states added."""
     model = _padded(fit, model)
-    if safely_stable(model):
+    if safely_stable(model, fit.target):
         return model
-    return numerator(fit, RationalBasis.from_model(mirrored(model))[0])
+    return numerator(fit, RationalBasis.from_model(mirrored(model, fit.target.dense))[0])
 
 
 def hankel(fit: Fit, order: int | None = None) -> mor.StateSpace:
@@ -162,7 +162,7 @@ def loewner_model(fit: Fit) -> mor.StateSpace:
     )
     fastest, models = FASTEST * _frequency_range(fit)[1], []
     for rank in (order + fit.target.shape[1], order):
-        model = mirrored(_padded(fit, loewner.interpolant(rank).model(fastest, order)))
+        model = mirrored(_padded(fit, loewner.interpolant(rank).model(fastest, order)), rows)
         models.append(numerator(fit, RationalBasis.from_model(model)[0]))
     return min(models, key=lambda model: fit.target.errors(model).peak.value)
 

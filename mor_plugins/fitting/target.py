@@ -71,6 +71,12 @@ class Rows(NamedTuple):
         sizes = [gains(W) for W in (self.left, self.right) if W is not None]
         return np.asarray(np.prod([np.ones(len(self.values)), *sizes], axis=0))
 
+    @property
+    def extent(self) -> tuple[float, float]:
+        """The lowest and the highest frequency, other than 0 and infinity."""
+        w = self.frequencies[(self.frequencies > 0) & np.isfinite(self.frequencies)]
+        return (float(w.min()), float(w.max())) if len(w) else (1.0, 1.0)
+
     def normalised(self) -> Rows:
         """The rows with the response and each weight at about 1, where squares are safe."""
         w, G, left, right = self

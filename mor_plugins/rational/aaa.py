@@ -45,7 +45,7 @@ class Aaa(CommonPoles):
             constant = 2 * len(support) <= count
             weights, errors = _barycentric(w, G, emphasis, support, constant)
             poles = _zeros(w[support], weights)
-        poles = mirrored(with_poles(poles)).poles
+        poles = mirrored(with_poles(poles), rows).poles
         return np.concatenate([poles, starts.spread(fit, count - len(poles), HEAVY)])
 
 

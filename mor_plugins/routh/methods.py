@@ -5,11 +5,11 @@ from abc import abstractmethod
 import numpy as np
 
 import mor_core as mor
-from mor_core.kit import Array, MultiplesReducer, norm
+from mor_core.kit import Array, MultiplesReducer, collect_notices, norm
 from mor_plugins.routh.denominator import common_poles, nearest_in_l2, routh_basis
 
 LEAST_MARGIN = 1e-14
-"""Nearer to the axis than this share of the largest pole, a pole's side of it is not known."""
+"""Nearer to the axis than this share of the largest pole, a pole needs a closer look."""
 SCAN_REACH, SCAN_STEP, SCAN_TOLERANCE = 7, 0.05, 1e-10
 """The search for the auxiliary pole, in log |q|: how far past the poles, how fine, how exact."""
 
@@ -24,7 +24,7 @@ class _RouthMethod(MultiplesReducer):
         system = task.model.T if wide else task.model
         poles = common_poles(system)
         model = self.approximate(task, system, poles, min(task.order // system.inputs, len(poles)))
-        if model.states and (margin := _margin(model.poles)) < LEAST_MARGIN:
+        if model.states and (margin := _margin(model.poles)) < LEAST_MARGIN and _marginal(model):
             raise mor.NotApplicableError(
                 f"The Routh denominator is stable by only {margin:.1g} of its largest pole, "
                 "which is lost in rounding. This happens with lightly damped modes. Try another "
@@ -121,6 +121,14 @@ class RouthL2Step(_RouthMethod):
 
 def _margin(poles: Array) -> float:
     return float(np.abs(poles.real).min() / np.abs(poles).max())
+
+
+def _marginal(model: mor.StateSpace) -> bool:
+    """Whether some pole is within its own rounding of the axis."""
+    if np.any(model.poles.real >= -LEAST_MARGIN * np.abs(model.poles)):
+        return True
+    with collect_notices():
+        return mor.decompose(model).stable.states < model.states
 
 
 def _best_pole(rest: mor.StateSpace, x: Array) -> float:
