@@ -19,6 +19,7 @@ from mor_core.kit import (
     violations,
 )
 from mor_core.positivity import Cuts, PositiveFunction
+from mor_plugins.fitting.boundary import impose_tangency, lossless_directions, vanishing_form
 from mor_plugins.fitting.least_squares import FASTEST
 from mor_plugins.fitting.target import HIGH_PEAK, Target
 
@@ -60,10 +61,23 @@ class Constraints:
         unseen = target.sampled or target.span != (0.0, np.inf)
         guarded = unseen and task.passivity != "bounded-real" and target.peak > 0
         self.limit = gain_limit * target.peak if guarded else np.inf
+        self._touching = [
+            point
+            for point, value in task.interpolation
+            if task.passivity
+            and (point == 0 or np.isinf(point))
+            and lossless_directions(value, task.passivity, target.peak)[0].size
+        ]
+        """The points on the axis whose pinned values are on the boundary of passivity."""
         self._tight: Array = np.zeros(0)
         self._loud: Array = np.zeros(0)
         self._unstable: Array = np.zeros(0)
         self._cuts: dict[str, Cuts | None] = {}
+
+    @property
+    def fix_scale(self) -> bool:
+        """Whether they fix D at some point, so that it needs no other normalisation."""
+        return bool(self._touching)
 
     def impose(self, program: Program, fraction: Fraction, error: float) -> None:
         basis, positivity = fraction.basis, self.task.positivity
@@ -81,8 +95,7 @@ class Constraints:
         if self.task.passivity:
             self._cuts["passivity"] = positivity.impose(program, self._passive(fraction, error))
         for point, value in self.task.interpolation:
-            V = basis.at(np.array([point])).real
-            program.add(Cone.zero((fraction.numerator - value @ fraction.denominator) @ V))
+            self._pin(program, fraction, point, value)
         if self.limit < np.inf:
             self._guard(program, fraction)
 
@@ -111,6 +124,17 @@ class Constraints:
                 self._loud = _recent(self._loud, loudest, model)
                 return None
         return self._made_passive(model) if self.task.passivity else model
+
+    def _pin(self, program: Program, fraction: Fraction, point: complex, value: Array) -> None:
+        basis, kind, peak = fraction.basis, self.task.passivity, self.target.peak or 1.0
+        V = basis.at(np.array([point])).real
+        gap = (fraction.numerator - value @ fraction.denominator) * (1 / peak)
+        program.add(Cone.zero(gap @ V))
+        if kind and point in self._touching:
+            left, right = lossless_directions(value, kind, peak)
+            impose_tangency(program, basis, point, gap, left, right)
+            if fraction.poles_move:  # The linearised cone leaves D no freedom there.
+                program.add(Cone.zero((fraction.denominator - basis.identity) @ (V @ right)))
 
     def _made_passive(self, model: mor.StateSpace) -> mor.StateSpace | None:
         assert self.task.passivity is not None
@@ -143,6 +167,11 @@ class Constraints:
         hints = self._exposed(basis.model(fraction.current), basis, error)
         relative = min(error / (self.target.size or 1.0), 1.0)
         margin, fading = PASSIVITY_MARGIN * relative * self.target.peak / peak, False
+        if self._touching:
+            padding = (0, extended.size - basis.size)
+            form = form - margin / 2 * np.pad(vanishing_form(basis, self._touching), padding)
+            hints = np.setdiff1d(hints, np.abs(self._touching))
+            return PositiveFunction(extended, form, covered=True, hints=hints)
         for point, value in self.task.interpolation:  # A pinned value may leave less room.
             room = -float(violations(value[None], kind)[0]) / peak
             if np.isinf(point):

@@ -158,7 +158,7 @@ class Descent:
         gamma = max(self.best.error, target.negligible, self._repair_scale, 1e-300)
         fraction = self._fraction(program, gamma, move_poles)
         rows = target.active(fraction.basis, self.best.curve, self._remembered)
-        t = _bound_error(program, fraction, rows, gamma)
+        t = _bound_error(program, fraction, rows, gamma, self._constraints.fix_scale)
         self._constraints.impose(program, fraction, gamma)
         return _Step(program, fraction, rows, t, gamma)
 
@@ -245,7 +245,9 @@ class Descent:
         self._remembered = kept
 
 
-def _bound_error(program: Program, fraction: Fraction, rows: Rows, gamma: float) -> Affine:
+def _bound_error(
+    program: Program, fraction: Fraction, rows: Rows, gamma: float, scaled: bool
+) -> Affine:
     V = fraction.basis(rows.frequencies)
     D, t, m = fraction.denominator @ V, program.scalars(), fraction.basis.inputs
     E = rows.values @ D - fraction.numerator @ V
@@ -253,7 +255,7 @@ def _bound_error(program: Program, fraction: Fraction, rows: Rows, gamma: float)
     program.minimise(t)
     if m == 1:
         program.add(Cone.norm_at_most(E, D + t), key="error")
-        if fraction.poles_move:
+        if fraction.poles_move and not scaled:
             change = fraction.denominator - fraction.basis.identity
             program.add(Cone.zero(change @ V.real.mean(axis=0)))
         return t

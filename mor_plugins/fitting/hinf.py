@@ -7,7 +7,9 @@ import numpy as np
 import mor_core as mor
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.bound import LowerBound
+from mor_plugins.fitting.constant import best_constant, constant_floor
 from mor_plugins.fitting.descent import Descent
+from mor_plugins.fitting.feasible import only_zero, simplest
 from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.method import FittingMethod
 
@@ -22,7 +24,7 @@ SAME_OPTIMUM, AGREEMENTS = 2e-3, 2
 CLEARLY_BELOW = 0.99
 """An error below this share of another is lower by more than the grid's inaccuracy."""
 LITTLE_GAIN = 1.02
-"""A result this near to its start is compared with it in the exact norm."""
+"""Two results this near to each other are compared in the exact norm."""
 
 
 class HInfinity(FittingMethod):
@@ -32,8 +34,9 @@ class HInfinity(FittingMethod):
 
     Each step is a cone program in the orthonormal basis of the current poles. With one input it
     is Algorithm 2 of Sootla (2013); with several, a linear matrix inequality for N D^-1. The result
-    is stable, and never worse than the best start that obeys the constraints. The optimum that it
-    finds need not be the global one.
+    is stable, and never worse than the best start or the best constant that obeys the constraints.
+    These are refused only if no model of the order meets them. The optimum that it finds need not
+    be the global one.
     """
 
     name = "hinf"
@@ -47,15 +50,19 @@ class HInfinity(FittingMethod):
     def reduce(self, task: mor.Task) -> mor.Reduction:
         fit = self.fit(task)
         fit.oversized = fit.unknowns > self.max_unknowns
+        if only_zero(fit):
+            mor.notify(
+                "In discrete time the only model that is positive real and strictly proper is 0. "
+                "Leave out strictly_proper to get a better one.",
+                mor.Code.FEWER_STATES,
+            )
+            return self.conclude(fit, Descent(fit, simplest(fit)), bound=LowerBound())
         if self.start is None:
             first, later = starts.default_starts(fit)
             models = list(starts.build(fit, first))
         else:
             models, later = [starts.chosen(fit, self.start)], []
-        if not models:
-            raise mor.UnmetError(
-                "hinf found no stable model to start from. Give one with the option start."
-            )
+        models = models or [starts.complete(fit, simplest(fit))]
         field = [Descent(fit, model) for model in dict.fromkeys(models)]
         if not task.objective.plain or fit.target.sampled:
             field.sort(key=lambda descent: descent.best.error)
@@ -68,10 +75,23 @@ class HInfinity(FittingMethod):
         fallback = Descent(fit, initial.model)
         leader, bound = self._race(fit, field, later)
         leader.settle()
-        # The grid and the exact norm differ a little, which matters if next to nothing was gained.
-        if fit.exact and fallback.error < LITTLE_GAIN * leader.error:
-            leader = min(leader, fallback, key=lambda d: fit.exact_errors(d.model).peak.value)
+        leader = _better(fit, leader, fallback)
+        simple = self._simple_rival(fit, leader)
+        if simple.error < LITTLE_GAIN * leader.error:
+            grown = Descent(fit, starts.complete(fit, simple.model))
+            grown.run(AT_THE_BOUND * task.floor)
+            grown.settle()
+            leader = _better(fit, leader, grown)
+            leader = _better(fit, simple, leader)
         return self.conclude(fit, leader, bound=bound)
+
+    def _simple_rival(self, fit: Fit, leader: Descent) -> Descent:
+        """The closed form that meets the constraints, or the best constant if that could win."""
+        model = simplest(fit)
+        free = not fit.task.interpolation and model.D.size <= self.max_unknowns
+        if free and constant_floor(fit) < LITTLE_GAIN * leader.error:
+            model = best_constant(fit, model)
+        return Descent(fit, model, limit_gain=False)
 
     def _as_it_is(self, fit: Fit, start: Descent, hopeless: bool) -> mor.Reduction:
         if fit.oversized:
@@ -87,6 +107,7 @@ class HInfinity(FittingMethod):
                     "The gain of this start exceeds gain_limit where no error is measured.",
                     mor.Code.REQUEST_IGNORED,
                 )
+        start = min(start, self._simple_rival(fit, start), key=lambda descent: descent.error)
         return self.conclude(fit, start, bound=LowerBound() if hopeless else None)
 
     def _race(
@@ -113,3 +134,11 @@ class HInfinity(FittingMethod):
                     bound = None  # A better model's basis gives a better certificate.
                 leader = rival
         return min(leader, *field, key=lambda descent: descent.error), bound
+
+
+def _better(fit: Fit, first: Descent, second: Descent) -> Descent:
+    """The grid and the exact norm differ a little, so the exact norm decides a close race."""
+    low, high = sorted((first.error, second.error))
+    if fit.exact and high < LITTLE_GAIN * low:
+        return min(first, second, key=lambda descent: fit.exact_errors(descent.model).peak.value)
+    return min(first, second, key=lambda descent: descent.error)

@@ -3,6 +3,7 @@
 import mor_core as mor
 from mor_plugins.fitting.bound import LowerBound, can_bound, lower_bound
 from mor_plugins.fitting.descent import Descent
+from mor_plugins.fitting.feasible import require_feasible
 from mor_plugins.fitting.fit import Fit
 
 GAIN_LIMIT = "Outside a band or between samples, the gain stays below this times the peak."
@@ -25,7 +26,9 @@ class FittingMethod(mor.Reducer):
     certify: bool = mor.option(True, "Search for a dual certificate of the lower bound.")
 
     def fit(self, task: mor.Task, transposed: bool | None = None) -> Fit:
-        return Fit(task, self.grid, self.gain_limit, self.effort, transposed)
+        fit = Fit(task, self.grid, self.gain_limit, self.effort, transposed)
+        require_feasible(fit)
+        return fit
 
     def bound(self, fit: Fit, descent: Descent) -> LowerBound:
         return lower_bound(fit, descent.best) if self.certify and can_bound(fit) else LowerBound()
@@ -43,8 +46,7 @@ class FittingMethod(mor.Reducer):
             raise mor.UnmetError(
                 f"{self.name} found no model of this order that meets all the constraints"
                 f"{' within the effort limit' * fit.exhausted}. Raise the order or the effort, try "
-                "another solver, or drop a constraint; a DC gain that is not passive, for one, "
-                "cannot be matched by a passive model."
+                "hinf or another solver, or drop a constraint."
             )
         if fit.exhausted:
             mor.notify(
