@@ -33,7 +33,7 @@ def test_a_narrow_filter_is_measured_against_its_coefficients(kind):
     b, a = (0.3 * c for c in scipy.signal.butter(8, 0.01, kind))
     G = mor.TransferFunction(b, a, dt=1)
     result = mor.reduce(G, 7, method="bt")
-    truth = Rational.from_coefficients(b, a, 1) - Rational.of(result.model)
+    truth = Rational.coefficients(b, a, 1) - Rational.of(result.model)
     assert (result.error_kind, result.error_bound.kind) == ("exact", "proved")
     assert result.error == pytest.approx(truth.peak(), rel=1e-4)
     assert result.lower_bound <= result.error <= result.error_bound < 1e-3
