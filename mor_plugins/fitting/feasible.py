@@ -7,12 +7,15 @@ K = -C A^-1 B. With K = U M V' and M regular, these are stable, and passive if K
 
 In discrete time the feedthrough is the value at a point z > 0 of the working plane. The first
 form then has the factor 1 - s / z, and a <= z. The only positive-real model with a zero there is 0.
+
+If K is lossless but not zero in some directions, as a gyrator's is, the second form can have poles
+on the axis. That case is left to the iteration.
 """
 
 import numpy as np
 
 import mor_core as mor
-from mor_core.kit import Array, gains, violations
+from mor_core.kit import Array, gains, psd_factor, violations
 from mor_plugins.fitting.constraints import PINNED
 from mor_plugins.fitting.fit import Fit
 
@@ -59,6 +62,9 @@ def only_zero(fit: Fit) -> bool:
 def simplest(fit: Fit) -> mor.StateSpace:
     """A model with the fewest states that meets constraints which can be met."""
     dc, zero = _pinned(fit)
+    if dc is not None and fit.task.passivity == "positive-real":
+        factor = psd_factor(dc)  # Rounding may have left the symmetric part a little indefinite.
+        dc = factor @ factor.T + (dc - dc.T) / 2
     if dc is not None and zero is None:
         return mor.StateSpace.gain(dc)
     if dc is None or zero is None or not (V := _range(fit, dc)).size:

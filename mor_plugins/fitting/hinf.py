@@ -35,8 +35,7 @@ class HInfinity(FittingMethod):
     Each step is a cone program in the orthonormal basis of the current poles. With one input it
     is Algorithm 2 of Sootla (2013); with several, a linear matrix inequality for N D^-1. The result
     is stable, and never worse than the best start or the best constant that obeys the constraints.
-    These are refused only if no model of the order meets them. The optimum that it finds need not
-    be the global one.
+    The optimum that it finds need not be the global one.
     """
 
     name = "hinf"

@@ -96,3 +96,10 @@ def test_a_poor_start_gives_way_to_the_best_constant(settings):
     G = mor.StateSpace(np.diag([-1, -3]), [1, 1], [1, 3])
     result = mor.reduce(G, 1, start=mor.TransferFunction([-9], [1, 1]), **settings)
     assert result.error == pytest.approx(1, rel=2e-3)
+
+
+def test_a_dc_gain_that_is_zero_but_for_rounding_is_passive():
+    G = RECIPROCAL.replace(C=B.T @ -LOSSES, D=B.T @ B + np.diag([1e-14, -1e-14]))
+    start = mor.StateSpace.gain(-np.eye(2))
+    model = mor.reduce(G, 2, passive=True, match_dc=True, start=start, effort=0).model
+    assert_allclose(direct_response(model, W[:1]), 0, atol=1e-12)
