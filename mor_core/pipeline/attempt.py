@@ -55,13 +55,17 @@ def _once(request: Request, reducer: Reducer, order: int, tolerance: float | Non
         if request.settings.verify:
             request.gauge.stale = False
         minimal = None if prepared.whole else _minimal_model(request, task)
-        if minimal is not None and _satisfies(minimal, task):
+        if minimal is None:
+            found = _run_method(reducer, task, order)
+        elif _satisfies(minimal, task):
             found = Reduction(minimal)
-        elif minimal is not None:
+            _tell_minimal(minimal, task)
+        elif capabilities.conic:  # A constraint that the system itself breaks can use more states.
+            found = _run_method(reducer, task, order)
+        else:
             rounded = minimal.states + -minimal.states % reducer.order_step(minimal)
             found = _run_method(reducer, task.replace(order=rounded), order)
-        else:
-            found = _run_method(reducer, task, order)
+            _tell_minimal(minimal, task)
         part, restored = prepared.restore(found)
         result = Result(
             restored.model,
@@ -162,13 +166,16 @@ def _minimal_model(request: Request, task: Task) -> StateSpace | None:
     balancing = direct_balance(system) if not system.dt else balance(system)
     if task.order < balancing.rank:
         return None
-    if task.order > balancing.rank or balancing.rank < system.states:
+    return system if balancing.rank == system.states else balancing.realisation()
+
+
+def _tell_minimal(minimal: StateSpace, task: Task) -> None:
+    if minimal.states < max(task.order, task.system.states or 0):
         notify(
-            f"The system's minimal order is {balancing.rank + task.kept}, so no more states "
+            f"The system's minimal order is {minimal.states + task.kept}, so no more states "
             "are returned.",
             Code.MINIMAL_ORDER,
         )
-    return system if balancing.rank == system.states else balancing.realisation()
 
 
 def _satisfies(model: StateSpace, task: Task) -> bool:

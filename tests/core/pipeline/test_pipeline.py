@@ -196,3 +196,11 @@ def test_a_band_in_hertz_is_converted():
         for b in ("1MHz:1GHz", (2e6 * np.pi, 2e9 * np.pi))
     ]
     assert_allclose(*errors)
+
+
+def test_constraints_may_take_more_states_than_the_system_has():
+    """A strictly proper model with the DC gain diag(2, 1) needs two states."""
+    source = mor.StateSpace([[-1]], [[1, 0]], [[1], [0]], np.eye(2))
+    model = mor.reduce(source, 2, match_dc=True, strictly_proper=True).model
+    assert_allclose(mor.dc_gain(model), np.diag([2, 1]), atol=1e-7)
+    assert_allclose(model.D, 0, atol=1e-9)
