@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import mor_core as mor
 from mor_plugins.routh import impulse_energies, kernel_energies, routh_table, step_down, step_up
+from tests.differential.oracle import Rational
 from tests.support import data
 
 NAMES = ["routh", "routh-l2", "routh-l2-step"]
@@ -161,16 +162,23 @@ def test_too_many_states_are_refused():
 
 
 @pytest.mark.parametrize("method", NAMES)
-def test_stability_that_rounding_would_lose_is_refused(method):
-    modes = [[[-1e-9, w], [-w, -1e-9]] for w in (1.0, 2.0, 3.0)]
-    system = mor.StateSpace(scipy.linalg.block_diag(*modes), np.ones((6, 1)), np.ones((1, 6)))
-    with pytest.raises(mor.NotApplicableError, match="lost in rounding"):
-        mor.reduce(system, 4 if method == "routh-l2-step" else 3, method=method)
+def test_stability_is_refused_only_where_rounding_would_lose_it(method):
+    def reduced(damping):
+        modes = [[[-damping, w], [-w, -damping]] for w in (1.0, 2.0, 3.0)]
+        system = mor.StateSpace(scipy.linalg.block_diag(*modes), np.ones(6), np.ones(6))
+        return mor.reduce(system, 4 if method == "routh-l2-step" else 3, method=method)
+
+    result = reduced(1e-9)
+    assert result.stable
+    assert Rational.of(result.model).stable
+    with pytest.raises(mor.MorError, match="(lost in|to) rounding"):
+        reduced(1.5e-14)
 
 
-def test_the_space_station_is_refused_where_it_would_be_unstable():
-    with pytest.raises(mor.NotApplicableError, match="lost in rounding"):
-        mor.reduce(mor.load(data("models/iss.mat")), 12, method="routh-l2-step")
+def test_the_space_station_gets_a_model_that_is_stable_in_exact_arithmetic():
+    result = mor.reduce(mor.load(data("models/iss.mat")), 12, method="routh-l2-step")
+    assert result.stable
+    assert Rational.of(result.model).stable
 
 
 def test_auxiliary_pole_must_be_stable():
