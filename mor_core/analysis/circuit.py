@@ -1,26 +1,26 @@
 """Passivity that can be read off the matrices."""
 
 import numpy as np
-import scipy.sparse
 
-from mor_core.base.arrays import EPS, is_sparse
-from mor_core.linalg import norm
+from mor_core.base.arrays import is_sparse
+from mor_core.linalg.boundary import ROUNDING
+from mor_core.linalg.definite import is_semidefinite
 from mor_core.systems import StateSpace
 
 
 def has_circuit_form(system: StateSpace) -> bool:
-    """Whether E = E' >= 0, A + A' <= 0, C = B' and D + D' >= 0, which proves passivity."""
+    """Whether E = E' >= 0, A + A' <= 0, C = B' and D + D' >= 0, which proves passivity.
+
+    Each holds up to the last digits of the entries that it is about, however large others are.
+    """
     if system.dt or not system.states or system.shape[0] != system.shape[1]:
         return False
-    if (
-        norm(system.C - system.B.T) > 100 * EPS * norm(system.B)
-        or np.linalg.eigvalsh(system.D + system.D.T)[0] < 0
-    ):
+    A, B, D, E = system.A, system.B, system.D, system.E
+    if np.any(np.abs(system.C - B.T) > ROUNDING * np.abs(B.T)):
         return False
-    pencil = system.pencil
-    identity = scipy.sparse.eye_array if is_sparse(pencil.A) else np.eye
-    E = pencil.at(np.inf)
-    return all(
-        pencil.is_positive_definite(M + 100 * EPS * abs(size).max() * identity(pencil.size))
-        for M, size in ((E, E), (-pencil.A - pencil.A.T, pencil.A))
+    ordering = system.pencil.ordering if is_sparse(A) else None
+    return (
+        is_semidefinite(D + D.T, np.abs(D) + np.abs(D.T), None)
+        and (E is None or is_semidefinite(E, abs(E), ordering))
+        and is_semidefinite(-(A + A.T), abs(A) + abs(A.T), ordering)
     )

@@ -12,17 +12,21 @@ import numpy as np
 
 from mor_core.base.arrays import Array
 from mor_core.linalg import adjoint, crossing_frequencies
+from mor_core.linalg.boundary import ROUNDING
 from mor_core.parametric.rational import Coefficients
 from mor_core.parametric.terms import Chebyshev
 from mor_core.rational.basis import RationalBasis
 
 MOST_TESTS = 60_000
+MARGIN = 1e-12
+"""The Hermitian part must exceed this share of the terms that are summed to give it."""
 
 
 def has_positive_denominator(coefficients: Coefficients) -> bool:
     """Whether the Hermitian part of the denominator is positive at all frequencies and points."""
     basis, X = coefficients.basis, coefficients.denominator
-    if not np.all(np.linalg.eigvals(basis.A).real < 0):
+    poles = np.linalg.eigvals(basis.A)
+    if not np.all(poles.real < -ROUNDING * np.abs(poles)):
         return False
     if coefficients.frequencies is not None:
         count, size, k = len(X), X.shape[1], basis.states
@@ -39,9 +43,13 @@ def has_positive_denominator(coefficients: Coefficients) -> bool:
         else (0,)
     )
     X = X.reshape(*(degree + 1 for degree in degrees), *X.shape[1:])
+    V, sizes = basis(basis.nodes(8 * basis.states + 8)), np.abs(X)
     for axis, degree in enumerate(degrees):
         X = _along(_to_bernstein(degree), X, axis)
-    V, boxes, tests = basis(basis.nodes(8 * basis.states + 8)), [X], 0
+        sizes = _along(np.abs(_to_bernstein(degree)), sizes, axis)
+    terms = sizes.reshape(-1, *X.shape[-2:]).max(axis=0) @ np.abs(V).max(axis=0)
+    X[..., basis.states :] -= MARGIN * np.diag(terms.sum(axis=0) + terms.sum(axis=1)) / 2
+    boxes, tests = [X], 0
     while boxes and tests < MOST_TESTS:
         X = boxes.pop()
         flat = X.reshape(-1, *X.shape[-2:])

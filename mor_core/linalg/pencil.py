@@ -1,5 +1,6 @@
 """The pencil sE - A, with the factorisations that everything built on it shares."""
 
+import contextlib
 import functools
 import threading
 from collections.abc import Iterable
@@ -11,6 +12,7 @@ import scipy.sparse
 
 from mor_core.base.arrays import EPS, Array, Matrix, dense, is_sparse
 from mor_core.base.errors import NotApplicableError
+from mor_core.linalg.definite import is_definite, is_symmetric
 from mor_core.linalg.schur import complex_schur, is_schur_form, schur_eigenvalues
 from mor_core.linalg.sparse import Factorisation, Ordering, SparseSolver
 from mor_core.linalg.working_copy import working_copy
@@ -126,7 +128,7 @@ class Pencil:
     @functools.cached_property
     def symmetric(self) -> bool:
         """Whether A and E are both symmetric, up to rounding."""
-        return _is_symmetric(self.A) and (self.E is None or _is_symmetric(self.E))
+        return is_symmetric(self.A) and (self.E is None or is_symmetric(self.E))
 
     @functools.cached_property
     def definite_mass(self) -> bool:
@@ -136,7 +138,8 @@ class Pencil:
     @functools.cached_property
     def dissipative(self) -> bool:
         """Whether E > 0 and A + A' < 0, which proves that the pencil is stable."""
-        return self.definite_mass and self.is_positive_definite(-(self.A + self.A.T))
+        A = self.A
+        return self.definite_mass and self._is_definite(-(A + A.T), abs(A) + abs(A.T))
 
     def is_singular_at(self, shift: complex) -> bool:
         """Whether a change in the last digits of A and E could make `at(shift)` singular.
@@ -166,21 +169,13 @@ class Pencil:
         return all(self.is_singular_at((0.37 + 0.61j) * self.fastest * k) for k in (1, 1e-6, 1e-12))
 
     def is_positive_definite(self, M: Matrix) -> bool:
-        """For a matrix whose pattern lies within the pencil's."""
-        if not (_is_symmetric(M) and np.all(M.diagonal() > 0)):
-            return False
-        if is_sparse(M):
-            return self._solver.is_positive_definite(M, self.ordering)
-        return bool(scipy.linalg.lapack.dpotrf(M)[1] == 0)
+        """A proof that allows for rounding, for a matrix whose pattern lies within the pencil's."""
+        return self._is_definite(M, abs(M))
 
     @functools.cached_property
     def fastest(self) -> float:
         """The rough size of the largest finite eigenvalue, from the rows' sums."""
-        rows, masses = (
-            np.ravel(abs(self.A).sum(axis=1)),
-            dense(abs(self.at(np.inf)).max(axis=1)).ravel(),
-        )
-        return float((rows[masses > 0] / masses[masses > 0]).max(initial=0)) or 1.0
+        return float(row_rates(self).max(initial=0)) or 1.0
 
     def spectral_range(self) -> tuple[float, float]:
         """Rough sizes of the smallest and largest finite eigenvalue; exact in Schur form."""
@@ -189,10 +184,7 @@ class Pencil:
             if sizes.any():
                 return float(sizes[sizes > 0].min()), float(sizes.max())
         high = self.fastest
-        try:
-            factors = self.factor(0.0)
-        except SingularShiftError:
-            factors = self.factor(EPS**0.5 * high)
+        factors = self._factor_near_zero()
         x, growth = np.random.default_rng(0).standard_normal((self.size, 1)), []
         for _ in range(POWER_STEPS):
             x = factors.solve(self.mass(x / (np.linalg.norm(x) or 1.0)))
@@ -242,6 +234,17 @@ class Pencil:
         U, _, Q = complex_schur(self.A, np.zeros((self.size, 0)), np.eye(self.size))
         return np.asfortranarray(U), scipy.sparse.csr_array(Q)
 
+    def _factor_near_zero(self) -> Factorisation:
+        """At 0, or if that is a pole, at the smallest shift that some row does not round away."""
+        slowest = row_rates(self).min(initial=self.fastest)
+        for shift in (0.0, EPS**0.75 * slowest, EPS**0.75 * self.fastest):
+            with contextlib.suppress(SingularShiftError):
+                return self.factor(shift)
+        return self.factor(EPS**0.5 * self.fastest)
+
+    def _is_definite(self, M: Matrix, sizes: Matrix) -> bool:
+        return is_definite(M, sizes, self.ordering if is_sparse(M) else None)
+
     def _pattern(self) -> Matrix:
         return abs(self.A) + abs(self.at(np.inf))
 
@@ -259,8 +262,12 @@ class SingularShiftError(NotApplicableError):
     """The pencil was to be factorised at one of its eigenvalues."""
 
 
-def _is_symmetric(M: Matrix) -> bool:
-    return bool(M.shape[0] == 0 or abs(M - M.T).max() <= 4 * EPS * abs(M).max())
+def row_rates(pencil: Pencil) -> Array:
+    """The size of a row of A over that of E, for the rows in which neither is zero."""
+    rows = np.ravel(abs(pencil.A).sum(axis=1))
+    masses = dense(abs(pencil.at(np.inf)).max(axis=1)).ravel()
+    moving = (rows > 0) & (masses > 0)
+    return np.asarray(rows[moving] / masses[moving])
 
 
 class _NoFactors:

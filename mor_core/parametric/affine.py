@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import operator
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ from mor_core.base.errors import InputError
 from mor_core.base.notices import Code, notify
 from mor_core.base.options import unknown
 from mor_core.linalg import norm
+from mor_core.linalg.boundary import ROUNDING, stability_margins
+from mor_core.linalg.definite import is_definite
 from mor_core.parametric.systems import ParametricSystem, Ranges
 from mor_core.parametric.terms import Monomials, Terms
 from mor_core.systems import Ports, StateSpace, System
@@ -105,10 +107,8 @@ class AffineSystem(ParametricSystem):
         if not linear or 2 ** len(self.parameters) > MOST_VERTICES:
             return False
 
-        def vertices() -> Iterator[StateSpace]:
-            return (self.pencil_form(np.array(v)) for v in itertools.product(*self.box))
-
-        if not self.dt and all(vertex.pencil.dissipative for vertex in vertices()):
+        corners = [np.array(corner) for corner in itertools.product(*self.box)]
+        if not self.dt and all(map(self._dissipates, corners)):
             return True
         middle = self.pencil_form(self.box.mean(axis=1))
         if middle.large or len(self.matrices.get("E", ())) > 1 or not self.states:
@@ -118,16 +118,36 @@ class AffineSystem(ParametricSystem):
             return False
         A, unit = np.linalg.solve(E, dense(middle.A)), np.eye(self.states)
         poles = np.linalg.eigvals(A)
-        if (np.abs(poles).max() - 1 if self.dt else poles.real.max()) >= 0:
+        if stability_margins(poles, self.dt).min() <= ROUNDING * norm(A):
             return False
         if self.dt:
             central = scipy.linalg.solve_discrete_lyapunov(A.T, unit)
         else:
             central = scipy.linalg.solve_continuous_lyapunov(A.T, -unit)
-        return any(
-            all(_decreases(P + P.T, np.linalg.solve(E, dense(v.A)), self.dt) for v in vertices())
-            for P in (E, central)
-        )
+
+        def falls(P: Array, corner: Array) -> bool:
+            A = np.linalg.solve(E, dense(self.pencil_form(corner).A))
+            size = norm(np.linalg.solve(E, dense(self._magnitudes("A", corner))))
+            return _decreases(P + P.T, A, max(size, norm(A)), self.dt)
+
+        return any(all(falls(P, corner) for corner in corners) for P in (E, central))
+
+    def _dissipates(self, point: Array) -> bool:
+        """Whether E > 0 and A + A' < 0 there, by more than the rounding of their terms."""
+        model = self.pencil_form(point)
+        A, E, sparse = model.A, model.E, is_sparse(model.A)
+        ordering = model.pencil.ordering if sparse else None
+        convert = scipy.sparse.csc_array if sparse else dense
+        if E is not None and not is_definite(E, convert(self._magnitudes("E", point)), ordering):
+            return False
+        sizes = convert(self._magnitudes("A", point))
+        return is_definite(-(A + A.T), sizes + sizes.T, ordering)
+
+    def _magnitudes(self, name: str, point: Array) -> Matrix:
+        """The sum of the sizes of the terms, which may cancel in the matrix itself."""
+        parts = self.matrices[name]
+        weights = self.terms(point[None])[0] if len(parts) > 1 else [1.0]
+        return functools.reduce(operator.add, (abs(w * M) for w, M in zip(weights, parts)))
 
     def restricted(
         self, groups: Mapping[tuple[str, ...], tuple[float, float] | None]
@@ -214,9 +234,9 @@ class AffineSystem(ParametricSystem):
         return AffineSystem(**values, parameters=parameters, terms=terms, dt=self.dt, ports=ports)
 
 
-def _decreases(P: Array, A: Array, dt: float | None) -> bool:
-    """Whether x'Px is positive and falls along the motion, by more than rounding."""
+def _decreases(P: Array, A: Array, size: float, dt: float | None) -> bool:
+    """Whether x'Px is positive and falls, by more than the rounding of an A of this size."""
     sizes = np.linalg.eigvalsh(P)
     fall = P - A.T @ P @ A if dt else -(P @ A + A.T @ P)
-    noise = PROOF_MARGIN * sizes[-1] * (1.0 + norm(A) ** 2 if dt else norm(A))
+    noise = PROOF_MARGIN * sizes[-1] * (1.0 + size**2 if dt else size)
     return bool(sizes[0] > PROOF_MARGIN * sizes[-1] and np.linalg.eigvalsh(fall)[0] > noise)

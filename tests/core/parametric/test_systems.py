@@ -148,6 +148,12 @@ def test_the_proof_sees_a_narrow_dip_between_parameter_values(floor):
     assert has_positive_denominator(fraction) == (floor > 0)
 
 
+def test_a_denominator_within_rounding_of_zero_proves_nothing():
+    basis = RationalBasis.from_poles(np.array([-1.0 + 0j]))
+    D = np.array([0.1 + 0.2, 0.3])[:, None, None] * basis.identity  # 6e-17 at one end
+    assert not has_positive_denominator(Coefficients(basis, Chebyshev.over(UNIT, 1), D, D))
+
+
 @pytest.mark.parametrize("depth", [0.999, 1.001])
 def test_the_proof_sees_a_narrow_dip_in_frequency(depth):
     notch = mor.StateSpace([[0, 1], [-1, -1e-3]], [[0], [1]], [[0, -1e-3 * depth]], [[1]])
