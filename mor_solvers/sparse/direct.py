@@ -13,6 +13,9 @@ from mor_core.kit import EPS, Array, Factorisation, Matrix, Ordering
 HEAVY_FILL = 100
 """Entries per row of the factor from which CHOLMOD wins. It factorises faster, but its binding
 solves one column at a time, which costs more than it saves on thin factors."""
+ASYMMETRY = 16 * EPS
+UNEVEN = 100.0
+"""Scales that differ by less than this factor do not mislead the choice of pivots."""
 
 
 class SuperLu(mor.SparseSolver):
@@ -55,7 +58,7 @@ class Direct(SuperLu):
         diagonal = matrix.diagonal()
         heavy = ordering.entries >= self.cholesky_fill * len(diagonal)
         hopeful = heavy and not np.iscomplexobj(diagonal) and np.all(diagonal * diagonal[:1] > 0)
-        if hopeful and abs(matrix - matrix.T).max() <= 4 * EPS * abs(diagonal).max():
+        if hopeful and _is_symmetric(matrix):
             with contextlib.suppress(ArithmeticError):
                 return _Cholesky(matrix, ordering.permutation, np.sign(diagonal[0]))
         return super().factor(matrix, ordering)
@@ -64,9 +67,10 @@ class Direct(SuperLu):
 class _Lu:
     def __init__(self, matrix: Matrix, ordering: Array, threshold: float) -> None:
         self._ordering, self._complex = ordering, np.iscomplexobj(matrix.data)
+        matrix, self._scale = _equilibrated(_permuted(matrix, ordering))
         try:
             self._lu = scipy.sparse.linalg.splu(
-                _permuted(matrix, ordering),
+                matrix,
                 permc_spec="NATURAL",
                 diag_pivot_thresh=threshold,
                 options={"SymmetricMode": True},
@@ -77,7 +81,12 @@ class _Lu:
     def solve(self, right: Array, transposed: bool = False) -> Array:
         if np.iscomplexobj(right) and not self._complex:
             return self.solve(right.real, transposed) + 1j * self.solve(right.imag, transposed)
-        permuted = self._lu.solve(right[self._ordering], "T" if transposed else "N")
+        permuted = right[self._ordering]
+        if self._scale is None:
+            permuted = self._lu.solve(permuted, "T" if transposed else "N")
+        else:
+            scale = self._scale if right.ndim == 1 else self._scale[:, None]
+            permuted = scale * self._lu.solve(scale * permuted, "T" if transposed else "N")
         solution: Array = np.empty(permuted.shape, permuted.dtype)
         solution[self._ordering] = permuted
         return solution
@@ -108,6 +117,26 @@ class _Cholesky:
         work = cvxopt.matrix(self._sign * right.reshape(len(right), -1))
         cholmod.solve(self._factors, work)
         return np.asarray(work).reshape(right.shape)
+
+
+def _equilibrated(matrix: Matrix) -> tuple[Matrix, Array | None]:
+    """With a diagonal near 1, and the powers of two on both sides, if that is worth doing.
+
+    Otherwise the units of the unknowns, such as metres beside radians, would choose the pivots.
+    """
+    root = np.sqrt(np.abs(matrix.diagonal()))
+    if not root.all() or root.max() <= UNEVEN * root.min():
+        return matrix, None
+    scale = np.ldexp(1.0, -np.frexp(root)[1])
+    scaled = scipy.sparse.csc_array(matrix * scale * scale[:, None])
+    return (scaled, scale) if abs(scaled).max() <= UNEVEN else (matrix, None)
+
+
+def _is_symmetric(matrix: Matrix) -> bool:
+    """Up to the rounding of each entry's own two diagonal entries."""
+    rows, columns, gaps = scipy.sparse.find(matrix - matrix.T)
+    root = np.sqrt(np.abs(matrix.diagonal()))
+    return bool(np.all(np.abs(gaps) <= ASYMMETRY * root[rows] * root[columns]))
 
 
 def _permuted(matrix: Matrix, ordering: Array) -> Matrix:
