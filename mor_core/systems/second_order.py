@@ -10,8 +10,10 @@ import scipy.sparse
 
 from mor_core.base.arrays import Array, dense, port_matrix, square_matrix
 from mor_core.base.errors import InputError, NotApplicableError
+from mor_core.linalg.checked import approximate_inverse
 from mor_core.linalg.pencil import DENSE_LIMIT, Pencil
 from mor_core.linalg.refinement import Refined, axis_point, compact, transfer_value
+from mor_core.linalg.sparse import Factorisation, SparseSolver
 from mor_core.runtime.context import current
 from mor_core.sampling.evaluation import sample
 from mor_core.systems.base import Form, System
@@ -68,7 +70,10 @@ class SecondOrder(System):
             E = scipy.sparse.block_diag([identity, self.M])
             B, C = np.vstack([0 * self.B, self.B]), np.hstack([self.C, self.Cv])
             convert = scipy.sparse.csc_array if self.large else dense
-            return StateSpace(convert(A), B, C, None, convert(E), ports=self.ports)
+            model = StateSpace(convert(A), B, C, None, convert(E), ports=self.ports)
+            if self.large:  # So that the two forms share one ordering, and one proof.
+                model.cached("second order", lambda: self)
+            return model
 
         return self.cached("first order", build)
 
@@ -80,21 +85,28 @@ class SecondOrder(System):
         if np.isinf(point):
             return np.zeros(self.shape)
         s = point if point.imag else point.real
-        solver = current().plugin("sparse_solvers", "sparse")
-        try:
-            factors = solver.factor(s * s * self.M + s * self.D + self.K, self.pattern.ordering)
-        except np.linalg.LinAlgError:
+        if (factors := self._factor(s)) is None:
             return np.full(self.shape, np.inf)
         return np.asarray((self.C + s * self.Cv) @ factors.solve(self.B))
 
     def evaluate(self, points: Array) -> Array:
         return sample(self, points, self.pattern if self.large else None)
 
+    def _factor(self, s: complex) -> Factorisation | None:
+        solver: SparseSolver = current().plugin("sparse_solvers", "sparse")
+        try:
+            return solver.factor(s * s * self.M + s * self.D + self.K, self.pattern.ordering)
+        except np.linalg.LinAlgError:
+            return None
+
     def _refined_at(self, frequency: float) -> Refined:
         if np.isinf(frequency):
             return self.first_order()._refined_at(frequency)
         terms = self.cached("terms", lambda: [compact(X) for X in (self.K, self.D, self.M)])
-        return transfer_value(terms, self.B, [self.C, self.Cv], axis_point(frequency, None))
+        point = axis_point(frequency, None)
+        factors = self._factor(1j * frequency) if self.large else None
+        solve = None if factors is None else approximate_inverse(terms, point, factors)
+        return transfer_value(terms, self.B, [self.C, self.Cv], point, solve)
 
     def _select(self, outputs: list[int], inputs: list[int], ports: Ports | None) -> SecondOrder:
         B, C, Cv = self.B[:, inputs], self.C[outputs], self.Cv[outputs]
