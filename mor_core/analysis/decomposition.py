@@ -5,6 +5,7 @@ import numpy as np
 from mor_core.analysis.kept import minimal_pieces
 from mor_core.analysis.large import decompose_large
 from mor_core.analysis.parts import Parts
+from mor_core.analysis.structures import decompose_structure, is_undamped
 from mor_core.base.arrays import Array
 from mor_core.base.notices import Code, notify
 from mor_core.linalg import norm, schur_eigenvalues
@@ -29,7 +30,12 @@ def decompose(system: System) -> Parts:
     """
     model: StateSpace = system.state_space()
     if model.large:
-        return model.cached("parts", lambda: decompose_large(model.on_sparse_path()))
+        return model.cached(
+            "parts",
+            lambda: (
+                decompose_structure(model, _decompose) or decompose_large(model.on_sparse_path())
+            ),
+        )
     return model.cached("parts", lambda: _decompose(model))
 
 
@@ -41,6 +47,8 @@ def is_stable(system: System) -> bool:
     """
     if isinstance(system, SecondOrder) and system.large and system.definite:
         return True
+    if system.large and is_undamped(system.state_space()):
+        return False
     return decompose(system).unstable.states == 0
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterable
 from typing import Any, ClassVar
 
@@ -21,6 +22,7 @@ from mor_core.base.arrays import (
 )
 from mor_core.base.errors import InputError, NotApplicableError
 from mor_core.linalg import Resolvent
+from mor_core.linalg.checked import approximate_inverse
 from mor_core.linalg.deflation import Deflated
 from mor_core.linalg.extended import Extended
 from mor_core.linalg.pencil import Pencil, SingularShiftError
@@ -189,7 +191,12 @@ class StateSpace(System):
     def refined_value(self, point: Extended) -> Refined:
         """The transfer function at one finite point, by a refined solve, with its error."""
         terms = self.cached("terms", lambda: [compact(-self.A), compact(self.pencil.at(np.inf))])
-        values, errors = transfer_value(terms, self.B, [self.C], point)
+        solve = None
+        if self.pencil.large:
+            with contextlib.suppress(SingularShiftError):
+                factors = self.pencil.factor(complex(point.high), keep=False)
+                solve = approximate_inverse(terms, point, factors)
+        values, errors = transfer_value(terms, self.B, [self.C], point, solve)
         return Refined(values + self.D, errors)
 
     def __neg__(self) -> StateSpace:
