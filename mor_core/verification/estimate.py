@@ -1,7 +1,8 @@
 """Estimating the error against a system that is too large, or too opaque, to know in full.
 
 A cheap guide finds the peaks of the error, and true samples there give the figure. The guide is a
-balanced realisation from low-rank Gramians where those exist, and else an adaptive interpolant.
+structure's projection on its slow end, or a balanced realisation from low-rank Gramians where those
+exist, and else an adaptive interpolant.
 """
 
 import math
@@ -10,20 +11,25 @@ from functools import cached_property
 
 import numpy as np
 
-from mor_core.analysis import Curve, Parts, Peak, balance, decompose
+from mor_core.analysis import Curve, Peak, balance, decompose
+from mor_core.analysis.projection import fastest_pole
 from mor_core.base.arrays import Array
 from mor_core.base.errors import ConvergenceError, InputError
 from mor_core.base.notices import Code, collect_notices, notify
 from mor_core.frequency.frame import Frame, natural_scale
 from mor_core.frequency.grids import at_least
 from mor_core.frequency.objective import WHOLE_AXIS, Objective
-from mor_core.linalg import gains
+from mor_core.linalg import gains, norm
+from mor_core.linalg.boundary import ROUNDING
+from mor_core.linalg.equations import lyapunov_solver
 from mor_core.rational.adaptive import AdaptiveSamples
 from mor_core.runtime.context import current
 from mor_core.systems import Form, Samples, SecondOrder, StateSpace, System
 from mor_core.verification.exact import ExactGauge, unbounded_error
 from mor_core.verification.gauge import ErrorKind
+from mor_core.verification.projected import projected
 from mor_core.verification.response import ResponseGauge
+from mor_core.verification.truth import stable_response
 
 AGREEMENT = 3e-3
 """The guide is trusted where it predicts the true error to this share."""
@@ -37,21 +43,15 @@ DENSE_ENOUGH = 600
 FEWEST_SAMPLES = 200
 CHECKED_PEAKS = 4
 GRAMIAN_ERROR = 1e-9
+NOISE = 1e-12
+"""The share of the norm below which two values of the error are the same."""
+MOST_DECADES = 40
 
 
 class EstimateGauge(ResponseGauge):
     def __init__(self, system: System, objective: Objective) -> None:
         self._system, self._asked, self.shape, self.stale = system, objective, system.shape, False
-        if isinstance(system, SecondOrder) and system.definite:
-            notify(
-                "The full model is stable: M, D and K are positive definite.", Code.SOURCE_STABILITY
-            )
-            self.parts = Parts(
-                system.first_order(),
-                StateSpace.gain(np.zeros(self.shape)),
-                np.zeros((0, *self.shape)),
-            )
-        elif system.form is Form.FUNCTION:
+        if system.form is Form.FUNCTION:
             notify(
                 "The function is assumed to be stable; only its values on the axis are used.",
                 Code.SOURCE_STABILITY,
@@ -61,6 +61,11 @@ class EstimateGauge(ResponseGauge):
         sampled = any(current().setting(name) is not None for name in ("scheduler", "checkpoint"))
         first_order = system.form is Form.STATE_SPACE
         self._by_gramians = first_order and objective.band == WHOLE_AXIS and not sampled
+        self._own_parts, self._projected = self.parts, None
+        if self.parts and not sampled:
+            self._projected = projected(system.state_space(), self.parts, objective)
+        if self._projected:
+            self.parts = self._projected.parts
 
     @property
     def frame(self) -> Frame:
@@ -110,23 +115,10 @@ class EstimateGauge(ResponseGauge):
 
     def values(self, frequencies: Array) -> Array:
         """True samples of the stable part."""
-        w, parts = self.frame.source_frequency(frequencies), self.parts
-        if parts is None:
-            return self._system.response(
-                np.minimum(w, self.frame.source_frequency(self._range[1][1]))
-            )
-        values = np.empty((len(w), *self.shape), complex)
-        values[:], finite = parts.stable.D, np.isfinite(w)
-        near = np.zeros(len(w), bool)
-        for pole in parts.axis_frequencies:  # The stable part is smooth there; the solves are not.
-            step = 1e-4 * (pole or 1e-6 * self._fastest)
-            near |= np.abs(w - pole) < (1e2 if pole else 1e6) * step
-            w = np.where(np.abs(w - pole) < step, pole + step, w)
-        if near.any():  # Subtracting the kept part would cancel every digit.
-            values[near] = parts.stable.response(w[near])
-        if (far := finite & ~near).any():
-            values[far] = self._system.response(w[far]) - parts.kept.response(w[far])
-        return values
+        w = self.frame.source_frequency(frequencies)
+        if self.parts is None:
+            w = np.minimum(w, self.frame.source_frequency(self._range[1][1]))
+        return self._stable_response(w)
 
     def trace(self, poles: Array, peaks: Array) -> tuple[Array, Array]:
         if self.surrogate:
@@ -143,12 +135,14 @@ class EstimateGauge(ResponseGauge):
         return self.surrogate.hankel_values() if self.surrogate else np.zeros(0)
 
     def floor(self, order: int) -> float:
-        if not (self.parts and self.parts.proved and self._asked.plain and self.surrogate):
+        """Only ADI's factors rise to the Gramians from below, whatever their residuals."""
+        if self._projected or not (self.parts and self.parts.proved and self._asked.plain):
+            return 0.0
+        if not (self.surrogate and lyapunov_solver(self.parts.stable.pencil).name == "adi"):
             return 0.0
         balancing = balance(self.parts.stable)
-        return max(
-            balancing.value(order) - balancing.floor - GRAMIAN_ERROR * balancing.value(0), 0.0
-        )
+        rounding = balancing.floor + GRAMIAN_ERROR * balancing.value(0) + self._solve_rounding
+        return max(balancing.value(order) - rounding, 0.0)
 
     def error(self, model: StateSpace, whole: bool) -> tuple[Peak, ErrorKind]:
         with collect_notices():
@@ -170,6 +164,25 @@ class EstimateGauge(ResponseGauge):
         peak = peak or self._by_interpolant(approximation, poles[np.isfinite(poles)])
         return self._in_user_units(peak), "estimated"
 
+    def _stable_response(self, w: Array) -> Array:
+        """At frequencies in rad/s."""
+        if (parts := self._own_parts) is None:
+            return self._system.response(w)
+        values, finite = np.empty((len(w), *self.shape), complex), np.isfinite(w)
+        values[:] = parts.stable.D
+        values[finite] = stable_response(self._system.state_space(), parts, w[finite])
+        return values
+
+    @cached_property
+    def _solve_rounding(self) -> float:
+        """How far the rounding of a plain solve can change the response at the slow end."""
+        model = self._system.state_space()
+        point = float(bool(model.dt))
+        factors = model.pencil.factor(point)
+        X, Y = np.abs(factors.solve(model.B)), np.abs(factors.solve(model.C.T, transposed=True))
+        sizes = abs(model.A) + point * abs(model.pencil.at(np.inf))
+        return ROUNDING * norm(Y.T @ (sizes @ X))
+
     def _true_errors(self, w: Array, approximation: Callable[[Array], Array]) -> Curve:
         return Curve(w, self.objective.gains(w, self.values(w) - approximation(w)))
 
@@ -179,15 +192,17 @@ class EstimateGauge(ResponseGauge):
         if (surrogate := self.surrogate) is None:
             return None
         curve = surrogate.curve(surrogate.frame.forward(model.standard()))
-        peaks = curve.maxima(1 - AGREEMENT, most=2)
-        true = self._true_errors(curve.frequencies[peaks], approximation)
-        if (
-            np.abs(true.values - curve.values[peaks]).max()
-            <= AGREEMENT * true.peak.value + 1e-12 * self.norm
+        # Low-rank Gramians can miss a slow pole altogether, which shows at the lowest frequency.
+        checked = np.union1d(curve.maxima(1 - AGREEMENT, most=2), [0])
+        true = self._true_errors(curve.frequencies[checked], approximation)
+        mismatch, noise = np.abs(true.values - curve.values[checked]).max(), NOISE * self.norm
+        doubt = self._projected.doubt if self._projected else 0.0
+        if mismatch <= AGREEMENT * true.peak.value + noise and (
+            doubt <= GUIDE_ERROR * true.peak.value + noise
         ):
             return true.peak
         # The surrogate is not good enough for this error, so samples take over.
-        self.surrogate, self.stale = None, True
+        self.surrogate, self.stale, self.parts = None, True, self._own_parts
         return None
 
     def _by_interpolant(self, approximation: Callable[[Array], Array], poles: Array) -> Peak:
@@ -204,7 +219,7 @@ class EstimateGauge(ResponseGauge):
             curve = Curve(grid, gain(grid)).refined(gain, tolerance=1e-6)
             w = curve.frequencies[curve.maxima(1 - 2 * GUIDE_ERROR, CHECKED_PEAKS)]
             true = self._true_errors(w, approximation)
-            noise = 1e-12 * guide.peak
+            noise = NOISE * guide.peak
             reached = true.peak.value >= (1 - AGREEMENT) * curve.peak.value - noise
             mismatch = np.abs(true.values - gain(w)).max()
             if reached and mismatch <= GUIDE_ERROR * true.peak.value + noise:
@@ -236,7 +251,9 @@ class EstimateGauge(ResponseGauge):
 
     @cached_property
     def surrogate(self) -> ExactGauge | None:
-        """The gauge of a dense model from low-rank Gramians, for as long as that is good enough."""
+        """The gauge of a dense model that stands in, for as long as that is good enough."""
+        if self._projected:
+            return self._projected.gauge
         if not (self._by_gramians and self.parts):
             return None
         try:
@@ -256,12 +273,7 @@ class EstimateGauge(ResponseGauge):
         if system.dt:
             return math.pi / system.dt
         if isinstance(system, SecondOrder):
-            mass = np.abs(system.M.diagonal())
-            K, D = (
-                np.ravel(abs(M).sum(axis=1))[mass > 0] / mass[mass > 0]
-                for M in (system.K, system.D)
-            )
-            return float(np.max(np.sqrt(K) + D))
+            return fastest_pole(system)
         return system.pencil.fastest if isinstance(system, StateSpace) else math.inf
 
     @cached_property
@@ -280,21 +292,15 @@ class EstimateGauge(ResponseGauge):
             high = max(high, 100 * low)
         slowest = low
         if not low:
-            kept = (
-                self.parts.kept if self.parts else StateSpace.gain(np.zeros(self.shape), system.dt)
-            )
             slowest, recent, peak = high, list[Array](), 0.0
-            for _ in range(20):  # Down by decades, until the response stops moving.
-                w = plain.source_frequency([slowest])
-                recent = [*recent[-2:], system.response(w) - kept.response(w)]
+            for _ in range(MOST_DECADES):  # Down by decades, until the response stops moving.
+                recent = [*recent[-2:], self._stable_response(plain.source_frequency([slowest]))]
                 peak = max(peak, float(gains(recent[-1])[0]))
                 still = len(recent) == 3 and gains(recent[0] - recent[2])[0] <= 1e-2 * peak
-                at_dc = (self.parts and len(self.parts.axis_frequencies)) or (
-                    still
-                    and gains(recent[2] - system.response([0.0]) + kept.response([0.0]))[0]
-                    <= FLAT * peak
+                at_dc = still and (
+                    gains(recent[2] - self._stable_response(np.zeros(1)))[0] <= FLAT * peak
                 )
-                if still and at_dc and slowest < 1e-5 * high:
+                if at_dc and slowest < 1e-5 * high:
                     break
                 slowest /= 10
         frame = Frame(system.dt, natural_scale(np.array([max(slowest, 1e-6 * high), high])))
