@@ -235,9 +235,9 @@ class Pencil:
         return np.asfortranarray(U), scipy.sparse.csr_array(Q)
 
     def _factor_near_zero(self) -> Factorisation:
-        """At 0, or if that is a pole, at the smallest shift that some row does not round away."""
+        """At 0, or if that is a pole, beside it, on the scale of the slowest row if possible."""
         slowest = row_rates(self).min(initial=self.fastest)
-        for shift in (0.0, EPS**0.75 * slowest, EPS**0.75 * self.fastest):
+        for shift in (0.0, EPS**0.5 * slowest):
             with contextlib.suppress(SingularShiftError):
                 return self.factor(shift)
         return self.factor(EPS**0.5 * self.fastest)
