@@ -7,6 +7,9 @@ import scipy.sparse
 
 import mor_core as mor
 
+RIGIDITY, LINE_MASS = 7000.0, 7.85
+CLAMPED_ROOTS = np.array([1.8751040687, 4.6940911330, 7.8547574382])
+
 
 def plate(side):
     """The heat equation on a square grid with insulated edges."""
@@ -21,7 +24,7 @@ def plate_modes(side):
     return np.add.outer(rates, rates).ravel(), np.outer(shares, shares).ravel()
 
 
-def beam(lengths, alpha, beta, clamped=True, bending=7000.0, line_mass=7.85):
+def beam(lengths, alpha=0.0, beta=0.0, clamped=True, bending=RIGIDITY, line_mass=LINE_MASS):
     """Euler-Bernoulli elements with D = alpha M + beta K, driven and measured at the tip."""
     h = np.array(lengths)[:, None, None]
     # Hermite's cubics and their curvatures, at the four Gauss points of an element.
@@ -42,6 +45,11 @@ def beam(lengths, alpha, beta, clamped=True, bending=7000.0, line_mass=7.85):
     )
     tip = np.eye(M.shape[0], 1, 2 - M.shape[0])
     return mor.SecondOrder(M, alpha * M + beta * K, K, tip, tip.T)
+
+
+def frequencies(roots, length):
+    """The natural ones of the continuous beam, from the roots of its frequency equation."""
+    return roots**2 * np.sqrt(RIGIDITY / LINE_MASS) / length**2
 
 
 def tip_response(model, frequency):

@@ -1,6 +1,5 @@
 """The unstable and marginal part of a dense model, less the states that its ports do not see."""
 
-
 import numpy as np
 import scipy.linalg
 import scipy.sparse.csgraph

@@ -9,6 +9,7 @@ import mor_core as mor
 from mor_core import testing
 from mor_core.conic import ConicSolution, Status
 from mor_core.positivity import Exchange
+from mor_core.verification.exact import ExactGauge
 from tests.support import METHODS, PLAIN_METHODS, REGISTRY, reaches_the_hankel_bound
 
 PLAIN = testing.random_system("passive", 6) * 0.01
@@ -107,12 +108,8 @@ def test_the_kit_catches_a_refusal_that_is_not_listed():
 
 
 @pytest.mark.parametrize("excess", [1e-9, 1.0])
-def test_a_lower_bound_above_the_exact_error_is_neither_clamped_nor_published(excess):
+def test_a_lower_bound_above_the_exact_error_is_neither_clamped_nor_published(excess, monkeypatch):
     """Dropping one state, the Hankel approximant's error is the bound, so any excess shows."""
-
-    class Inflating(type(REGISTRY.get("equation_solvers", "hammarling"))):
-        def lyapunov(self, equation):
-            return super().lyapunov(equation) * np.sqrt(1 + excess)
 
     class Optimal(mor.Reducer):
         name = "optimal"
@@ -122,11 +119,13 @@ def test_a_lower_bound_above_the_exact_error_is_neither_clamped_nor_published(ex
 
     system = mor.StateSpace(np.diag([-1.0, -2.0]), [1, 1], [1, 1])
     best = mor.reduce(system, 1, method="hankel").model
-    result = mor.reduce(system.replace(A=system.A), 1, method=Optimal, lyapunov=Inflating())
+    floor = ExactGauge.floor
+    monkeypatch.setattr(ExactGauge, "floor", lambda *given: floor(*given) * (1 + excess))
+    result = mor.reduce(system.replace(A=system.A), 1, method=Optimal)
     assert result.lower_bound is None
     assert "above the measured error" in result.notices[0]
     with pytest.raises(testing.ConformanceError, match="below the lower bound"):
-        testing.check_reducer(Optimal(), system.replace(A=system.A), 1, lyapunov=Inflating())
+        testing.check_reducer(Optimal(), system.replace(A=system.A), 1)
 
 
 def test_the_kit_catches_a_false_optimum():
