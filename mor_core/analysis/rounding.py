@@ -70,7 +70,9 @@ def rounding_levels(
         gaps = np.abs(np.delete(poles, piece.places)[:, None] - poles[piece.places])
         # Where rounding would blur a pole with its neighbours, any residue could be called noise.
         blurred = outer.A > BLURRED * gaps.min(initial=np.inf)
-        found.append(inner if blurred else Levels(*map(np.add, outer, inner)))
+        found.append(
+            inner if blurred else Levels(outer.A + inner.A, outer.B + inner.B, outer.C + inner.C)
+        )
     return found
 
 

@@ -66,13 +66,13 @@ class Extended:
         return Extended(*_two_sum(high, error + (self.low + other.low)))
 
     def __radd__(self, other: Any) -> Extended:
-        return self + other
+        return self + extended(other)
 
     def __sub__(self, other: Any) -> Extended:
         return self + -extended(other)
 
     def __rsub__(self, other: Any) -> Extended:
-        return -self + other
+        return -self + extended(other)
 
     def __mul__(self, other: Any) -> Extended:
         other = extended(other)
@@ -82,7 +82,7 @@ class Extended:
         return total + Extended(self.high * other.low + self.low * other.high)
 
     def __rmul__(self, other: Any) -> Extended:
-        return self * other
+        return self * extended(other)
 
     def __matmul__(self, other: Any) -> Extended:
         return product(self, other)

@@ -171,7 +171,7 @@ def test_stability_is_refused_only_where_rounding_would_lose_it(method):
     result = reduced(1e-9)
     assert result.stable
     assert Rational.of(result.model).stable
-    with pytest.raises(mor.MorError, match="(lost in|to) rounding"):
+    with pytest.raises(mor.MorError, match=r"(lost in|to) rounding"):
         reduced(1.5e-14)
 
 
