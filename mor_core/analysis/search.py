@@ -18,6 +18,8 @@ BLOCK = 16
 SWEEPS = 25
 MOST_UNSTABLE = 60
 CONVERGED = 1e-11
+INDEPENDENT = 1e-6
+"""A vector adds to a basis if this share of it lies outside."""
 CANDIDATE = 1e3 * EPS
 """A pole is judged closely if this share of its own terms could take it across the axis."""
 SLOWEST_SHIFT = 1e-12
@@ -47,7 +49,7 @@ def doubtful_subspaces(model: StateSpace) -> tuple[Array, Array]:
                 10 * low * (abs(pole) < low),
             )
             right, left = (_cluster(pencil, pole + offset, dt, side) for side in (False, True))
-            right, left = extend_basis(V, right, 1e-6), extend_basis(W, left, 1e-6)
+            right, left = extend_basis(V, right, INDEPENDENT), extend_basis(W, left, INDEPENDENT)
             if right.shape == left.shape:
                 V, W = np.hstack([V, right]), np.hstack([W, left])
         known = []
@@ -112,7 +114,9 @@ def _cluster(pencil: Pencil, shift: complex, dt: float | None, transposed: bool)
         if sweep > 2 and norm(image @ U[:, :k] - Q @ U[:, :k] @ T[:k, :k]) <= CONVERGED * norm(
             T[:k, :k]
         ):
-            return extend_basis(np.zeros((pencil.size, 0)), real_columns(Q @ U[:, :k]), 1e-6)
+            # The imaginary part of a real pole's vector may be rounding, so it is not normalised.
+            columns = real_columns(Q @ U[:, :k])
+            return scipy.linalg.orth(columns, INDEPENDENT) if k else columns
     return np.zeros((pencil.size, 0))
 
 

@@ -179,6 +179,11 @@ def test_the_descriptor_benchmarks_meet_a_percent(name, band, w):
     assert result.error / result.relative_error <= 1.3 * peak(values)
 
 
+def test_the_power_system_has_its_published_unstable_pole():
+    parts = mor.decompose(mor.load(data("descriptor/bips98_606.mat")))
+    assert parts.unstable.poles == pytest.approx([0.0029], abs=1e-4)
+
+
 @pytest.mark.parametrize("name", ["MNA_1", "MNA_5"])
 def test_prima_keeps_the_circuits_passive(name):
     model = mor.reduce(
