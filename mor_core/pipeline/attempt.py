@@ -10,7 +10,6 @@ from mor_core.analysis.gramians import direct_balance
 from mor_core.base.errors import UnmetError
 from mor_core.base.notices import Code, collect_notices, notify
 from mor_core.linalg import norm
-from mor_core.methods.capabilities import Kind
 from mor_core.methods.reducer import ErrorBound, Reducer, Reduction
 from mor_core.methods.task import Task
 from mor_core.parametric import ParametricSamples, ParametricSystem
@@ -34,8 +33,7 @@ INTERPOLATES = 1e-12
 def attempt(request: Request, reducer: Reducer, order: int, tolerance: float | None) -> Result:
     """The method runs again if verification had to correct the copy or stand-in that it saw."""
     result = _once(request, reducer, order, tolerance)
-    direct = request.system.large and Kind.SPARSE in reducer.capabilities.takes
-    for _ in range(REFITS if request.settings.verify and not direct else 0):
+    for _ in range(REFITS if request.settings.verify else 0):
         if request.gauge.stale:
             result = _once(request, reducer, order, tolerance)
     return result
@@ -88,6 +86,7 @@ def _once(request: Request, reducer: Reducer, order: int, tolerance: float | Non
             except UnmetError as error:
                 error.result = error.result and error.result.replace(notices=tuple(notices))
                 raise
+            request.gauge.stale &= not task.system.large  # The system itself needs no correction.
     return result.replace(notices=tuple(notices))
 
 

@@ -1,7 +1,6 @@
 """The lowest modes with a static correction, for structures without damping."""
 
 import numpy as np
-import scipy.linalg
 
 import mor_core as mor
 from mor_core.kit import EPS, TINY, Array, schur_form, separate
@@ -13,9 +12,7 @@ ON_THE_AXIS = 1e-8
 SAME_MODE = 1e-6
 """Poles this close, relative to their size, are one repeated mode."""
 ROUNDING = 20 * EPS
-"""The relative change of A that may have moved a pole from the origin, or off the unit circle."""
-PATH = (0.7, 0.35)
-"""Where the way from the origin to a pole is tested."""
+"""How far rounding may have moved a pole off the unit circle."""
 
 
 class LowestModes(mor.Reducer):
@@ -51,7 +48,7 @@ def _kept(system: mor.StateSpace, task: mor.Task) -> Array:
     origin = 1.0 if dt else 0.0
     rates = np.log(np.where(eigen.poles == 0, TINY, eigen.poles)) if dt else eigen.poles
     unstable = rates.real > ON_THE_AXIS * np.abs(rates) + ROUNDING * origin
-    needed = unstable | _rigid(system.A, eigen.poles, origin)
+    needed = unstable | (eigen.poles == origin)  # The core puts rigid modes exactly there.
     frequencies = np.abs(rates) / (dt or 1.0)
     outside = np.maximum(low - frequencies, frequencies - high).clip(min=0)
 
@@ -72,24 +69,3 @@ def _kept(system: mor.StateSpace, task: mor.Task) -> Array:
             f"{kept.sum() + missing + task.kept} keeps them all."
         )
     return kept
-
-
-def _rigid(T: Array, poles: Array, origin: float) -> Array:
-    """Marks the poles that rounding may have moved away from the origin.
-
-    A repeated pole scatters by a root of the rounding, so no distance tells it from a slow mode.
-    But T - z I is singular to rounding all the way from the origin to it.
-    """
-    U = scipy.linalg.rsf2csf(T, np.eye(len(T)))[0]
-    noise = ROUNDING * np.linalg.norm(T, 1)
-
-    def singular(point: complex) -> bool:
-        M = U - point * np.eye(len(U))
-        return bool(scipy.linalg.lapack.ztrcon(M)[0] * np.linalg.norm(M, 1) <= noise)
-
-    rigid = np.zeros(len(T), bool)
-    for k in np.argsort(np.abs(poles - origin)):
-        if not all(singular(origin + share * (poles[k] - origin)) for share in PATH):
-            break
-        rigid[k] = True
-    return rigid
