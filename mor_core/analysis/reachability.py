@@ -74,7 +74,8 @@ def _by_time_scale(model: StateSpace) -> int:
     whole, nothing = Piece.whole(*copy.form[:3]).split(np.ones(len(sizes), bool))
     if len(pieces := whole.groups(labels)) == 1:
         return _dimension(A, B, 0.0, 0.0)
-    levels = rounding_levels(model, copy, nothing, pieces, ROUNDING)
+    noises = rounding_levels(model, copy, nothing, pieces, ROUNDING)
+    levels = [noise.computed if noise.blurred else noise.total for noise in noises]
     return sum(_dimension(p.T, p.B, own.A, norm(own.B)) for p, own in zip(pieces, levels))
 
 

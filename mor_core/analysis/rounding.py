@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
-import scipy.sparse.csgraph
 
 from mor_core.base.arrays import EPS, Array, Matrix
 from mor_core.linalg import norm, reverse, schur_eigenvalues
@@ -22,7 +21,7 @@ from mor_core.linalg.working_copy import WorkingCopy
 from mor_core.systems import StateSpace
 
 BLURRED = 1e-7
-"""A cluster that rounding moves by this share of the way to the next is judged as it was given."""
+"""If rounding moves a piece by this share of the way to the next pole, it is blurred."""
 
 
 class _Entries(NamedTuple):
@@ -57,9 +56,23 @@ class Levels(NamedTuple):
     C: Array
 
 
+class Noise(NamedTuple):
+    """The levels of a piece from all sources, and from the working copy alone."""
+
+    total: Levels
+    computed: Levels
+    gap: float
+    """The way to the next pole, or to the origin if there is none."""
+
+    @property
+    def blurred(self) -> bool:
+        """Whether the total levels are so high that any residue could be called noise."""
+        return self.total.A - self.computed.A > BLURRED * self.gap > 0
+
+
 def rounding_levels(
     system: StateSpace, copy: WorkingCopy, rest: Piece, pieces: list[Piece], rounding: float
-) -> list[Levels]:
+) -> list[Noise]:
     """Those of each piece, if entries are uncertain by the share `rounding`.
 
     The pieces and `rest` together are the working copy.
@@ -67,12 +80,14 @@ def rounding_levels(
     poles, found = schur_eigenvalues(copy.form.A), []
     given, computed = (_levels(e, rest, pieces, poles) for e in _sources(system, copy, rounding))
     for piece, outer, inner in zip(pieces, given, computed):
-        gaps = np.abs(np.delete(poles, piece.places)[:, None] - poles[piece.places])
-        # Where rounding would blur a pole with its neighbours, any residue could be called noise.
-        blurred = outer.A > BLURRED * gaps.min(initial=np.inf)
-        found.append(
-            inner if blurred else Levels(outer.A + inner.A, outer.B + inner.B, outer.C + inner.C)
+        own, others = poles[piece.places], np.delete(poles, piece.places)
+        gap = (
+            np.abs(others[:, None] - own).min()
+            if len(others)
+            else np.abs(own - bool(system.dt)).max()
         )
+        total = Levels(outer.A + inner.A, outer.B + inner.B, outer.C + inner.C)
+        found.append(Noise(total, inner, float(gap)))
     return found
 
 

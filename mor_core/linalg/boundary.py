@@ -30,6 +30,8 @@ APART = 0.1
 """Nor do poles count as 0 that are not this much nearer to it than all others."""
 PATH = (1.0, 0.6, 0.3)
 """Shares of the way to the boundary at which rounding must be able to put a pole."""
+INWARDS = 0.8
+"""A pole is unresolved if rounding could take it to this share of its distance from 0."""
 STAIRCASE_GROWTH = 10.0
 """By this factor each step of a staircase may magnify the rounding errors of those before."""
 
@@ -156,11 +158,20 @@ class _Judge:
             if np.any(cluster & ~candidates):
                 continue
             if not cluster.all() and radius <= APART * sizes[~cluster].min():
-                return np.asarray(cluster)
+                return np.asarray(cluster & self._others_resolved(cluster))
             # With no other pole to compare with, the trace decides, which is well conditioned.
             if cluster.all() and abs(offsets.sum()) <= self.noise(Bases(self._V, self._W)):
                 return np.asarray(cluster)
         return np.zeros(len(sizes), bool)
+
+    def _others_resolved(self, cluster: Array) -> bool:
+        """False for one pole out of a ring that rounding has scattered, as in a narrow filter."""
+        offsets = self._poles - self._discrete
+        loose = np.flatnonzero(~cluster & (self.levels > (1 - INWARDS) * np.abs(offsets)))
+        scattered = sum(
+            self._could_be_pole(int(k), self._discrete + INWARDS * offsets[k]) for k in loose
+        )
+        return bool(scattered <= np.count_nonzero(cluster))
 
     def _across(self, k: int, normal: complex) -> float:
         """The level in the direction of the boundary. Stiffness moves a pole only along it."""

@@ -54,6 +54,6 @@ def misfit(system: System, parts: Parts, frame: Frame, objective: Objective, w: 
     gaps = objective.gains(w, (true - total).high) + objective.gains(w, errors)
     if unbounded:
         gaps -= KEPT_ROUNDING * objective.gains(w, kept)
-    if parts.moved or parts.hidden:
+    if parts.moved:
         gaps -= objective.gains(w, system.state_space().response(source) - total)
     return float(gaps.max(initial=0))

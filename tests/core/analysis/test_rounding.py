@@ -10,6 +10,7 @@ import scipy.signal
 from numpy.testing import assert_allclose
 
 import mor_core as mor
+from tests.differential.oracle import Rational
 from tests.structures import CLAMPED_ROOTS, LINE_MASS, RIGIDITY, beam, frequencies
 
 
@@ -150,3 +151,30 @@ def test_zeros_and_poles_are_never_expanded(design, dt, w):
 def test_a_root_without_its_conjugate_is_refused():
     with pytest.raises(mor.InputError, match="conjugate pairs"):
         mor.ZerosPolesGain([], [-1 + 1j, -1 - 2j], 1)
+
+
+@pytest.mark.parametrize(
+    "coefficients",
+    [
+        scipy.signal.cheby1(10, 1, 0.02),
+        scipy.signal.butter(12, 0.02),
+        scipy.signal.butter(11, 0.02),
+        scipy.signal.bessel(8, 0.006),
+        scipy.signal.bessel(12, 0.003),
+    ],
+)
+def test_the_scattered_poles_of_a_narrow_filter_are_neither_hidden_nor_moved(coefficients):
+    unstable = len(Rational.coefficients(*coefficients, 1).unstable_poles)
+    parts = mor.decompose(mor.TransferFunction(*coefficients, dt=1))
+    assert (parts.unstable.states, parts.hidden, len(parts.marginal)) == (unstable, 0, 0)
+
+
+@pytest.mark.parametrize("stiffness", [1e4, 1e6, 1e7, 1e8])
+def test_a_free_chain_under_drag_settles_at_a_velocity(stiffness):
+    """Force over drag, though rounding leaves the rows of K with sums that are not 0."""
+    rng, drag = np.random.default_rng(3), 0.1
+    masses, links = rng.uniform(0.5, 2, 6), (np.eye(6) - np.eye(6, k=1))[:-1]
+    M, K = np.diag(masses), links.T * (stiffness * rng.uniform(0.5, 2, 5)) @ links
+    G = mor.SecondOrder(M, drag * M + 1e-7 * K, K, np.eye(6, 1), np.zeros((1, 6)), np.eye(6)[-1:])
+    assert mor.is_stable(G)
+    assert mor.dc_gain(G).item() == pytest.approx(1 / (drag * masses.sum()), rel=1e-3)
