@@ -26,6 +26,8 @@ class Objective:
     band: tuple[float, float] = WHOLE_AXIS
     weight_out: System | None = None
     weight_in: System | None = None
+    relative: bool = False
+    """Whether the only weight is 1 / ||G||, so that the weighted system has the norm 1."""
 
     @property
     def weights(self) -> list[System]:
@@ -83,7 +85,7 @@ class Objective:
         """The same objective, with its band and weights in the working variable."""
         low, high = frame.frequency(self.band).tolist()
         out, into = (w and _weight_in_frame(w, frame) for w in (self.weight_out, self.weight_in))
-        return Objective((low, high), out, into)
+        return Objective((low, high), out, into, self.relative)
 
     def factors(self, frequencies: Array, shape: tuple[int, int]) -> tuple[Array, Array | None]:
         """Wo and Wi at each frequency. Scalar weights are all put into Wo, and then Wi is None."""

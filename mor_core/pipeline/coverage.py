@@ -13,6 +13,8 @@ UNCOVERED = 2.0
 """They are not covered if, beside their own height, the error is this many times the tolerance."""
 PROMINENCE = 1.5
 """A resonance stands this much above the lowest gain between it and the peak before."""
+NOISE = 1e-13
+"""Peaks below this share of the norm are rounding, as in the stop band of a filter."""
 
 
 def uncovered_resonances(result: Result, gauge: ResponseGauge, tol: float) -> Notice | None:
@@ -25,7 +27,7 @@ def uncovered_resonances(result: Result, gauge: ResponseGauge, tol: float) -> No
         return None
     later = peaks[gaps[0] + 1 :]
     height = float(curve.values[later].max())
-    if result.error <= UNCOVERED * tol * height:
+    if result.error <= UNCOVERED * tol * height or height <= NOISE * gauge.norm:
         return None
     first = float(gauge.frame.source_frequency(curve.frequencies[later[0]]))
     text = (

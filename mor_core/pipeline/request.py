@@ -86,7 +86,8 @@ def make_request(source: Any, settings: Settings) -> Request:
                 f"{system.span[0]:g} to {system.span[1]:g} rad/s. Check the band's unit."
             )
         system, band = system.subset(inside), WHOLE_AXIS
-    objective = Objective(band, *weights(system, settings))
+    out, into = weights(system, settings)
+    objective = Objective(band, out, into, relative=settings.relative and into is None)
     objective.check(system)
     passivity = settings.passivity or (natural_passivity(system) if settings.passive else None)
     if passivity == "positive-real" and system.inputs != system.outputs:

@@ -102,23 +102,35 @@ def reduce(
 
 
 def _default_method(request: Request) -> str:
-    system, order = request.system, request.settings.order
-    if system.parameters:
+    if request.system.parameters:
         return "param-prd"
-    with collect_notices(), blas_threads_for(system.states or 0):
-        if order is None or system.states is None or system.large:
+    with collect_notices(), blas_threads_for(request.system.states or 0):
+        if not _drops_undamped_modes(request):
             return "hinf"
-        parts = decompose(system)
-    fixed = parts.unstable.states - np.count_nonzero(parts.axis_frequencies)
-    if parts.stable.states or not fixed < order < parts.unstable.states:
-        return "hinf"
+    remedy = " Give a band below the others, or add damping, to get a finite error."
     notify(
         "The model is undamped, so any mode that is dropped makes the error infinite at its "
-        "frequency. The lowest modes are kept, by lowest-modes. Give a band below the others, or "
-        "add damping, to get a finite error.",
+        "frequency. The lowest modes are kept, by lowest-modes."
+        + remedy
+        * (request.objective.band[1] == math.inf),
         Code.PART_KEPT,
     )
     return "lowest-modes"
+
+
+def _drops_undamped_modes(request: Request) -> bool:
+    """Whether nothing is damped, and the order, or a tolerance in a band, leaves some modes out."""
+    system, order = request.system, request.settings.order
+    if system.states is None or system.large:
+        return False
+    if order is None and request.objective.band[1] == math.inf:
+        return False
+    parts = decompose(system)
+    if parts.stable.states or not (oscillating := np.count_nonzero(parts.axis_frequencies)):
+        return False
+    if order is None:
+        return request.gauge.norm > 0
+    return bool(parts.unstable.states - oscillating < order < parts.unstable.states)
 
 
 def run(request: Request, reducer: Reducer, started: float, earlier: Sequence[Notice]) -> Result:

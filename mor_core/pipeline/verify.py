@@ -106,7 +106,7 @@ def _checked_bound(request: Request, result: Result) -> ErrorBound | None:
     if bound.of != ErrorBound.ERROR or request.objective.weights:
         return ErrorBound(bound, bound.of, kind)
     value = bound + gauge.slack + LAST_DIGITS * gauge.norm
-    if error > value * (1 + BOUND_SLACK) + ROUNDING * gauge.norm and bound.kind == "proved":
+    if error > value * (1 + BOUND_SLACK) + ROUNDING * gauge.norm:
         text = f"the measured error exceeds the bound {bound:.6g} that {result.method} claims."
         notify(warning(f"{text} Go by the measured error.", Code.BOUND_EXCEEDED))
     return ErrorBound(value, bound.of, kind if error <= value else "estimated")

@@ -85,6 +85,8 @@ class EstimateGauge(ResponseGauge):
 
     @cached_property
     def norm(self) -> float:
+        if self._asked.relative and self.parts and self.parts.kept.states:
+            return 1.0
         if self.surrogate:
             return self.surrogate.norm
         w, peak = self.gain_curve.frequencies, self.gain_curve.peak.value

@@ -75,6 +75,8 @@ class ExactGauge(ResponseGauge):
 
     @cached_property
     def norm(self) -> float:
+        if self._asked.relative and self.parts.kept.states:
+            return 1.0
         curve = self.gain_curve
         if not curve.peak.value and self.parts.kept.states:
             # Nothing is damped, so the gain at the lower edge must serve, if it is finite.
@@ -180,7 +182,7 @@ class ExactGauge(ResponseGauge):
     def _true_errors(self, w: Array, model: StateSpace, whole: bool) -> Curve | None:
         """By refined solves alone. None if the rounding of what is kept would swamp them."""
         parts = self.parts
-        if len(parts.marginal) or len(parts.polynomial) or parts.hidden:
+        if len(parts.marginal) or len(parts.polynomial) or parts.moved:
             return None
         source = self.frame.source_frequency(w)
         values, errors = self._system.refined_response(source)

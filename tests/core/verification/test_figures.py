@@ -110,3 +110,25 @@ def test_a_verdict_that_nobody_asked_for_never_costs_the_model(monkeypatch):
         assert (result.passive, codes(result)) == (None, [mor.Code.NOT_AVAILABLE])
         assert ("failed" in result.notices[0]) == (limit == 300)
     assert mor.info(G)["passive"] is None
+
+
+@pytest.mark.parametrize(("order", "edge"), [(10, 0.02), (12, 0.02), (11, 0.003)])
+def test_a_filter_that_its_coefficients_make_unstable_has_its_true_error(order, edge):
+    G = mor.TransferFunction(*scipy.signal.cheby1(order, 1, edge), dt=1)
+    result = mor.reduce(G, order - 1, method="bt")
+    assert (result.stable, result.error_kind) == (False, "exact")
+    assert result.error == pytest.approx(true_error(G, result), rel=2e-3, abs=0)
+
+
+def test_a_relative_tolerance_beside_an_integrator_is_not_scaled_twice():
+    zeros, poles = [-0.5, -3, -20, -45, -200, -400], [0, -1, -8, -30, -100, -700]
+    G, w = mor.TransferFunction(np.poly(zeros), np.poly(poles)), np.geomspace(1e-3, 1e5, 4000)
+    result = mor.reduce(G, tol=0.1, relative=True, method="bt")
+    true = np.abs(result.model.response(w) / G.response(w) - 1).max()
+    assert result.relative_error == pytest.approx(true, rel=1e-3)
+
+
+def test_a_tolerance_in_a_band_keeps_the_low_modes_of_an_undamped_beam():
+    result = mor.reduce(beam([0.125] * 8, 0, 0), tol=1e-3, band=(1, 1000))
+    assert (result.method, result.relative_error < 1e-3) == ("lowest-modes", True)
+    assert result.order < 12
