@@ -25,7 +25,7 @@ def __getattr__(name: str) -> Any:
     if importlib.util.find_spec(f"{__name__}.{name}"):
         return importlib.import_module(f"{__name__}.{name}")
     try:
-        return getattr(importlib.import_module("mor_core.api"), name)
+        return globals().setdefault(name, getattr(importlib.import_module("mor_core.api"), name))
     except AttributeError:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}") from None
 

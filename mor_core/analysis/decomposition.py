@@ -6,13 +6,13 @@ from mor_core.analysis.kept import minimal_pieces
 from mor_core.analysis.large import decompose_large
 from mor_core.analysis.parts import Parts
 from mor_core.analysis.structures import decompose_structure, is_undamped
-from mor_core.base.arrays import Array
+from mor_core.base.arrays import Array, dense
 from mor_core.base.notices import Code, notify
 from mor_core.linalg import norm, schur_eigenvalues
 from mor_core.linalg.boundary import ROUNDING, Located, locate
 from mor_core.linalg.decoupling import Piece
 from mor_core.linalg.schur import pair_scaling
-from mor_core.linalg.working_copy import Bases
+from mor_core.linalg.working_copy import Bases, working_copy
 from mor_core.systems import SecondOrder, StateSpace, System
 
 RECOMPUTED = 1e-12
@@ -57,10 +57,17 @@ def uncancelled(one: StateSpace, other: StateSpace) -> Parts:
     return _decompose(one - other, RECOMPUTED)
 
 
-def schur_form(system: StateSpace) -> StateSpace:
-    """A dense model without E, in coordinates where A is in real Schur form."""
-    D, (T, B, C, _) = system.deflated().polynomial[0], system.working_copy.form
-    return StateSpace(T, B, C, D, dt=system.dt)
+def schur_form(system: StateSpace, *, for_ranks: bool = True) -> StateSpace:
+    """A dense model without E, in coordinates where A is in real Schur form.
+
+    Without `for_ranks`, unstable poles get no more digits than stable ones, which is much faster.
+    """
+    if for_ranks or system.E is not None or system.large:
+        D, copy = system.deflated().polynomial[0], system.working_copy
+    else:
+        D, A = system.D, dense(system.A)
+        copy = working_copy(A, None, system.B, system.C, bool(system.dt), for_ranks=False)
+    return StateSpace(*copy.form[:3], D, dt=system.dt)
 
 
 def separate(system: StateSpace, first: Array) -> tuple[StateSpace, StateSpace, float]:

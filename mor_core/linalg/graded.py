@@ -14,7 +14,7 @@ from mor_core.base.errors import UnmetError
 from mor_core.linalg.decimal_schur import decimal_schur
 from mor_core.linalg.dense import norm
 from mor_core.linalg.extended import RESOLUTION, Extended
-from mor_core.linalg.probes import Probes, clearly_stable
+from mor_core.linalg.probes import Probes, clear_sides
 from mor_core.linalg.schur import diagonal_blocks, real_schur, reorder_schur, schur_eigenvalues
 from mor_core.linalg.triangular import solve_commutator
 
@@ -89,7 +89,7 @@ class _System:
         self.A[block, block] = self.A[block, block].scaled(kept)
 
     def _is_harmless(self, T: Array, neglected: Array) -> bool:
-        allowed = HARMLESS if clearly_stable(T, self._discrete).all() else HARMLESS_IF_KEPT
+        allowed = HARMLESS if np.all(clear_sides(T, self._discrete) < 0) else HARMLESS_IF_KEPT
         return Probes(T, self._discrete).effect(neglected.__matmul__) <= allowed
 
     def _rotate(self, block: slice, T: Array, Z: Array) -> None:

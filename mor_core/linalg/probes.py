@@ -14,11 +14,15 @@ MOST_PROBES = 48
 CLEAR = 1e-6
 
 
-def clearly_stable(T: Array, discrete: bool) -> Array:
-    """Marks the poles of T that have a damping ratio above `CLEAR`. T is as for `Probes`."""
+def clear_sides(T: Array, discrete: bool) -> Array:
+    """-1 for each stable pole, 1 for each unstable, 0 if its damping ratio is within `CLEAR`.
+
+    T is as for `Probes`.
+    """
     poles = schur_eigenvalues(T)
     margins = 1 - np.abs(1 + poles) if discrete else -poles.real
-    return np.asarray(margins > CLEAR * np.abs(poles) + EPS * (np.abs(T).max() + discrete))
+    clear = np.abs(margins) > CLEAR * np.abs(poles) + EPS * (np.abs(T).max() + discrete)
+    return np.asarray(-np.sign(margins) * clear)
 
 
 class Probes:

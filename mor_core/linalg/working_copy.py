@@ -10,7 +10,7 @@ from mor_core.base.arrays import EPS, Array
 from mor_core.linalg.deflation import Deflated, Standard, deflate
 from mor_core.linalg.extended import RESOLUTION, Extended, extended
 from mor_core.linalg.graded import graded_schur
-from mor_core.linalg.probes import Probes, clearly_stable
+from mor_core.linalg.probes import Probes, clear_sides
 from mor_core.linalg.schur import is_quasi_triangular, real_schur, state_scaling
 from mor_core.linalg.triangular import triangular_sylvester
 
@@ -55,10 +55,13 @@ def working_copy(
     C: Array | Extended,
     discrete: bool,
     refine: bool = False,
+    *,
+    for_ranks: bool = True,
 ) -> WorkingCopy:
     """LAPACK's Schur form if its residual is harmless, and else one found in extended precision.
 
-    With `refine` it is the second in any case. The polynomial part does not include D.
+    With `refine` it is the second in any case. The polynomial part does not include D. With
+    `for_ranks` it also is if a pole is unstable: whether that is hidden can hang on the last digit.
     """
     A, C = extended(A), extended(C)
     standard = _standard(A, E, B, C, precise=refine)
@@ -70,7 +73,7 @@ def working_copy(
             Deflated(T, Z.T @ scaled.B, scaled.C @ Z, scaled.polynomial),
             _lifted(standard, Z, Z),
         )
-        if exact or _is_good_enough(A.high, E, T, bases, discrete):
+        if exact or _is_good_enough(A.high, E, T, bases, discrete, for_ranks):
             plain = None if E is None else (scaled, Bases(standard.V, standard.W))
             return WorkingCopy(form, bases, 0.0 if exact else EPS, plain)
     if not standard.precise:
@@ -81,21 +84,26 @@ def working_copy(
     )
 
 
-def _is_good_enough(A: Array, E: Array | None, T: Array, bases: Bases, discrete: bool) -> bool:
+def _is_good_enough(
+    A: Array, E: Array | None, T: Array, bases: Bases, discrete: bool, for_ranks: bool
+) -> bool:
     def residual(X: Array) -> Array:
         moved = bases.V @ (T @ X)
         return np.asarray(bases.W.T @ (A @ (bases.V @ X) - (moved if E is None else E @ moved)))
 
     offset = T - np.eye(len(T)) * discrete
-    if not clearly_stable(offset, discrete).all():
-        return False  # Whether a pole is kept or hidden can hang on the last digit.
-    if E is None and not discrete:
+    sides = clear_sides(offset, discrete)
+    if not sides.all() or (for_ranks and np.any(sides > 0)):
+        return False
+    allowed = TRUSTED if len(T) < COSTLY else TRUSTED_IF_COSTLY
+    if E is None and not discrete and np.all(sides < 0):
         # The solution of T X + X T' = -I bounds the resolvent all along the axis, at little cost.
-        reach = np.trace(triangular_sylvester(T, T, -np.eye(len(T))))
-        if 0 < EPS * np.abs(T).max() * reach <= TRUSTED:
+        # Its trace is at least that for the diagonal of T alone.
+        most = allowed / (EPS * np.abs(T).max())
+        hopeful = np.sum(-0.5 / np.diag(T)) <= most
+        if hopeful and 0 < np.trace(triangular_sylvester(T, T, -np.eye(len(T)))) <= most:
             return True
-    effect = Probes(offset, discrete).effect(residual)
-    return effect <= (TRUSTED if len(T) < COSTLY else TRUSTED_IF_COSTLY)
+    return Probes(offset, discrete).effect(residual) <= allowed
 
 
 def _standard(A: Extended, E: Array | None, B: Array, C: Extended, precise: bool) -> Standard:

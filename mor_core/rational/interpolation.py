@@ -95,7 +95,7 @@ class Interpolant:
 
     def model(self, fastest: float, most: int | None = None) -> StateSpace:
         """A proper model. Poles beyond `fastest`, or past the `most` slowest, become a constant."""
-        form = schur_form(StateSpace(self.E, self.B, self.C))
+        form = schur_form(StateSpace(self.E, self.B, self.C), for_ranks=False)
         nearness = np.abs(schur_eigenvalues(form.A))
         keep = nearness > 1 / (fastest + self.shift)
         if most is not None and most < len(keep):

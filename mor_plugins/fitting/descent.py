@@ -29,6 +29,8 @@ MISSES = 4
 """The iteration also ends after this many steps in a row that gain next to nothing."""
 OPTIMISM = 5
 """A start is dropped once this many steps like its last would not catch the leader."""
+STEADY = 0.85
+"""Promises shrink by more than this near an optimum. Where they hold, it may be a saddle."""
 SETTLE_ROUNDS, MISSED_PEAK = 4, 2e-3
 """How often the grid may be mended, where the exact error is this much above the grid's."""
 WEIGHT_FLOOR = 1e-8
@@ -103,14 +105,15 @@ class Descent:
         """Go on until done, until the error is at `goal`, or until it cannot overtake `rival`."""
         falls: list[float] = []
         while not self.done and self.error > goal and len(falls) != steps and self.fit.spend():
-            before = self.error
+            before, promised = self.error, self.promise
             self.advance()
             falls.append(before - self.error if self.feasible else np.inf)
             if len(falls) > 1 and self.error - OPTIMISM * max(falls[-1], falls[-2] / 4) > rival:
                 return
             window, share = self.fit.creep
             crept = len(falls) > window and sum(falls[-window:]) < share * self.error
-            if crept and self.promise < MISSES * share:
+            on_a_saddle = self.fit.patient and rival == np.inf and self.promise > STEADY * promised
+            if crept and self.promise < MISSES * share and not on_a_saddle:
                 return
 
     def settle(self) -> None:

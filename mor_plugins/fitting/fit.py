@@ -35,6 +35,8 @@ class Fit:
         self.unknowns = (p + m) * (task.order + min(p, m))
         self.large = self.unknowns > (LARGE_SAMPLED_PROGRAM if target.sampled else LARGE_PROGRAM)
         self.creep = LARGE_CREEP if self.large else SAMPLED_CREEP if target.sampled else CREEP
+        self.patient = not (self.large or target.sampled)
+        """Whether steps are cheap enough to creep off a saddle."""
         self.oversized = False
         """Whether no cone program will follow the starts."""
         self.interpolated: mor.StateSpace | None = None

@@ -58,7 +58,7 @@ def with_poles(poles: Array, inputs: int = 1) -> mor.StateSpace:
 
 def mirrored(model: mor.StateSpace, rows: Rows) -> mor.StateSpace:
     """A model with the unstable poles reflected. Only its poles and inputs mean anything."""
-    form = schur_form(model)
+    form = schur_form(model, for_ranks=False)
     poles = schur_eigenvalues(form.A)
     sizes = np.abs(poles)
     low, high = rows.extent

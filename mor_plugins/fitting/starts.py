@@ -107,7 +107,8 @@ def complete(fit: Fit, model: mor.StateSpace) -> mor.StateSpace:
 def hankel(fit: Fit, order: int | None = None) -> mor.StateSpace:
     balancing = balance(fit.original.model)
     cut = clean_cut(balancing, fit.task.order if order is None else order)
-    return fit.oriented(hankel_approximation(balancing, cut, START_ERROR * balancing.value(cut)))
+    allowance = START_ERROR * balancing.value(cut)
+    return fit.oriented(hankel_approximation(balancing, cut, allowance, proved=False))
 
 
 def truncation(fit: Fit) -> mor.StateSpace:
@@ -127,7 +128,7 @@ def higher_order(fit: Fit) -> mor.StateSpace:
     descent = Descent(fit, hankel(fit, fit.task.order + 1))
     descent.run(steps=HIGHER_ORDER_STEPS)
     balancing = balance(descent.model)
-    return hankel_approximation(balancing, clean_cut(balancing, fit.task.order), 0.0)
+    return hankel_approximation(balancing, clean_cut(balancing, fit.task.order), 0.0, proved=False)
 
 
 def least_squares(fit: Fit, damping: float = LIGHT) -> mor.StateSpace:

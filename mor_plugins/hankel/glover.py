@@ -34,23 +34,31 @@ class Hankel(mor.Reducer):
 
 
 def hankel_approximation(
-    balancing: Balancing, order: int, allowance: float, *, constant: bool = True
+    balancing: Balancing,
+    order: int,
+    allowance: float,
+    *,
+    constant: bool = True,
+    proved: bool = True,
 ) -> mor.StateSpace:
-    """The approximation of a balanced realisation that is within `allowance` of the system."""
+    """The approximation of a balanced realisation that is within `allowance` of the system.
+
+    Unless `proved`, the constant is not held to Glover's bound, which saves two norms.
+    """
     system = balancing.realisation(allowance)
     if system.states <= order:
         return system
     unit = gain_unit(balancing.value(0))  # The dilation multiplies up to three gains.
     values = balancing.values[: system.states] / unit
     dropped = _repeats(values, order, balancing.floor / unit)
-    form = schur_form(_dilation(amplified(system, 1 / unit), values, dropped))
+    form = schur_form(_dilation(amplified(system, 1 / unit), values, dropped), for_ranks=False)
     poles = schur_eigenvalues(form.A)
     stable, antistable, _ = separate(form, poles.real < 0)
     if stable.states > order:  # Rounding has pushed a negligible pole across the axis.
         stable = balance(stable).stable_truncation(order)
     if constant and antistable.states:
         mirrored = antistable.replace(A=-antistable.A, C=-antistable.C)
-        stable = stable.replace(D=stable.D + _best_constant(balance(mirrored)))
+        stable = stable.replace(D=stable.D + _constant(mirrored, proved))
     return amplified(stable, unit)
 
 
@@ -58,12 +66,23 @@ def _repeats(values: Array, index: int, floor: float) -> Array:
     return np.asarray(np.abs(values - values[index]) <= EQUAL * values[index] + floor / 100)
 
 
-def _dilated_ports(B: Array, C: Array, values: Array, dropped: Array) -> tuple[Array, Array, Array]:
+def _constant(F: mor.StateSpace, proved: bool) -> Array:
+    """The central constant is far better as a rule, but only the other one has a bound."""
+    central = _reduced_to_constant(balance(F), central=True)
+    if not proved or F.shape == (1, 1):
+        return central
+    bounded = _reduced_to_constant(balance(F), central=False)
+    return min(bounded, central, key=lambda D: mor.hinf_norm(F.replace(D=-D)))
+
+
+def _dilated_ports(
+    B: Array, C: Array, values: Array, dropped: Array, central: bool
+) -> tuple[Array, Array, Array]:
     """B and C of the dilation, balanced again, and the U with B2 = -C2' U."""
     size = max(B.shape[1], C.shape[0])
     product = np.zeros((size, size))
     product[: C.shape[0], : B.shape[1]] = -C[:, dropped] @ B[dropped]
-    U = _orthogonal_factor(product)[: C.shape[0], : B.shape[1]]
+    U = _polar_factor(product, central)[: C.shape[0], : B.shape[1]]
     sigma, kept = values[dropped].mean(), values[~dropped]
     gaps = (kept - sigma) * (kept + sigma)
     B1, C1, root = B[~dropped], C[:, ~dropped], np.sqrt(np.abs(gaps))
@@ -71,11 +90,13 @@ def _dilated_ports(B: Array, C: Array, values: Array, dropped: Array) -> tuple[A
     return new_B, (C1 * kept + sigma * U @ B1.T) / root, U
 
 
-def _orthogonal_factor(M: Array) -> Array:
-    """The polar factor. Where M leaves it free it is nearest to -I, so rounding does not choose."""
+def _polar_factor(M: Array, central: bool) -> Array:
+    """Where M leaves it free it is 0 if `central`, else nearest to -I. Rounding does not choose."""
     left, values, right = np.linalg.svd(M)
     free = values <= NO_DIRECTION * values[0]
-    if free.any():
+    if central:
+        left[:, free] = 0
+    elif free.any():
         U, _, Vt = np.linalg.svd(-left[:, free].T @ right[free].T)
         left[:, free] = left[:, free] @ U @ Vt
     return np.asarray(left @ right)
@@ -83,7 +104,7 @@ def _orthogonal_factor(M: Array) -> Array:
 
 def _dilation(system: mor.StateSpace, values: Array, dropped: Array) -> mor.StateSpace:
     """The model whose difference from the system is sigma times an all-pass (or a part of one)."""
-    B, C, U = _dilated_ports(system.B, system.C, values, dropped)
+    B, C, U = _dilated_ports(system.B, system.C, values, dropped, central=True)
     sigma, kept, A = values[dropped].mean(), values[~dropped], system.A[np.ix_(~dropped, ~dropped)]
     gaps = (kept - sigma) * (kept + sigma)
     root = np.sqrt(np.abs(gaps))
@@ -92,8 +113,8 @@ def _dilation(system: mor.StateSpace, values: Array, dropped: Array) -> mor.Stat
     return mor.StateSpace(A * (np.sign(gaps) / root)[:, None] / root, B, C, system.D - sigma * U)
 
 
-def _best_constant(balancing: Balancing) -> Array:
-    """A D0 with ||F - D0|| at most the sum of the singular values of a stable F.
+def _reduced_to_constant(balancing: Balancing, central: bool) -> Array:
+    """Unless `central`, a D0 with ||F - D0|| at most the sum of the singular values of a stable F.
 
     Dropping the smallest value leaves a balanced model, at a cost of that value. Repeating this
     down to no states needs only B and C, padded to a square so that U is orthogonal.
@@ -105,6 +126,6 @@ def _best_constant(balancing: Balancing) -> Array:
     D = np.zeros((size, size))
     while len(values):
         dropped = _repeats(values, -1, balancing.floor)
-        B, C, U = _dilated_ports(B, C, values, dropped)
+        B, C, U = _dilated_ports(B, C, values, dropped, central)
         D, values = D - values[dropped].mean() * U, values[~dropped]
     return D[:p, :m]
