@@ -5,7 +5,9 @@ for each sample. A last line that was cut short is ignored.
 """
 
 import json
+import math
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
 
@@ -15,6 +17,9 @@ from mor_core.base.arrays import Array
 from mor_core.base.errors import InputError
 
 FORMAT_VERSION = 1
+CHECKED_SAMPLES = 3
+"""For a function, the largest saved sample and this many others are computed again."""
+AGREEMENT = 1e-8
 
 
 class Checkpoint:
@@ -44,6 +49,18 @@ class Checkpoint:
     def __exit__(self, *_: object) -> None:
         self._file.close()
 
+    def confirm(self, value_at: Callable[[complex], Array]) -> None:
+        """Refuse the samples of another function, whose fingerprint is only one of its values."""
+        if not self.saved:
+            return
+        points = sorted(self.saved, key=lambda point: (abs(point), np.angle(point)))
+        spread = np.linspace(0, len(points) - 1, CHECKED_SAMPLES).round().astype(int)
+        largest = max(points, key=lambda point: np.abs(self.saved[point]).max())
+        for point in {largest, *(points[k] for k in spread)}:
+            saved = self.saved[point]
+            if np.abs(value_at(point) - saved).max() > AGREEMENT * np.abs(saved).max():
+                raise self._refusal()
+
     def add(self, point: complex, value: Array) -> None:
         self._write(np.r_[point, value.ravel()].astype(complex).view(float).tolist())
 
@@ -53,15 +70,35 @@ class Checkpoint:
     def _read(self, text: bytes) -> None:
         if not text:
             return
-        try:
-            header, *rows = map(json.loads, text.split(b"\n")[:-1])
-            if header == self._header:
-                numbers = (np.array(row, float).view(complex) for row in rows)
-                self.saved = {complex(row[0]): row[1:].reshape(self._shape) for row in numbers}
-                return
-        except (ValueError, TypeError):
-            pass
-        raise InputError(
+        header, *rows = text.split(b"\n")
+        if not rows or _parsed(header) != self._header:
+            raise self._refusal()
+        for number, row in enumerate(rows[:-1], 2):
+            parts = _parsed(row)
+            fits = isinstance(parts, list) and len(parts) == 2 + 2 * math.prod(self._shape)
+            if not (fits and all(isinstance(part, float) for part in parts)):
+                raise InputError(
+                    f"Line {number} of the checkpoint {self._path} is damaged. Delete that line, "
+                    "and its sample will be computed again."
+                )
+            values = np.array(parts).view(complex)
+            self.saved[complex(values[0])] = values[1:].reshape(self._shape)
+
+    def _refusal(self) -> InputError:
+        return InputError(
             f"{self._path} is not a checkpoint of this model and channel, and is left untouched. "
             "Choose another file, or delete that one."
         )
+
+
+def _parsed(line: bytes) -> Any:
+    """None if it is no JSON."""
+    try:
+        return json.loads(line, parse_float=_finite)
+    except (ValueError, RecursionError):
+        return None
+
+
+def _finite(word: str) -> float | None:
+    """At a pole the file says Infinity. A number that overflows is damage."""
+    return value if math.isfinite(value := float(word)) else None

@@ -5,13 +5,15 @@ The system travels to each worker once; tasks carry a point out and a small matr
 
 import contextlib
 import os
+import re
+import traceback
 import uuid
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from concurrent import futures
 from typing import Any
 
 from mor_core.base.arrays import Array
-from mor_core.base.errors import InputError, NotApplicableError, UnmetError
+from mor_core.base.errors import InputError, MorError, NotApplicableError, UnmetError
 from mor_core.runtime.context import current, using
 from mor_core.runtime.resources import blas_threads_for
 
@@ -30,9 +32,9 @@ def sample_on(
     """Each point with its value, in the order of arrival."""
     payload = system, current().plugin("sparse_solvers", "sparse")
     if isinstance(scheduler, futures.Executor):
-        return _on_executor(scheduler, payload, points)
+        return _delivered(_on_executor(scheduler, payload, points))
     if hasattr(scheduler, "scatter"):
-        return _on_dask(scheduler, payload, points)
+        return _delivered(_on_dask(scheduler, payload, points))
     raise InputError(
         f"scheduler is {scheduler!r}, but must be the address of a Dask scheduler, a Dask client "
         "or a concurrent.futures executor."
@@ -63,14 +65,54 @@ def connected() -> Iterator[None]:
         yield
 
 
-def _solve(payload: Any, point: complex) -> Array:
+_Outcome = Array | Exception
+_Outcomes = Generator[tuple[complex, _Outcome], None, None]
+
+
+def _delivered(outcomes: _Outcomes) -> Iterator[tuple[complex, Array]]:
+    """The system's own errors are raised as they are. Any other is the scheduler's."""
+    with contextlib.closing(outcomes):
+        while True:
+            try:
+                point, outcome = next(outcomes)
+            except StopIteration:
+                return
+            except MorError:
+                raise
+            except Exception as error:
+                raise _explained(error) from error
+            if isinstance(outcome, Exception):
+                raise outcome
+            yield point, outcome
+
+
+def _explained(error: Exception) -> MorError:
+    cause = f"{type(error).__name__}: {str(error)[:200]}"
+    if isinstance(error, futures.BrokenExecutor | futures.CancelledError):
+        return _lost(cause)
+    if re.search("pickl|seriali[sz]|local object", cause, re.I):
+        return InputError(
+            f"The model cannot be sent to the workers ({cause}). Define its function at the top "
+            "level of a module that they can import, or use a ThreadPoolExecutor."
+        )
+    return InputError(
+        f"The scheduler takes no work ({cause}). Give one that is running, or leave it out."
+    )
+
+
+def _solve(payload: Any, point: complex) -> _Outcome:
     system, sparse = payload
-    with using(sparse=sparse), blas_threads_for(0):
-        value: Array = system.solve_at(point)
+    try:
+        with using(sparse=sparse), blas_threads_for(0):
+            value: Array = system.solve_at(point)
+    except Exception as error:  # noqa: BLE001 - it is raised again where the job runs
+        if not isinstance(error, MorError):
+            error.add_note(f"On a worker, at {point:g}:\n{traceback.format_exc()}")
+        return error
     return value
 
 
-def _solve_resident(token: str, payload: Any, point: complex) -> Array | None:
+def _solve_resident(token: str, payload: Any, point: complex) -> _Outcome | None:
     """None asks for the system to be sent."""
     if payload is not None and token not in _resident:
         _resident.clear()
@@ -79,9 +121,7 @@ def _solve_resident(token: str, payload: Any, point: complex) -> Array | None:
     return None if known is None else _solve(known, point)
 
 
-def _on_executor(
-    executor: futures.Executor, payload: Any, points: list[complex]
-) -> Iterator[tuple[complex, Array]]:
+def _on_executor(executor: futures.Executor, payload: Any, points: list[complex]) -> _Outcomes:
     # An executor cannot address one worker, so each asks for the system when it first needs it.
     # Few tasks are under way at a time, or an idle worker would refuse them all.
     token = payload[0].cached("token", lambda: uuid.uuid4().hex)
@@ -98,8 +138,6 @@ def _on_executor(
                     running[executor.submit(_solve_resident, token, payload, point)] = point
                 else:
                     yield point, value
-    except futures.BrokenExecutor as error:
-        raise _lost(error) from error
     finally:
         _resident.pop(token, None)
         for future in running:
@@ -113,16 +151,18 @@ class _Parcel:
         self.payload = payload
 
 
-def _solve_parcel(parcel: _Parcel, point: complex) -> Array:
+def _solve_parcel(parcel: _Parcel, point: complex) -> _Outcome:
     return _solve(parcel.payload, point)
 
 
-def _on_dask(client: Any, payload: Any, points: list[complex]) -> Iterator[tuple[complex, Array]]:
+def _on_dask(client: Any, payload: Any, points: list[complex]) -> _Outcomes:
     import distributed
 
     sent: dict[str, Any] = payload[0].cached("scattered", dict)
     left, cause = set(points), "the workers that held the model were lost"
     for _ in range(RESENDS):
+        if client.status != "running":
+            raise RuntimeError(f"the Dask client is {client.status}")
         running: dict[Any, complex] = {}
         try:
             client.wait_for_workers(1, timeout=PATIENCE_SECONDS)

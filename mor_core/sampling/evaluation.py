@@ -27,6 +27,8 @@ def sample(system: Any, points: Array, pencil: Pencil | None = None) -> Array:
         checkpoint = None
         if path and any(point not in known for point in wanted):
             checkpoint = stack.enter_context(Checkpoint(path, system))
+            if system.states is None:
+                checkpoint.confirm(lambda s: known[s] if s in known else system.solve_at(s))
             known.update(checkpoint.saved)
         missing = [point for point in dict.fromkeys(wanted) if point not in known]
         if missing and costly and context.setting("scheduler") is not None:

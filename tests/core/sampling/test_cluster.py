@@ -1,6 +1,7 @@
 import multiprocessing
 import os
 import signal
+import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import distributed
@@ -9,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import mor_core as mor
+from mor_core.sampling.checkpoint import CHECKED_SAMPLES
 from tests.support import solved_response
 
 W = np.geomspace(1, 1e4, 40)
@@ -79,8 +81,51 @@ def test_an_interrupted_run_resumes(folder):
     with open("samples.jsonl", "a") as file:
         file.write("[0.0, 1.2")
     assert mor.reduce(response, 3, band=(0, 5), checkpoint="samples.jsonl").stable
-    assert not set(calls[1:24]) & set(calls[26:])
+    assert len(set(calls[1:24]) & set(calls[26:])) <= CHECKED_SAMPLES + 1
     before = (folder / "samples.jsonl").read_bytes()
     with pytest.raises(mor.InputError, match="not a checkpoint of this model"):
         mor.reduce(heat(), 3, checkpoint="samples.jsonl")
     assert (folder / "samples.jsonl").read_bytes() == before
+
+
+@pytest.mark.parametrize("gain", [1.0, 1e-12])
+def test_a_checkpoint_is_refused_for_a_function_that_agrees_at_high_frequencies(folder, gain):
+    def lag(pole):
+        return mor.FunctionSystem(lambda s: gain * (1 + 1 / (s + pole)), (0.01, 1e6))
+
+    with mor.using(checkpoint="samples.jsonl"):
+        assert_allclose(lag(1).response(W), lag(1).response(W), rtol=0)
+        with pytest.raises(mor.InputError, match="not a checkpoint of this model"):
+            lag(2).response(W)
+
+
+def sampled_on(scheduler, function):
+    with mor.using(scheduler=scheduler):
+        return mor.FunctionSystem(function, (0.1, 10)).response([1.0])
+
+
+def faulty(s):
+    if s == 1j:
+        raise FileNotFoundError("the solver's mesh")
+    return 1 / (s + 1)
+
+
+def test_an_executors_failures_are_explained():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        with pytest.raises(mor.InputError, match="cannot be sent"):
+            sampled_on(pool, lambda s: 1 / (s + 1))
+        with pytest.raises(FileNotFoundError, match="mesh"):
+            sampled_on(pool, faulty)
+    with pytest.raises(mor.InputError, match="takes no work"):
+        sampled_on(pool, faulty)
+
+
+def test_dasks_failures_are_explained(client):
+    lock = threading.Lock()
+    with pytest.raises(mor.InputError, match="cannot be sent"):
+        sampled_on(client, lambda s: lock.locked() + s)
+    with pytest.raises(FileNotFoundError, match="mesh"):
+        sampled_on(client, faulty)
+    client.close()
+    with pytest.raises(mor.InputError, match="client is closed"):
+        sampled_on(client, faulty)
