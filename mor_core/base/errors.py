@@ -37,3 +37,7 @@ class ConvergenceError(UnmetError):
 
 class ResourceError(UnmetError):
     """The job would not fit in memory."""
+
+
+class OutOfMemoryError(ResourceError, MemoryError):
+    """The job was started, and an allocation failed."""

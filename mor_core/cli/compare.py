@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from mor_core.cli.flags import input_flags, json_flag, report_flag, request_flags
-from mor_core.cli.job import check_outputs, job
+from mor_core.cli.job import job
 
 
 @click.command()
@@ -21,10 +21,9 @@ def compare(
     source: str, methods: str | None, report: str | None, read: dict[str, str], **flags: Any
 ) -> None:
     """Run every applicable method at one order, side by side."""
-    with job(**flags) as work:
+    with job(outputs=[report], **flags) as work:
         import mor_core as mor
 
-        check_outputs([report], source)
         comparison = mor.compare(
             work.load(source, read), methods=methods.replace(",", " ").split() if methods else None
         )

@@ -3,7 +3,7 @@
 import click
 
 from mor_core.cli.flags import json_flag, write_flag
-from mor_core.cli.job import check_outputs, job
+from mor_core.cli.job import job
 
 
 @click.command()
@@ -22,10 +22,9 @@ def evaluate(
     as_json: bool,
 ) -> None:
     """One instance of a parametric model."""
-    with job(as_json) as work:
+    with job(as_json, outputs=[output]) as work:
         import mor_core as mor
 
-        check_outputs([output], source)
         model = mor.load(source)
         if not isinstance(model, mor.ParametricSystem):
             raise mor.InputError(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import os
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
@@ -11,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from mor_core.base.errors import InputError, MorError
+from mor_core.base.errors import MorError
 
 if TYPE_CHECKING:
-    from mor_core.runtime.context import Progress
+    from mor_core.runtime.context import Context, Progress
     from mor_core.systems import System
 
 INTERRUPTED = 130
@@ -41,10 +42,16 @@ class Job:
 
 
 @contextlib.contextmanager
-def job(as_json: bool, config: str | None = None, **flags: Any) -> Iterator[Job]:
-    """Run a subcommand under its flags. A failure is one message and an exit status."""
+def job(
+    as_json: bool, config: str | None = None, outputs: Sequence[str | None] = (), **flags: Any
+) -> Iterator[Job]:
+    """Run a subcommand under its flags. A failure is one message and an exit status.
+
+    Reading one of the `outputs` ends the job there and then, so no input is ever overwritten.
+    """
     try:
         from mor_core.base.notices import collect_notices
+        from mor_core.io.safety import record_input, writing
         from mor_core.runtime.context import using
         from mor_core.runtime.settings import count_from_zero
 
@@ -52,8 +59,11 @@ def job(as_json: bool, config: str | None = None, **flags: Any) -> Iterator[Job]
             contextlib.redirect_stdout(sys.stderr),  # A plugin's prints must not spoil the JSON.
             _progress_bar() as progress,
             collect_notices() as notices,
-            using(config=config, progress=progress, **count_from_zero(flags)),
+            using(config=config, progress=progress, **count_from_zero(flags)) as context,
+            writing(Path(name) for name in outputs if name),
         ):
+            for name in _named_files(context) if any(outputs) else ():
+                record_input(name)
             work = Job(notices)
             yield work
     except MorError as error:
@@ -72,22 +82,13 @@ def job(as_json: bool, config: str | None = None, **flags: Any) -> Iterator[Job]
             click.echo(f"Note: {_printable(notice)}", err=True)
 
 
-def check_outputs(outputs: Iterable[str | None], source: str) -> None:
-    """Before any work: each output can be written, and is no input and no other output."""
-    from mor_core.io.files import check_writable
-    from mor_core.runtime.context import current
-
-    settings = current().settings
-    inputs = [source, settings.weight_in, settings.weight_out, *settings.options.values()]
-    taken = [Path(name) for name in inputs if isinstance(name, str) and Path(name).is_file()]
-    for path in (Path(name) for name in outputs if name):
-        check_writable(path)
-        for other in taken:
-            if path.resolve() == other.resolve() or (
-                path.exists() and other.exists() and path.samefile(other)
-            ):
-                raise InputError(f"The output {path} would overwrite {other}. Choose another name.")
-        taken.append(path)
+def _named_files(context: Context) -> list[str | Path]:
+    """The files that the settings come from or name, which may be read only late in the job."""
+    settings = context.settings
+    values = [settings.weight_in, settings.weight_out, *settings.options.values()]
+    files = [value for value in values if isinstance(value, str) and os.path.isfile(value)]
+    others = [settings.checkpoint, *(layer.file for layer in context.layers)]
+    return [*files, *filter(None, others)]
 
 
 def _fail(message: str, status: int, as_json: bool, closest: Any = None) -> None:

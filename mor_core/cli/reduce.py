@@ -10,7 +10,7 @@ import click
 from mor_core.base.errors import MorError
 from mor_core.cli.flags import input_flags, json_flag, report_flag, request_flags, write_flag
 from mor_core.cli.inspect import option_rows
-from mor_core.cli.job import check_outputs, job
+from mor_core.cli.job import job
 
 
 class _WithMethodHelp(click.Command):
@@ -55,14 +55,13 @@ def reduce(
     **flags: Any,
 ) -> None:
     """Reduce a model, or fit a frequency response."""
-    with job(**flags) as work:
+    with job(outputs=[output, report], **flags) as work:
         import mor_core as mor
         from mor_core.io.files import format_for
         from mor_core.pipeline.request import chosen_system
         from mor_core.runtime.context import current
 
         settings = current().settings
-        check_outputs([output, report], source)
         system = work.load(source, read)
         name = write.pop("format", None)
         if output:

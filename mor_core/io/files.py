@@ -1,16 +1,14 @@
 """`load` and `save`: choosing the format, and failing cleanly."""
 
-import contextlib
 import os
-import tempfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mor_core.base.errors import InputError, MorError
+from mor_core.base.errors import InputError, MorError, OutOfMemoryError
 from mor_core.base.options import CONVERTERS, Converter
 from mor_core.examples import example
 from mor_core.io.format import FileFormat
+from mor_core.io.safety import atomic, record_input
 from mor_core.parametric import ParametricSystem
 from mor_core.parametric.systems import parse_parameters
 from mor_core.runtime.context import current
@@ -51,6 +49,7 @@ def _read(
     if str(path).startswith("example:"):
         return example(str(path).removeprefix("example:"), **options)
     file = Path(path)
+    record_input(file)
     try:
         if not (file.exists() or file.with_name(file.name + ".A").exists()):
             raise InputError("There is no such file. Check the name, or try example:fom.")
@@ -66,6 +65,11 @@ def _read(
     except MorError as error:
         error.args = (f"{file}: {error}",)
         raise
+    except MemoryError as error:
+        raise OutOfMemoryError(
+            f"{file}: The machine ran out of memory reading it. Save only the model, with its "
+            "large matrices sparse."
+        ) from error
     except PermissionError as error:
         raise InputError(f"{file}: {error.strerror}. Check who may read it.") from error
     except Exception as error:  # Parsers raise all manner of things on a damaged file.
@@ -85,7 +89,7 @@ def save(
 
     Args:
         model: anything that `as_system` takes.
-        path: the file, which is replaced if it exists. Its folder must exist.
+        path: the file, or a link to it. If it exists it is replaced, and keeps its mode.
         format: a registered format's name. By default it follows from the file's name.
         options: the format's options.
     """
@@ -105,9 +109,9 @@ def as_system(source: Any) -> System:
 
     Args:
         source: a `System`, which is returned as it is; a name for `load`; a `Result`; a tuple
-            (numerator, denominator), (A, B, C) or (A, B, C, D); an object of python-control,
-            scipy.signal, pyMOR or scikit-rf; or a function of s, which takes its `band` and `dt`
-            from the settings.
+            (numerator, denominator), (zeros, poles, gain), (A, B, C) or (A, B, C, D); an object of
+            python-control, scipy.signal, pyMOR or scikit-rf; or a function of s, which takes its
+            `band` and `dt` from the settings.
     """
     if isinstance(source, System):
         return source
@@ -139,22 +143,3 @@ def format_for(path: Path, name: str | None, options: dict[str, Any]) -> FileFor
         )
     chosen: FileFormat = registry.get("formats", choice, **options)
     return chosen
-
-
-def check_writable(path: Path) -> None:
-    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-        cause = "it is a folder" if path.is_dir() else "its folder is missing or read-only"
-        raise InputError(f"Cannot write {path}: {cause}. Choose another name.")
-
-
-@contextlib.contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """A scratch file of the same name, which replaces `path` if the block succeeds."""
-    check_writable(path)
-    try:
-        with tempfile.TemporaryDirectory(prefix=".mor-", dir=path.parent) as folder:
-            scratch = Path(folder) / path.name
-            yield scratch
-            os.replace(scratch, path)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from error

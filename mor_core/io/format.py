@@ -17,6 +17,8 @@ MAX_TEXT_BYTES = 1e9
 MAX_DIMENSION = 50_000_000
 MAX_PORTS = 2000
 """The most ports that a Touchstone file may declare."""
+FREE_ENTRIES, ENTRIES_PER_STORED = 10_000_000, 10_000
+"""Any file may expand to the first number of entries, and to the second for each that it holds."""
 
 
 class FileFormat(Plugin):
@@ -53,4 +55,18 @@ def check_declared(name: str, shape: Sequence[int], entries: int | None = None) 
             f"{name} declares the shape {tuple(map(int, shape))} with {stored:,} entries, past the "
             f"limits of {MAX_DIMENSION:,} rows or columns and {MAX_ENTRIES:,} entries. If the file "
             "is not damaged, store the matrix as sparse, or leave it out."
+        )
+
+
+def is_backed(entries: int, stored: int) -> bool:
+    """Whether a file that holds `stored` numbers may ask for this many entries in memory."""
+    return entries <= max(FREE_ENTRIES, ENTRIES_PER_STORED * stored)
+
+
+def check_backed(name: str, entries: int, stored: int) -> None:
+    """Refuse what would take memory out of all proportion to its file, by `is_backed`."""
+    if not is_backed(entries, stored):
+        raise InputError(
+            f"{name} would take {entries:,} entries in memory, though the file holds no more than "
+            f"{stored:,}. Its sizes are wrong; correct them, or export it again."
         )

@@ -12,7 +12,7 @@ from typing import Any
 
 from mor_core.base import __version__
 from mor_core.base.errors import NotApplicableError
-from mor_core.io.files import atomic
+from mor_core.io.safety import atomic
 from mor_core.pipeline import Comparison, Result
 from mor_core.report import plots
 from mor_core.report.subject import subject_of

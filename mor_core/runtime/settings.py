@@ -100,6 +100,7 @@ class Layer(NamedTuple):
     """Where they were written, for messages; empty for arguments, which count from 0."""
     fault: str | None = None
     """Why the place could not be read."""
+    file: Path | None = None
 
     def only(self, name: str) -> Layer:
         """What bears on one setting: its value, and the options with its prefix."""
@@ -114,7 +115,7 @@ class Layer(NamedTuple):
 def merged(layers: Iterable[Layer]) -> Settings:
     """The checked settings, with later layers laid over earlier ones."""
     settings = Settings()
-    for values, origin, fault in layers:
+    for values, origin, fault, _ in layers:
         if fault:
             raise InputError(fault)
         settings = settings.updated(count_from_zero(values) if origin else values, origin)
@@ -169,7 +170,7 @@ def _file_layer(config: str | os.PathLike[str] | None) -> Layer:
     if not isinstance(options := table.pop("set", {}), dict):
         fault = f"set in {path} is {options!r}, but must be a table, written [set]."
         return Layer(table, f" in {path}", fault)
-    return Layer(table | {"options": dict(_flatten(options))}, f" in {path}")
+    return Layer(table | {"options": dict(_flatten(options))}, f" in {path}", file=path)
 
 
 _warn_once = functools.cache(logger.warning)
