@@ -62,6 +62,15 @@ def natural_passivity(system: System) -> Passivity:
     return "bounded-real" if system.ports and system.ports.kind == "S" else "positive-real"
 
 
+def require_power_waves(system: System) -> None:
+    """Only for those does a gain of at most 1 mean that no power comes out."""
+    if system.ports and system.ports.waves != "power":
+        raise NotApplicableError(
+            f"The S-parameters are of {system.ports.waves} waves at complex references, whose gain "
+            "says nothing of passivity. Renormalise them to real references first."
+        )
+
+
 def violations(values: Array, kind: Passivity) -> Array:
     """By how much each matrix of a response breaks passivity."""
     if kind == "bounded-real":
@@ -89,6 +98,7 @@ def check_passivity(system: System, kind: Passivity | None = None) -> PassivityR
         in rad/s, `violation` is the largest excess found (an estimate of the worst), and `reason`
         names a fault that no band describes.
     """
+    require_power_waves(system)
     sense: Passivity = parse("passivity", kind or natural_passivity(system), Passivity)
     if sense == "positive-real" and system.inputs != system.outputs:
         raise NotApplicableError(
@@ -123,6 +133,7 @@ def is_passive(system: StateSpace, kind: Passivity, thorough: bool = True) -> bo
 
     Unless `thorough`, it is None where it would take one.
     """
+    require_power_waves(system)
     parts = decompose(system)
     if not (parts.kept.states or system.large):
         model = natural_frame(parts.stable).forward(parts.stable)

@@ -8,7 +8,7 @@ import os
 from typing import Any
 
 from mor_core.analysis import Passivity
-from mor_core.analysis.passivity import natural_passivity
+from mor_core.analysis.passivity import natural_passivity, require_power_waves
 from mor_core.base.bands import parse_band
 from mor_core.base.errors import InputError
 from mor_core.conic import ConicSolver
@@ -90,6 +90,8 @@ def make_request(source: Any, settings: Settings) -> Request:
     objective = Objective(band, out, into, relative=settings.relative and into is None)
     objective.check(system)
     passivity = settings.passivity or (natural_passivity(system) if settings.passive else None)
+    if passivity:
+        require_power_waves(system)
     if passivity == "positive-real" and system.inputs != system.outputs:
         raise InputError(
             f"A system with {system.outputs} outputs and {system.inputs} inputs cannot be positive "

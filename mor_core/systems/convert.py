@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mor_core.base.arrays import Array
 from mor_core.base.errors import InputError, NotApplicableError
 from mor_core.base.notices import Code, notify
 from mor_core.systems import (
     FunctionSystem,
-    Ports,
     Samples,
     SecondOrder,
     StateSpace,
@@ -20,6 +18,7 @@ from mor_core.systems import (
     TransferFunction,
     ZerosPolesGain,
 )
+from mor_core.systems.waves import scattering_samples
 
 
 def from_foreign(source: Any, setting: Callable[[str], Any]) -> System:
@@ -33,28 +32,14 @@ def from_foreign(source: Any, setting: Callable[[str], Any]) -> System:
         return _from_pymor(source, setting)
     if "skrf" in libraries and hasattr(source, "z0"):
         return scattering_samples(source.f, source.s, source.z0, source.s_def)
-    if isinstance(source, tuple) and len(source) in (2, 3, 4):
-        return TransferFunction(*source) if len(source) == 2 else StateSpace(*source)
+    if isinstance(source, tuple) and 2 <= len(source) <= 5:
+        return _from_tuple(source)
     if callable(source):
         return FunctionSystem(source, setting("band"), setting("dt"))
     raise InputError(
         f"A {type(source).__name__} is not a system. Pass a System, a file name, a function of s, "
         "or a model of python-control, scipy.signal, pyMOR or scikit-rf."
     )
-
-
-def scattering_samples(hertz: Array, S: Array, z0: Array, definition: str | None) -> Samples:
-    """scikit-rf's arrays as samples, with one reference impedance for each port."""
-    if not np.allclose(z0, z0[0], rtol=1e-9, atol=0):
-        from skrf.network import renormalize_s
-
-        notify(
-            "The reference impedances vary with frequency, so the data is renormalised to 50 ohms.",
-            Code.INPUT_INTERPRETED,
-        )
-        S = renormalize_s(S, z0, 50, s_def=definition or "power")
-        z0 = np.full(z0.shape, 50.0)
-    return Samples(2 * np.pi * hertz, S, ports=Ports("S", tuple(z0[0].tolist())))
 
 
 def to_control(system: System) -> Any:
@@ -112,9 +97,8 @@ def to_skrf(system: System, frequencies: ArrayLike | None = None) -> Any:
     values, z0 = system.response(w), np.tile(system.ports.reference, (len(w), 1))
     if (kind := system.ports.kind.lower()) != "s":
         values = getattr(skrf.network, f"{kind}2s")(values, z0)
-    return skrf.Network(
-        frequency=skrf.Frequency.from_f(w / (2 * np.pi), unit="Hz"), s=values, z0=z0
-    )
+    frequency = skrf.Frequency.from_f(w / (2 * np.pi), unit="Hz")
+    return skrf.Network(frequency=frequency, s=values, z0=z0, s_def=system.ports.waves)
 
 
 def _library(module: str, distribution: str) -> Any:
@@ -135,10 +119,33 @@ def _sample_time(dt: Any) -> float | None:
     return float(dt) if dt else None
 
 
+def _from_tuple(items: tuple[Any, ...]) -> System:
+    """Vectors and then a number are zeros, poles and a gain, as in scipy.signal. Else, matrices."""
+    if len(items) == 2:
+        return TransferFunction(*items)
+    if len(items) == 5:
+        return StateSpace(*items[:4], dt=_sample_time(items[4]))
+    try:
+        axes, sizes = zip(*((np.ndim(item), np.size(item)) for item in items[:3]))
+    except ValueError:  # Ragged rows, which the constructor will name.
+        return StateSpace(*items)
+    one_state = sizes[0] == 1 and axes != (1, 1, 0)
+    if max(axes) > 1 or sizes[2] != 1 or axes[0] == 0 or one_state:
+        return StateSpace(*items)
+    dt = _sample_time(items[3]) if len(items) == 4 else None
+    notify(
+        f"The tuple is read as zeros, poles and gain{', and the sample time' * (len(items) == 4)}. "
+        "For anything else, pass a StateSpace or a TransferFunction.",
+        Code.INPUT_INTERPRETED,
+    )
+    return ZerosPolesGain(items[0], items[1], np.ravel(items[2])[0], dt)
+
+
 def _from_control(source: Any) -> System:
     dt = _sample_time(source.dt)
     if hasattr(source, "omega"):
-        return Samples(source.omega, np.moveaxis(source.frdata, 2, 0), dt)
+        values = source.frdata if hasattr(source, "frdata") else source.fresp  # Before 0.10.2.
+        return Samples(source.omega, np.moveaxis(values, 2, 0), dt)
     if hasattr(source, "num"):
         return TransferFunction(source.num, source.den, dt)
     if hasattr(source, "A"):
@@ -165,7 +172,7 @@ def _from_pymor(source: Any, setting: Callable[[str], Any]) -> System:
     if hasattr(source, "Cp"):
         M, damping, K, B, Cp, Cv, D = source.to_matrices()
         model = SecondOrder(M, damping, K, B, Cp, Cv)
-        return model if D is None else model.first_order().replace(D=D)
+        return model if D is None and not dt else model.first_order().replace(D=D, dt=dt)
     function = getattr(source, "transfer_function", source)
     if not hasattr(function, "eval_tf"):
         raise InputError(f"A {type(source).__name__} has no transfer function. Pass an LTIModel.")

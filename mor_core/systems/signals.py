@@ -11,6 +11,7 @@ from mor_core.base.errors import InputError
 from mor_core.base.options import parse
 
 PARAMETER_TYPES = ("S", "Y", "Z", "H", "G")
+WAVES = ("power", "pseudo", "traveling")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -18,11 +19,13 @@ class Ports:
     """What an electrical network's response means: its parameter type and reference impedances.
 
     `reference` has one value in ohms for each port, real as a rule. It is empty for a part of a
-    network, such as S21 alone.
+    network, such as S21 alone. `waves` is the definition of S: "power", "pseudo" or "traveling".
+    They differ only for complex references, and otherwise it is always "power".
     """
 
     kind: str
     reference: tuple[Any, ...] = ()
+    waves: str = "power"
 
     def __post_init__(self) -> None:
         if self.kind not in PARAMETER_TYPES:
@@ -35,11 +38,16 @@ class Ports:
         if not all(value.real > 0 and abs(value) < math.inf for value in values):
             raise InputError(f"The reference impedances are {reference}, but must be positive.")
         object.__setattr__(self, "reference", reference)
+        if self.waves not in WAVES:
+            raise InputError(f"waves is {self.waves!r}, but must be one of {', '.join(WAVES)}.")
+        if self.kind != "S" or not any(value.imag for value in values):
+            object.__setattr__(self, "waves", "power")
 
     def select(self, outputs: Sequence[int], inputs: Sequence[int]) -> Ports | None:
         """What is left of the meaning for some of the outputs and inputs."""
         if list(outputs) == list(inputs) and self.kind in "SYZ":
-            return Ports(self.kind, tuple(self.reference[i] for i in inputs if self.reference))
+            reference = tuple(self.reference[i] for i in inputs if self.reference)
+            return Ports(self.kind, reference, self.waves)
         return Ports("S") if self.kind == "S" else None
 
 

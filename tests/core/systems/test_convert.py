@@ -63,6 +63,10 @@ def test_other_forms_of_a_first_order_lag():
         TransferFunction(1, 1, lambda s: 2 * one / (s + 3)),
         ([2], [1, 3]),
         (-3 * one, one, 2 * one),
+        (-3, 1, 2),
+        ([-3], [1], [2]),
+        ([], [-3], 2),
+        ([-1], [-1, -3], 2),
         lambda s: 2 / (s + 3),
     ):
         assert_allclose(mor.as_system(source)(S).ravel(), lag, err_msg=repr(source))
@@ -80,3 +84,45 @@ def test_refusals(monkeypatch):
     monkeypatch.setitem(sys.modules, "control", None)
     with pytest.raises(mor.InputError, match="pip install control"):
         to_control(DESCRIPTOR)
+
+
+@pytest.mark.parametrize(
+    ("source", "dt"),
+    [
+        (([-1.0], [-2.0], 3.0), None),
+        (([-1.0], [-2.0], 3.0, 0.1), 0.1),
+        (([[-2.0]], [[1.0]], [[-3.0]], [[3.0]], 0.1), 0.1),
+    ],
+)
+def test_tuples_mean_what_they_do_in_scipy(source, dt):
+    system = mor.as_system(source)
+    assert (system(0).item(), system(1).item(), system.dt) == pytest.approx((1.5, 2, dt))
+
+
+@pytest.mark.parametrize("feedthrough", [None, np.array([[0.5]])])
+def test_a_discrete_second_order_model_keeps_its_sample_time(feedthrough):
+    from pymor.models.iosys import SecondOrderModel
+
+    matrices = (np.array([[value]]) for value in (1.0, -0.5, 0.06, 1.0, 1.0, 2.0))
+    model = SecondOrderModel.from_matrices(*matrices, feedthrough, sampling_time=0.1)
+    expected = model.transfer_function.eval_tf(np.exp(0.3j))
+    assert_allclose(mor.as_system(model).response(3.0), expected)
+
+
+def test_pseudo_waves_at_complex_references_get_no_verdict_on_passivity():
+    """A passive load whose pseudo-wave reflection is above 1."""
+    Z, z0 = 1 + 30j, 40 - 25j
+    S = np.full(2, (Z - z0) / (Z + z0))
+    samples = mor.as_system(skrf.Network(f=[1, 2], f_unit="Hz", s=S, z0=z0, s_def="pseudo"))
+    assert_allclose(to_skrf(samples).z.ravel(), Z)
+    with pytest.raises(mor.NotApplicableError, match="Renormalise"):
+        mor.check_passivity(samples)
+    with pytest.raises(mor.NotApplicableError, match="Renormalise"):
+        mor.reduce(samples, 0, passive=True)
+    assert mor.reduce(samples, 0).passive is None
+
+
+def test_a_thru_is_renormalised_though_it_has_no_impedance_matrix():
+    thru = np.array([[[0, 1], [1, 0]]] * 2)
+    network = skrf.Network(f=[1, 2], f_unit="Hz", s=thru, z0=np.array([[100, 100], [25, 25]]))
+    assert_allclose(mor.as_system(network).values, thru, atol=1e-15)
