@@ -25,7 +25,8 @@ from mor_core.certificates.dual import Certificate, spectrum
 from mor_core.frequency.frame import natural_scale
 from mor_core.frequency.grids import GridRequest, dynamic_range, pole_aware, resonances, within
 from mor_core.frequency.objective import WHOLE_AXIS, Objective
-from mor_core.io.format import MAX_PORTS, MAX_TEXT_BYTES, check_declared
+from mor_core.io.format import MAX_PORTS, MAX_TEXT_BYTES, check_backed, check_declared, is_backed
+from mor_core.io.safety import record_input
 from mor_core.linalg import (
     adjoint,
     compress,
@@ -45,6 +46,7 @@ from mor_core.linalg import (
 from mor_core.linalg.pencil import SingularShiftError
 from mor_core.linalg.schur import state_scaling
 from mor_core.linalg.sparse import Factorisation, Ordering
+from mor_core.linalg.superlu import SparseLu
 from mor_core.methods.multiples import MultiplesReducer
 from mor_core.methods.parametric import ParametricTask
 from mor_core.parametric import Chebyshev, DominantPart, Monomials, RationalModel, Terms
@@ -53,8 +55,8 @@ from mor_core.rational.basis import RationalBasis
 from mor_core.rational.interpolation import Interpolant, Loewner
 from mor_core.runtime.resources import in_threads, require_memory
 from mor_core.systems.base import axis_points
-from mor_core.systems.convert import scattering_samples
 from mor_core.systems.state_space import polynomial_system
+from mor_core.systems.waves import scattering_samples
 
 __all__ = [
     # Arrays and dense kernels
@@ -64,6 +66,7 @@ __all__ = [
     "crossing_frequencies",
     # Sparse factorisations and resources
     "Factorisation", "Ordering", "SingularShiftError", "in_threads", "require_memory",
+    "SparseLu",
     # Systems
     "Balancing", "balance", "schur_form", "separate", "stability_margins", "polynomial_system",
     "Passivity", "violations", "violation_curve", "made_passive", "has_circuit_form",
@@ -78,5 +81,5 @@ __all__ = [
     "RationalModel",
     # File formats
     "MAX_PORTS", "MAX_TEXT_BYTES", "check_declared", "parse", "unknown", "radians_per_second",
-    "scattering_samples",
+    "scattering_samples", "check_backed", "is_backed", "record_input",
 ]  # fmt: skip

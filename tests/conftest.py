@@ -1,9 +1,9 @@
 import os
 
 import pytest
+import scipy.linalg  # noqa: F401 - its own BLAS must be loaded to be limited
 from hypothesis import HealthCheck, settings
-
-from mor_core.runtime.resources import blas_threads_for
+from threadpoolctl import threadpool_limits
 
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("default", max_examples=6, derandomize=True, **_COMMON)
@@ -14,7 +14,7 @@ for variable in [name for name in os.environ if name.startswith("MOR_")]:
     del os.environ[variable]
 if "PYTEST_XDIST_WORKER" in os.environ:  # The workers already use every core.
     os.environ["MOR_THREADS"] = "1"
-    blas_threads_for(0)
+    threadpool_limits(1, "blas")
 
 
 @pytest.fixture

@@ -95,8 +95,11 @@ def gramian_factors(system: System) -> tuple[Array, Array]:
     Returns:
         Lp and Lq, each with a row for every state, where P = Lp Lp' and Q = Lq Lq'.
     """
-    model: StateSpace = system.state_space()
+    Lp, Lq = _gramian_factors(system.state_space())
+    return Lp.copy(), Lq.copy()
 
+
+def _gramian_factors(model: StateSpace) -> tuple[Array, Array]:
     def solve() -> tuple[Array, Array]:
         report_progress("Gramians")
         if model.dt and (model.E is not None or model.large):
@@ -115,7 +118,7 @@ def gramian_factors(system: System) -> tuple[Array, Array]:
 def balance(system: StateSpace) -> Balancing:
     """The balancing of a stable system by its own Gramians."""
     key = "balancing", lyapunov_solver(system.pencil)
-    return system.cached(key, lambda: Balancing(system, *gramian_factors(system)))
+    return system.cached(key, lambda: Balancing(system, *_gramian_factors(system)))
 
 
 def direct_balance(system: StateSpace) -> Balancing:
@@ -147,7 +150,7 @@ def hankel_singular_values(system: System) -> Array:
     """
     stable = working_form(system)
     values = balance(stable).values
-    return values if stable.large else np.pad(values, (0, stable.states - len(values)))
+    return values.copy() if stable.large else np.pad(values, (0, stable.states - len(values)))
 
 
 def working_form(system: System) -> StateSpace:

@@ -1,7 +1,8 @@
 """Array types, and the checks that every matrix passes on its way in."""
 
+import dataclasses
 import math
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import scipy.sparse
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from mor_core.base.errors import InputError
 
+T = TypeVar("T")
 Array: TypeAlias = NDArray[Any]
 """A NumPy array of any shape and type."""
 Matrix: TypeAlias = Any
@@ -30,6 +32,26 @@ def is_sparse(matrix: object) -> bool:
 def dense(matrix: Matrix) -> Array:
     """The matrix as a NumPy array. One that is already is not copied."""
     return np.asarray(matrix.toarray() if is_sparse(matrix) else matrix)
+
+
+def is_identity(matrix: Matrix) -> bool:
+    """Whether a square matrix is exactly the identity."""
+    count = matrix.count_nonzero if is_sparse(matrix) else lambda: np.count_nonzero(matrix)
+    return bool(np.all(matrix.diagonal() == 1) and count() == matrix.shape[0])
+
+
+def read_only(item: T) -> T:
+    """The same array, sparse matrix, or tuple or dataclass of them, with writing switched off."""
+    if isinstance(item, np.ndarray):
+        item.flags.writeable = False
+    elif is_sparse(item):
+        read_only(tuple(getattr(item, part, None) for part in ("data", "indices", "indptr")))
+    elif isinstance(item, tuple):
+        for part in item:
+            read_only(part)
+    elif dataclasses.is_dataclass(item):
+        read_only(tuple(getattr(item, field.name, None) for field in dataclasses.fields(item)))
+    return item
 
 
 def finite_array(name: str, value: Any, *, real: bool = True) -> Array:
@@ -63,7 +85,7 @@ def finite_array(name: str, value: Any, *, real: bool = True) -> Array:
 
 
 def square_matrix(name: str, value: Any) -> Matrix:
-    """A finite real square matrix; a sparse one stays sparse."""
+    """A read-only copy of a finite real square matrix; a sparse one stays sparse."""
     if is_sparse(value):
         entries = scipy.sparse.coo_array(value)
         for k in np.flatnonzero(~np.isfinite(entries.data))[:1]:
@@ -78,7 +100,7 @@ def square_matrix(name: str, value: Any) -> Matrix:
             f"{name} has shape {matrix.shape}, but must be square. Check that it is the right "
             "matrix."
         )
-    return matrix
+    return read_only(matrix)
 
 
 def port_matrix(name: str, value: Any, states: int, axis: int) -> Array:

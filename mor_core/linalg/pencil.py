@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from mor_core.base.arrays import EPS, Array, Matrix, dense, is_sparse
+from mor_core.base.arrays import EPS, Array, Matrix, dense, is_sparse, read_only
 from mor_core.base.errors import NotApplicableError
 from mor_core.linalg.definite import is_definite, is_symmetric
 from mor_core.linalg.schur import complex_schur, is_schur_form, schur_eigenvalues
@@ -100,7 +100,8 @@ class Pencil:
 
     def release(self) -> None:
         """Free the kept factorisations."""
-        self._kept.clear()
+        with self._lock:
+            self._kept.clear()
 
     @functools.cached_property
     def capacity(self) -> int:
@@ -201,13 +202,14 @@ class Pencil:
         """(T, right, left) with E^-1 A = right T left in real Schur form; not if `large`."""
         if self.triangular:
             identity = np.eye(self.size)
-            return SchurForm(self.A, identity, identity)
+            return read_only(SchurForm(self.A, identity, identity))
         self.require_dense("The Schur form")
         E, none = None if self.E is None else dense(self.E), np.zeros((self.size, 1))
         copy = working_copy(dense(self.A), E, none, none.T, discrete=False)
         if len(copy.form.A) < self.size:
             raise SingularShiftError("E is singular. Pass the proper part, from decompose().")
-        return SchurForm(copy.form.A, copy.bases.V, self.mass(copy.bases.W, transposed=True).T)
+        left = self.mass(copy.bases.W, transposed=True).T
+        return read_only(SchurForm(copy.form.A, copy.bases.V, left))
 
     def require_dense(self, purpose: str) -> None:
         """Refuse work on n x n dense matrices if the pencil is large and sparse, or too big."""
@@ -255,6 +257,13 @@ class Pencil:
             return _TriangularFactors(*self._complex_schur, shift)
         if not is_sparse(self.A):
             return _DenseFactors(self.at(shift))
+        try:
+            return self._solver.factor(self.at(shift), self.ordering)
+        except MemoryError:
+            if not self._kept:
+                raise
+        self.release()
+        self.capacity = 1
         return self._solver.factor(self.at(shift), self.ordering)
 
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import scipy.linalg
 import scipy.sparse
-import scipy.sparse.linalg
 
-from mor_core.base.arrays import EPS, TINY, Array, Matrix, dense, is_sparse
+from mor_core.base.arrays import EPS, TINY, Array, Matrix, dense, is_identity, is_sparse
 from mor_core.linalg.extended import RESOLUTION, Extended, extended, product, stacked
+from mor_core.linalg.superlu import SparseLu
 
 Solve: TypeAlias = Callable[[Extended], Array]
 """An approximate inverse, applied to a block of right sides."""
@@ -93,8 +93,8 @@ def factorised(M: Matrix) -> Solve:
         *lu, _ = scipy.linalg.get_lapack_funcs("getrf", (M,))(rows * M, overwrite_a=True)
         return lambda R: scipy.linalg.lu_solve(lu, rows * R.high, check_finite=False)
     try:
-        factors = scipy.sparse.linalg.splu(scipy.sparse.csc_array(M * rows))
-    except RuntimeError:
+        factors = SparseLu(scipy.sparse.csc_array(M * rows))
+    except np.linalg.LinAlgError:
         return lambda R: np.full(R.shape, np.nan)
     return lambda R: factors.solve(rows * R.high)
 
@@ -112,10 +112,11 @@ def transfer_value(
     `solve` is an approximate inverse of P(s), if one is at hand.
     """
     s, right, n = complex(point.high), Extended(B + 0j), len(B)
+    monic = is_identity(coefficients[-1])
     C = np.sum([s**k * M for k, M in enumerate(outputs)], axis=0)
 
     def times(matrices: Sequence[Matrix], X: Extended) -> Extended:
-        total = product(matrices[-1], X)
+        total = X if matrices is coefficients and monic else product(matrices[-1], X)
         for M in reversed(matrices[:-1]):
             total = total * point + product(M, X)
         return total

@@ -3,6 +3,7 @@
 import contextlib
 import contextvars
 import functools
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -28,6 +29,10 @@ def memory_budget() -> float:
     free = float(psutil.virtual_memory().available)
     with contextlib.suppress(OSError, ValueError):  # A container may allow less.
         free = min(free, float(Path("/sys/fs/cgroup/memory.max").read_text()))
+    if hasattr(psutil, "RLIMIT_AS"):  # So may a batch system.
+        process = psutil.Process()
+        if (limit := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:
+            free = min(free, float(limit - process.memory_info().vms))
     return free
 
 
@@ -40,14 +45,13 @@ def require_memory(size: float, purpose: str, remedy: str) -> None:
         )
 
 
-def blas_threads_for(size: int) -> contextlib.AbstractContextManager[Any]:
+@contextlib.contextmanager
+def blas_threads_for(size: int) -> Iterator[None]:
     """Run BLAS on one thread unless the dense matrices are large."""
-    controller, most = _controller()
-    threads = min(most, current().threads) if size >= THREADED_BLAS_SIZE else 1
-    limit: contextlib.AbstractContextManager[Any] = controller.limit(
-        limits=threads, user_api="blas"
-    )
-    return limit
+    with _limits.counted() as most:
+        threads = min(most, current().threads) if size >= THREADED_BLAS_SIZE else 1
+        with _controller().limit(limits=threads):
+            yield
 
 
 def in_threads(
@@ -70,10 +74,40 @@ def in_threads(
 
 
 @functools.cache
-def _controller() -> tuple[Any, int]:
-    """The BLAS libraries, and how many threads they had before any limit of ours."""
+def _controller() -> Any:
     import scipy.linalg  # noqa: F401 - SciPy has its own BLAS, which must be loaded to be found
     from threadpoolctl import ThreadpoolController
 
-    controller = ThreadpoolController()
-    return controller, max((library["num_threads"] for library in controller.info()), default=1)
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _Limits:
+    """The blocks that limit BLAS. The last to end puts back what the first one found.
+
+    A limit holds for the whole process. Where blocks in two threads overlap, the later one takes
+    the earlier one's limit for the original, and left to itself it would restore that.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._count, self._most = threading.RLock(), 0, 1
+        self._original: Any = None
+
+    @contextlib.contextmanager
+    def counted(self) -> Iterator[int]:
+        """Gives the number of threads that BLAS had before any of the blocks."""
+        with self._lock:
+            if not self._count:
+                self._original = _controller().limit(limits=None)
+                self._most = max((blas["num_threads"] for blas in _controller().info()), default=1)
+            self._count += 1
+        try:
+            yield self._most
+        finally:
+            with self._lock:
+                self._count -= 1
+                if not self._count:
+                    with self._original:  # Leaving it restores, and lets other threads set limits.
+                        pass
+
+
+_limits = _Limits()

@@ -6,6 +6,7 @@ import weakref
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
+from mor_core.base.arrays import read_only
 from mor_core.base.notices import Notice, collect_notices, notify
 
 T = TypeVar("T")
@@ -14,7 +15,8 @@ T = TypeVar("T")
 class Facts:
     """A fact may hold other systems, such as a weight or a stable part, which the user can reach.
 
-    Assigning to one of those voids the facts of every system that holds it.
+    Assigning to one of those voids the facts of every system that holds it. Arrays become
+    read-only, since a change in place would go unnoticed.
     """
 
     def __init__(self) -> None:
@@ -26,7 +28,7 @@ class Facts:
         """`members` gives the systems that every fact rests on, beside those in key and value."""
         if (entry := self._known.get(key)) is None:
             with collect_notices() as notices:
-                entry = self._known[key] = compute(), notices
+                entry = self._known[key] = read_only(compute()), notices
             self._hold((key, entry[0], members()))
         value: T = entry[0]
         for notice in entry[1]:

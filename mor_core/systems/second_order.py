@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from mor_core.base.arrays import Array, dense, port_matrix, square_matrix
+from mor_core.base.arrays import Array, dense, port_matrix, read_only, square_matrix
 from mor_core.base.errors import InputError, NotApplicableError
 from mor_core.linalg.checked import approximate_inverse
 from mor_core.linalg.pencil import DENSE_LIMIT, Pencil
@@ -32,7 +32,7 @@ class SecondOrder(System):
         self, M: Any, D: Any, K: Any, B: Any, C: Any, Cv: Any = None, *, ports: Ports | None = None
     ) -> None:
         self.M, self.D, self.K = (
-            scipy.sparse.csc_array(square_matrix(name, value))
+            read_only(scipy.sparse.csc_array(square_matrix(name, value)))
             for name, value in zip("MDK", (M, D, K))
         )
         if not self.M.shape == self.D.shape == self.K.shape:
@@ -43,7 +43,7 @@ class SecondOrder(System):
         n = int(self.M.shape[0])
         self.states, self.large = 2 * n, 2 * n > DENSE_LIMIT
         self.B, self.C = port_matrix("B", B, n, axis=0), port_matrix("C", C, n, axis=1)
-        self.Cv = np.zeros(self.C.shape) if Cv is None else port_matrix("Cv", Cv, n, axis=1)
+        self.Cv = port_matrix("Cv", np.zeros(self.C.shape) if Cv is None else Cv, n, axis=1)
         if self.Cv.shape != self.C.shape:
             raise InputError(f"Cv has shape {self.Cv.shape}, but must match C, {self.C.shape}.")
         super().__init__(self.C.shape[0], self.B.shape[1], None, ports)

@@ -12,12 +12,15 @@ import scipy.sparse
 
 from mor_core.base.arrays import (
     EPS,
+    MAX_ENTRIES,
     Array,
     Matrix,
     dense,
     finite_array,
+    is_identity,
     is_sparse,
     port_matrix,
+    read_only,
     square_matrix,
 )
 from mor_core.base.errors import InputError, NotApplicableError
@@ -71,7 +74,7 @@ class StateSpace(System):
         self.D = feedthrough(D, shape)
         self.E: Matrix | None = None if E is None else self._mass_matrix(E)
         if is_sparse(self.A) != is_sparse(self.E) and self.E is not None:
-            self.A, self.E = scipy.sparse.csc_array(self.A), scipy.sparse.csc_array(self.E)
+            self.A, self.E = (read_only(scipy.sparse.csc_array(M)) for M in (self.A, self.E))
         self.pencil = Pencil(self.A, self.E)
         super().__init__(*shape, dt, ports)
 
@@ -120,7 +123,7 @@ class StateSpace(System):
         if self.pencil.triangular:
             return schur_eigenvalues(self.A)
         self._require_dense()
-        return self._resolvent.poles
+        return self._resolvent.poles.copy()
 
     def project(self, V: Array, W: Array | None = None) -> StateSpace:
         """The model (W'AV, W'B, CV, D, W'EV). W defaults to V."""
@@ -319,8 +322,7 @@ class StateSpace(System):
             raise InputError(
                 f"E has shape {E.shape}, but A has shape {self.A.shape}. They must be equal."
             )
-        identity = np.all(E.diagonal() == 1) and (E != 0).sum() == self.states
-        return None if identity else E
+        return None if is_identity(E) else E
 
     def _check_connection(self, other: StateSpace, fits: bool) -> None:
         if not fits or self.dt != other.dt:
@@ -342,6 +344,11 @@ class StateSpace(System):
 
 def feedthrough(value: Any, shape: tuple[int, int]) -> Array:
     """A checked D. A scalar 0 stands for a zero matrix of any size."""
+    if shape[0] * shape[1] > MAX_ENTRIES:
+        raise InputError(
+            f"With {shape[0]} outputs and {shape[1]} inputs, D would have more than "
+            f"{MAX_ENTRIES:,} entries. Select fewer inputs and outputs."
+        )
     D = finite_array("D", np.zeros(shape) if value is None else value)
     if D.size <= 1 and not D.any():
         return finite_array("D", np.zeros(shape))

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-import scipy.sparse.linalg
 
 import mor_core as mor
-from mor_core.kit import EPS, Array, Factorisation, Matrix, Ordering
+from mor_core.kit import EPS, Array, Factorisation, Matrix, Ordering, SparseLu
 
 HEAVY_FILL = 100
 """Entries per row of the factor from which CHOLMOD wins. It factorises faster, but its binding
@@ -68,25 +67,22 @@ class _Lu:
     def __init__(self, matrix: Matrix, ordering: Array, threshold: float) -> None:
         self._ordering, self._complex = ordering, np.iscomplexobj(matrix.data)
         matrix, self._scale = _equilibrated(_permuted(matrix, ordering))
-        try:
-            self._lu = scipy.sparse.linalg.splu(
-                matrix,
-                permc_spec="NATURAL",
-                diag_pivot_thresh=threshold,
-                options={"SymmetricMode": True},
-            )
-        except RuntimeError as error:
-            raise np.linalg.LinAlgError(str(error)) from error
+        self._lu = SparseLu(
+            matrix,
+            permc_spec="NATURAL",
+            diag_pivot_thresh=threshold,
+            options={"SymmetricMode": True},
+        )
 
     def solve(self, right: Array, transposed: bool = False) -> Array:
         if np.iscomplexobj(right) and not self._complex:
             return self.solve(right.real, transposed) + 1j * self.solve(right.imag, transposed)
         permuted = right[self._ordering]
         if self._scale is None:
-            permuted = self._lu.solve(permuted, "T" if transposed else "N")
+            permuted = self._lu.solve(permuted, transposed)
         else:
             scale = self._scale if right.ndim == 1 else self._scale[:, None]
-            permuted = scale * self._lu.solve(scale * permuted, "T" if transposed else "N")
+            permuted = scale * self._lu.solve(scale * permuted, transposed)
         solution: Array = np.empty(permuted.shape, permuted.dtype)
         solution[self._ordering] = permuted
         return solution
