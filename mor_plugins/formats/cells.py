@@ -157,6 +157,8 @@ def _names(
     for line in reversed([line for line in above if line.strip()][-20:]):
         text = re.sub(r"^\s*(?:[#!%*]+|//)\s*", "", line)
         cells = _split(text, delimiter)
+        if len(_layout(cells)) == len(cells):  # A row that is commented out.
+            continue
         if delimiter == " " and len(cells) != width:
             cells = re.findall(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?", text)
             cells = cells if len(cells) == width else re.split(r"\s{2,}", text.strip())

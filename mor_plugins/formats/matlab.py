@@ -1,5 +1,6 @@
 """MATLAB files, versions 4 to 7.3."""
 
+import math
 import warnings
 from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 import scipy.io
 
 import mor_core as mor
-from mor_core.kit import check_declared, dense, unknown
+from mor_core.kit import check_backed, check_declared, dense, unknown
 from mor_plugins.formats.matlab_check import check_version_5
 from mor_plugins.formats.octave import is_octave_text, read_octave
 from mor_plugins.formats.unused import Spare, spares
@@ -79,6 +80,7 @@ def _read_variables(path: Path) -> dict[str, Any]:
     if major == 0:
         for name, shape, kind in scipy.io.whosmat(path, appendmat=False):
             check_declared(name, shape, 0 if kind == "sparse" else None)
+            check_backed(name, 0 if kind == "sparse" else math.prod(shape), path.stat().st_size)
     has_objects = _check_hdf5(path) if major == 2 else major == 1 and check_version_5(path)
     if has_objects:
         import matio
@@ -99,6 +101,7 @@ def _check_hdf5(path: Path) -> bool:
         rows = int(item.attrs.get("MATLAB_sparse", 0))
         shape = (rows,) if rows else getattr(item, "shape", None) or ()
         check_declared(name, shape, 0 if rows else None)
+        check_backed(name, 0 if rows else math.prod(shape), path.stat().st_size)
 
     with h5py.File(path, "r") as file:
         links: list[tuple[str, Any]] = []  # An error raised inside the visit would be garbled.

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import mor_core as mor
-from mor_core.kit import check_declared
+from mor_core.kit import check_backed, check_declared
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -60,6 +60,7 @@ def _check_array(body: memoryview, order: str) -> bool:
         return False
     flags, entries = _header(body, order)
     kind, parts = flags & 0xFF, list(_elements(body[16:], order))
+    check_backed("A variable", 0 if kind == _SPARSE else entries, len(body))
     inner = [data for code, data in parts if code == _MATRIX]
     if kind in (_CELL, _STRUCT, _OBJECT, _FUNCTION, _OPAQUE):
         whole = len(inner) == entries if kind == _CELL else len(inner) >= entries or not inner

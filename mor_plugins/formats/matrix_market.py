@@ -1,22 +1,17 @@
 """Sets of Matrix Market files."""
 
-import codecs
-import io
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
-
-import scipy.io
 
 import mor_core as mor
-from mor_core.kit import MAX_TEXT_BYTES, check_declared
+from mor_core.kit import MAX_TEXT_BYTES, Matrix, record_input
+from mor_plugins.formats.matrix_market_text import parse_matrix
 from mor_plugins.formats.siblings import sibling_spares
 from mor_plugins.formats.unused import Spare, report_unused
 from mor_plugins.formats.variables import read_model
 
 _MEMBER = re.compile(r"(?P<stem>.*?)(?:\.(?P<plain>[A-EMK])|(?:^|[._-])(?P<named>[A-EMK])\.mtx)")
-_NO_NUMBER = re.compile(rb"(?<!\S)(?![+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?(?!\S))\S")
 _OTHER_SET = "To read another set, give one of its files."
 
 
@@ -77,22 +72,10 @@ def _of_any(file: Path, stems: Iterable[str], own: str) -> bool:
     return any(starts(stem) and not (starts(own) and len(own) > len(stem)) for stem in stems)
 
 
-def _matrix(file: Path) -> Any:
-    """SciPy's parser reads 1,5 and 1D5 as 1, and can crash on a last line with no end."""
+def _matrix(file: Path) -> Matrix:
+    record_input(file)
     if file.stat().st_size > MAX_TEXT_BYTES:
         raise mor.InputError(
             f"{file.name} is past the limit of {MAX_TEXT_BYTES / 1e9:g} GB. Use .npz."
         )
-    banner, _, body = file.read_bytes().removeprefix(codecs.BOM_UTF8).partition(b"\n")
-    body = re.sub(rb"%.*", b"", body).translate(bytes.maketrans(b"dD", b"eE"))
-    if found := _NO_NUMBER.search(body):
-        line = body.count(b"\n", 0, found.start()) + 2
-        raise mor.InputError(
-            f"Line {line} of {file.name} holds something that is no number. Correct it."
-        )
-    text = b"\n".join([banner, body.strip(), b""])
-    rows, columns, entries, layout, *_ = scipy.io.mminfo(io.BytesIO(text))
-    check_declared(file.name, (rows, columns), entries if layout == "coordinate" else None)
-    if entries > len(text):
-        raise mor.InputError(f"{file.name} is cut short of its {entries} entries. Copy it again.")
-    return scipy.io.mmread(io.BytesIO(text))
+    return parse_matrix(file.read_bytes(), file.name)

@@ -18,6 +18,7 @@ _PAIR = rb"\(" + _NUMBER + b"," + _NUMBER + rb"\)"
 _REALS = re.compile(rb"(?:\s*+" + _NUMBER + rb"(?=\s))*+\s*+")
 _COMPLEXES = re.compile(rb"(?:\s*+(?:" + _PAIR + b"|" + _NUMBER + rb")(?=\s))*+\s*+")
 _BARE = re.compile(rb"(?<!\S)[^(\s]\S*")
+_WORD = re.compile(rb"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 _COUNT = re.compile(r"[0-9]{1,18}")
 _PUNCTUATION = bytes.maketrans(b"(,)", b"   ")
 _MAX_DIMENSIONS = 32
@@ -107,6 +108,10 @@ class Cursor:
             raise self.unexpected("a number")
         plain = _BARE.sub(rb"(\g<0>,0)", block).translate(_PUNCTUATION) if is_complex else block
         values = np.fromstring(plain.replace(b"NA", b"NaN"), sep=" ") if block else np.zeros(0)
+        for word in _WORD.finditer(block) if np.isinf(values).any() else ():
+            if math.isinf(float(word[0])):
+                self.mark = start + word.start()
+                raise self.unexpected("a number that a double can hold")
         values = values.view(complex) if is_complex else values
         if values.size != math.prod(shape):
             raise self._miscounted(block, start, shape)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array
 
+from mor_core.kit import is_backed
 from mor_plugins.formats.notices import interpreted
 from mor_plugins.formats.octave_cursor import Cursor
 
@@ -131,8 +132,10 @@ class _Parser(Cursor):
         count = max(math.floor(steps) + 1, 0)
         if step and math.isclose(base + count * step, limit, rel_tol=_RANGE_ROUNDING):
             count += 1
+        self.check((1, count))
+        if not is_backed(self.expanded + count, len(self.data)):
+            return Skipped("long range")
         self.expanded += count
-        self.check((1, count), self.expanded)
         values = base + step * np.arange(count)[None]
         return (np.minimum if step > 0 else np.maximum)(values, limit) if step else values
 

@@ -21,6 +21,7 @@ from mor_core.kit import (
     parse,
 )
 from mor_plugins.formats.cells import split_cells
+from mor_plugins.formats.sizes import check_matrices
 
 _TOUCHSTONE_NAME = re.compile(r'\.([sgyzh]\d+p|ts)"?\s*($|[,;\t])', re.I)
 _AFFINE_NAMES = r"[A-E]\d+|terms_(exponents|chebyshev)"
@@ -67,6 +68,7 @@ def parametric_from_variables(
     header = json.loads(str(np.ravel(variables.get("parametric_form", '{"form": "plain"}'))[0]))
     form, parameters = header["form"], header.get("parameters")
     if form in ("plain", "affine"):
+        check_matrices({n: M for n, M in variables.items() if re.fullmatch(r"[A-E]\d*", n)})
         matrices = {name: M for name in "ABCDE" if (M := _numbered(variables, name)) is not None}
         if not isinstance(matrices["A"], list):
             matrices["A"] = [matrices["A"]]
@@ -124,7 +126,7 @@ def _numbered(variables: Mapping[str, Any], name: str) -> Any:
 
 
 def _rows_of(lines: list[str]) -> list[str]:
-    return [line for line in lines if line.strip(" \t,;") and line.lstrip()[0] not in "#!%"]
+    return [line for line in lines if re.match(r"(?!\s*[#!%]).*?[^\s,;]", line)]
 
 
 def is_sweep(lines: list[str]) -> bool:

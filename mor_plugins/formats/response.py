@@ -28,8 +28,9 @@ class NetworkFormat(mor.FileFormat):
                 f"The data is stated to be {stated.kind} parameters with the reference "
                 f"{stated.reference}, and options do not convert it. Leave out kind and reference."
             )
-        kind = stated.kind if stated else self.kind
-        return mor.Ports(kind, (stated and stated.reference) or given) if kind else None
+        if stated:
+            return stated if stated.reference else mor.Ports(stated.kind, given)
+        return mor.Ports(self.kind, given) if self.kind else None
 
     def network_ports(self, system: mor.System) -> mor.Ports:
         """The ports of a whole continuous-time network, or a refusal."""
@@ -77,3 +78,8 @@ class ResponseFormat(NetworkFormat):
         values = system.response(w)
         finite = np.isfinite(values).all(axis=(1, 2))
         return mor.Samples(w[finite], values[finite], system.dt, ports=system.ports)
+
+
+def current_driven(kind: str, count: int) -> list[bool]:
+    """For each port, whether its input is a current and its output a voltage."""
+    return {"Z": [True] * count, "H": [True, False], "G": [False, True]}.get(kind, [False] * count)

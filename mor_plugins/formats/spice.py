@@ -1,5 +1,6 @@
 """A model as a SPICE subcircuit."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -7,15 +8,18 @@ import numpy as np
 
 import mor_core as mor
 from mor_core.kit import Array, collect_notices, dense, natural_scale, polynomial_system, schur_form
-from mor_plugins.formats.response import NetworkFormat
-from mor_plugins.formats.text import plain_name
-from mor_plugins.formats.touchstone import current_driven
+from mor_plugins.formats.notices import interpreted
+from mor_plugins.formats.response import NetworkFormat, current_driven
+
+_RESERVED = ("gnd", "ground", "params", "param", "temper", "time", "hertz")
+"""Words that simulators replace, or take for their own, wherever they stand."""
 
 
 class Spice(NetworkFormat):
     """One pin for each port, referred to ground; only R, C and voltage-controlled sources.
 
-    Each state, input and output is a node, and each matrix entry a transconductance.
+    Each state, input and output is a node, and each matrix entry a transconductance. Every node
+    has a resistor to ground, since simulators demand a DC path.
     """
 
     name = "spice"
@@ -26,7 +30,7 @@ class Spice(NetworkFormat):
         self.network_ports(system)
 
     def write(self, system: mor.System, path: Path) -> None:
-        ports, name = self.network_ports(system), plain_name(self.subcircuit or path.stem)
+        ports, name = self.network_ports(system), _plain_name(self.subcircuit or path.stem)
         A, capacitances, B, C, D = _nodal_form(system)
         pins = " ".join(f"p{k + 1}" for k in range(system.inputs))
         lines = [
@@ -37,13 +41,24 @@ class Spice(NetworkFormat):
         ]
         for k, capacitance in enumerate(capacitances.tolist(), 1):
             lines += [f"Cx{k} x{k} 0 {capacitance!r}"] * bool(capacitance)
-            if (leak := float(A[k - 1, k - 1])) < 0:
-                lines.append(f"Rx{k} x{k} 0 {-1 / leak!r}")
-                A[k - 1, k - 1] = 0
+            # Where the state has no loss of its own, a source makes up for the resistor exactly.
+            leak = abs(float(A[k - 1, k - 1])) or 1.0
+            lines.append(f"Rx{k} x{k} 0 {1 / leak!r}")
+            A[k - 1, k - 1] += leak
         for M, into, source in (A, "x", "x"), (B, "x", "u"), (C, "y", "x"), (D, "y", "u"):
             for i, j in np.argwhere(M) + 1:
                 lines.append(_source(f"{into}{i}", f"{source}{j}", M[i - 1, j - 1]))
         path.write_text("\n".join([*lines, f".ENDS {name}", ""]), encoding="ascii")
+
+
+def _plain_name(name: str) -> str:
+    """Letters, digits and underscores, starting with a letter: safe in a netlist."""
+    word = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:60]
+    if word.lower() in _RESERVED:
+        interpreted(f"SPICE reserves the name {word}, so the subcircuit is called model_{word}.")
+    elif word[:1].isalpha():
+        return word
+    return f"model_{word}".rstrip("_")
 
 
 def _source(node: str, control: str, gain: float) -> str:
@@ -60,10 +75,12 @@ def _ports(ports: mor.Ports) -> Iterator[str]:
         if ports.kind == "S":  # V - R I = 2 sqrt(R) b, and a = V / sqrt(R) - b
             yield from (f"R{p} {p} 0 {R!r}", _source(p, y, 2 / R**0.5))
             yield from (_source(u, p, R**-0.5), _source(u, y, -1.0))
-        elif driven:  # The port draws the current at `inner`, whose equation is V = y.
-            yield from (_source(p, inner, -1.0), _source(u, inner, 1.0))
-            yield from (_source(inner, p, 1.0), _source(inner, y, -1.0))
-        else:
+        elif driven:  # I = V / R - n is the input u, and with n = y / R - u it follows that V = y.
+            yield from (f"R{p} {p} 0 {R!r}", _source(p, inner, 1.0))
+            yield from (_source(u, p, 1 / R), _source(u, inner, -1.0))
+            yield from (f"R{inner} {inner} 0 1", _source(inner, y, 1 / R), _source(inner, u, -1.0))
+        else:  # I = V / R + (y - u / R), with u = V
+            yield from (f"R{p} {p} 0 {R!r}", _source(p, u, 1 / R))
             yield from (_source(u, p, 1.0), _source(p, y, -1.0))
 
 

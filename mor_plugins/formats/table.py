@@ -81,6 +81,8 @@ class Table(ResponseFormat):
         lines += [f"# parameter_type: {ports.kind if ports else 'none'}"]
         if ports and ports.reference:
             lines.append("# reference: " + "/".join(map(repr, ports.reference)))
+        if ports and ports.waves != "power":
+            lines.append(f"# wave_definition: {ports.waves}")
         letter = ports.kind if ports else "G"
         entries = (f"{letter}_{i + 1}_{j + 1}" for i, j in np.ndindex(data.shape))
         names = [f"{entry}_{part}" for entry in entries for part in ("real", "imag")]
@@ -205,5 +207,6 @@ def _metadata(
     if parse("morkit_format", found["morkit_format"], int) > FORMAT_VERSION:
         raise mor.InputError(f"It has format version {found['morkit_format']}. Upgrade morkit.")
     kind, reference = found.get("parameter_type", "none"), found.get("reference", "")
-    ports = None if kind == "none" else mor.Ports(kind, tuple(filter(None, reference.split("/"))))
+    references, waves = filter(None, reference.split("/")), found.get("wave_definition", "power")
+    ports = None if kind == "none" else mor.Ports(kind, tuple(references), waves)
     return parse("dt", found.get("dt"), float | None), ports

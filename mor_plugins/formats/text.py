@@ -1,15 +1,57 @@
-"""Decoding text files, and keeping names plain."""
+"""Decoding text files and their numbers, with the line of any fault."""
 
+import array
 import codecs
 import re
+from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
+
+import mor_core as mor
+from mor_core.kit import Array
+
+NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|inf)", re.I | re.A)
+"""As C and Fortran write them."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+class Line(NamedTuple):
+    """A line, or the part of it that matters, with its number counted from 1."""
+
+    number: int
+    text: str
+    file: str = ""
+    """Its name, where that is not the one that the user gave."""
+
+    def error(self, fault: str) -> mor.InputError:
+        return mor.InputError(f"Line {self.number} {f'of {self.file} ' * bool(self.file)}{fault}")
+
+
+def numbers(lines: Iterable[Line]) -> tuple[Array, list[int]]:
+    """All the numbers on these lines, and how many each line holds."""
+    values, counts = array.array("d"), []
+    for line in lines:
+        words = line.text.lower().replace("d", "e").split()
+        try:
+            # Python's own syntax is wider: 1_000, nan, and the digits of other scripts.
+            if "_" in line.text or "a" in line.text.lower() or not "".join(words).isascii():
+                raise ValueError
+            values.extend(map(float, words))
+        except ValueError:
+            word = next(word for word in line.text.split() if not NUMBER.fullmatch(word))
+            hint = (
+                "Use decimal points, and spaces between numbers." if "," in word else "Correct it."
+            )
+            raise line.error(f"holds {word[:40]!r}, which is no number. {hint}") from None
+        counts.append(len(words))
+    return np.array(values), counts
 
 
 def read_lines(path: Path) -> list[str]:
@@ -20,10 +62,8 @@ def read_lines(path: Path) -> list[str]:
     data = path.read_bytes()
     encoding = _wide_encoding(data)
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(encoding or "utf-8", errors="replace" if encoding else "strict")
     except UnicodeDecodeError:
-        if encoding:
-            raise
         text = data.decode("cp1252", errors="replace")
     return re.split(r"\r\n|\r|\n", text.replace("\ufeff", "").rstrip("\x1a\0"))
 
@@ -46,9 +86,3 @@ def _wide_encoding(data: bytes) -> str | None:
     if encoding is None and head.count(0) > len(head) // 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     return encoding
-
-
-def plain_name(name: str) -> str:
-    """Letters, digits and underscores, starting with a letter: safe in a netlist."""
-    word = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:60]
-    return word if word[:1].isalpha() else f"model_{word}".rstrip("_")

@@ -1,19 +1,20 @@
-"""Touchstone files, versions 1 and 2."""
+"""Touchstone files, versions 1.0 to 2.1."""
 
-import io
 import re
 from pathlib import Path
 
 import numpy as np
 
 import mor_core as mor
-from mor_core.kit import MAX_PORTS, MAX_TEXT_BYTES, scattering_samples
+from mor_core.kit import MAX_TEXT_BYTES, Array, scattering_samples
 from mor_plugins.formats.notices import interpreted
-from mor_plugins.formats.response import ResponseFormat
+from mor_plugins.formats.response import ResponseFormat, current_driven
 from mor_plugins.formats.text import read_lines
+from mor_plugins.formats.touchstone_ports import references, single_ended, solver_impedances
+from mor_plugins.formats.touchstone_text import Document, Options, Records, parse_document, records
 
 _SUFFIX = re.compile(r"\.[sgyzh](\d+)p", re.IGNORECASE)
-_CHOICES = (("hz", "khz", "mhz", "ghz"), ("s", "y", "z", "h", "g"), ("ma", "db", "ri"))
+_HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 
 
 class Touchstone(ResponseFormat):
@@ -28,40 +29,28 @@ class Touchstone(ResponseFormat):
         return path.suffix.lower() == ".ts" or bool(_SUFFIX.fullmatch(path.suffix))
 
     def read(self, path: Path) -> mor.System:
-        # The parser is used directly, because `skrf.Network` first tries to unpickle a file.
-        from skrf.io.touchstone import Touchstone as Parser
-
-        lines, kind = _normalised(read_lines(path), path)
-        source = io.StringIO("\n".join(lines))
-        source.name = path.name
-        parsed = Parser(source)
-        if not len(parsed.f):
+        texts, named = read_lines(path), _SUFFIX.fullmatch(path.suffix)
+        document = parse_document(texts, int(named[1]) if named else None)
+        if (options := document.options) is None:
             raise mor.InputError(
-                "It has a header, but no data rows. Export it again with the data."
+                "It has no option line, so its units are unknown. Add one, as in # GHz S MA R 50."
             )
-        if parsed.frequency_nb not in (None, len(parsed.f)):
-            raise mor.InputError(
-                f"It declares {parsed.frequency_nb} frequencies and holds {len(parsed.f)}. "
-                "It may be cut short; export it again."
-            )
-        if parsed.noise is not None:
-            if parsed.noise.shape[1] != 5:
-                raise mor.InputError(
-                    "Its frequencies fall at some row, which in this format starts the noise data. "
-                    "Sort the rows by frequency."
-                )
-            interpreted("The noise parameters in the file are not used.")
-        if parsed.version == "1.0":
-            _check_rows(lines, len(parsed.f) + (0 if parsed.noise is None else len(parsed.noise)))
-        data = scattering_samples(parsed.f, parsed.s, parsed.z0, parsed.s_def)
-        assert data.ports is not None
-        ports, values = mor.Ports(kind, data.ports.reference), data.values
-        if parsed.version == "1.0" and kind != "S":
-            # Version 1 stores values normalised by the reference; a current counts as V / R.
-            driven = np.array(current_driven(kind, len(ports.reference)))
-            root = np.array(ports.reference) ** (driven - 0.5)
-            values = root[:, None] * values * root
-        return mor.Samples(data.frequencies, values, ports=self.ports(ports, len(ports.reference)))
+        kind, count = options.kind.upper(), document.ports
+        layout = document.choice("matrix format", ("full", "lower", "upper"))
+        rows = records(document, count**2 if layout == "full" else count * (count + 1) // 2)
+        hertz, entries = _entries(rows, options)
+        values, reference = _matrices(document, entries, layout), references(document, options)
+        if kind in "HG" and count != 2:
+            raise options.line.error(f"gives {kind} parameters, which need two ports. Check it.")
+        if order := document.keywords.get("mixed mode order"):
+            values = single_ended(values, kind, order, reference)
+        elif kind != "S" and not document.version_2:
+            values = _in_ohms_and_siemens(values, kind, reference)
+        elif kind == "S" and (solved := solver_impedances(texts, rows.starts, reference)):
+            data = scattering_samples(hertz, values, *solved)
+            return mor.Samples(data.frequencies, data.values, ports=self.ports(data.ports, count))
+        ports = self.ports(mor.Ports(kind, tuple(reference.tolist())), count)
+        return mor.Samples(2 * np.pi * hertz, values, ports=ports)
 
     def check(self, system: mor.System, path: Path) -> None:
         self.network_ports(system)
@@ -88,69 +77,39 @@ class Touchstone(ResponseFormat):
         path.write_text("\n".join([*lines, *["[End]"] * (not old), ""]), encoding="ascii")
 
 
-def current_driven(kind: str, count: int) -> list[bool]:
-    """For each port, whether its input is a current and its output a voltage."""
-    if kind in "HG" and count != 2:
-        raise mor.InputError(
-            f"{kind} parameters are defined for two ports, not {count}. Check the type."
-        )
-    return {"Z": [True] * count, "H": [True, False], "G": [False, True]}.get(kind, [False] * count)
+def _entries(rows: Records, options: Options) -> tuple[Array, Array]:
+    """The frequencies in Hz, and the complex entries at each in the file's order."""
+    first, second = rows.values[:, 1::2], rows.values[:, 2::2]
+    with np.errstate(all="ignore"):
+        hertz = rows.values[:, 0] * _HERTZ[options.unit]
+        size = 10 ** (first / 20) if options.pairs == "db" else first
+        polar = options.pairs != "ri"
+        entries = size * np.exp(1j * second * np.pi / 180) if polar else first + 1j * second
+        finite = np.isfinite(2 * np.pi * hertz) & np.isfinite(entries).all(axis=1)
+    if not finite.all():
+        raise rows.starts[np.argmin(finite)].error("starts a row that is not finite. Correct it.")
+    return hertz, entries
 
 
-def _check_rows(lines: list[str], count: int) -> None:
-    """Values come in pairs, so exactly the lines with an odd count of numbers start a frequency."""
-    rows = (line.partition("!")[0].split() for line in lines)
-    if (starts := sum(len(row) % 2 for row in rows if row and row[0][0] not in "#[")) != count:
-        raise mor.InputError(
-            f"It has {starts} rows with a frequency, but numbers for {count}. Check that the "
-            "name, as in .s2p, gives the right number of ports."
-        )
+def _matrices(document: Document, entries: Array, layout: str) -> Array:
+    count = document.ports
+    if layout != "full":
+        rows, columns = np.tril_indices(count) if layout == "lower" else np.triu_indices(count)
+        values = np.empty((len(entries), count, count), complex)
+        values[:, rows, columns] = values[:, columns, rows] = entries
+        return values
+    values = entries.reshape(-1, count, count)
+    if count != 2 or document.choice("two port data order", ("21_12", "12_21")) == "12_21":
+        return values
+    unstated = document.version_2 and "two port data order" not in document.keywords
+    if unstated and np.any(values[:, 0, 1] != values[:, 1, 0]):
+        interpreted("The file has no [Two-Port Data Order]. It is read as 21_12, as in version 1.")
+    return values.swapaxes(1, 2)
 
 
-def _normalised(lines: list[str], path: Path) -> tuple[list[str], str]:
-    """The file in the form that scikit-rf reads rightly, and its parameter type.
-
-    That parser wants the option line in one order, converts everything to S (wrongly for version 1
-    Y, H and G), and mixes up triangular two-port data. So it is told that the data is S.
-    """
-    kind, options_seen, result = "S", False, []
-    triangular = any(
-        re.match(r"\s*\[matrix format\]\s*(lower|upper)", line, re.I) for line in lines
-    )
-    declared = [found[1]] if (found := _SUFFIX.fullmatch(path.suffix)) else []
-    for line in lines:
-        words = line.partition("!")[0].strip().lower()
-        if words.startswith("#"):
-            if options_seen:
-                continue
-            options_seen, (line, kind) = True, _option_line(words[1:].split())
-        elif words.startswith("[number of ports]"):
-            declared.append(words.partition("]")[2])
-            line += "\n[Two-Port Data Order] 12_21" * triangular
-        elif words.startswith("[two-port data order]") and triangular:
-            continue
-        result.append(line)
-    if not options_seen:
-        raise mor.InputError(
-            "It has no option line, so its units are unknown. Add one, as in # GHz S MA R 50."
-        )
-    for count in map(int, declared):
-        if not 0 < count <= MAX_PORTS:
-            raise mor.InputError(
-                f"It declares {count} ports, and the limit is {MAX_PORTS}. Export fewer."
-            )
-    return result, kind
-
-
-def _option_line(words: list[str]) -> tuple[str, str]:
-    chosen, resistance = ["ghz", "s", "ma"], "50"
-    while words:
-        word = words.pop(0)
-        place = next((k for k, choices in enumerate(_CHOICES) if word in choices), None)
-        if word == "r" and words:
-            resistance = words.pop(0)
-        elif place is None:
-            raise mor.InputError(f"Its option line holds {word!r}. Write it as in # GHz S MA R 50.")
-        else:
-            chosen[place] = word
-    return f"# {chosen[0]} s {chosen[2]} r {resistance}", chosen[1].upper()
+def _in_ohms_and_siemens(values: Array, kind: str, reference: Array) -> Array:
+    """Version 1 divides each voltage by the root of its reference, and multiplies each current."""
+    if len(set(reference.tolist())) > 1:
+        interpreted(f"Each {kind} entry is taken as normalised by the references of its two ports.")
+    root = reference ** (np.array(current_driven(kind, len(reference))) - 0.5)
+    return np.asarray(root[:, None] * values * root)

@@ -16,10 +16,12 @@ from mor_plugins.formats.parametric import (
     parametric_names,
     parametric_to_variables,
 )
+from mor_plugins.formats.sizes import check_matrices, check_variables
 from mor_plugins.formats.unused import Spare, report_unused, spares
 
 FORMAT_VERSION = 1
 VERSION_NAME = "morkit_format"
+_WAVES = "wave_definition"
 _DELAYS = ("InputDelay", "OutputDelay", "IODelay", "ioDelay", "InternalDelay")
 
 
@@ -58,6 +60,8 @@ def to_variables(system: mor.System) -> dict[str, Any]:
     if system.ports:
         variables["parameter_type"] = system.ports.kind
         variables["reference"] = np.array(system.ports.reference)
+        if system.ports.waves != "power":
+            variables[_WAVES] = system.ports.waves
     return variables
 
 
@@ -78,6 +82,7 @@ def read_model(
     """As `from_variables`, but leaves the notices of unused variables to the caller."""
     for name, value in variables.items():
         _check_indices(name, value)
+    check_variables(variables)
     if (version := _number(variables, VERSION_NAME) or 0) > FORMAT_VERSION:
         raise mor.InputError(
             f"It has format version {version:g}, and this release reads up to {FORMAT_VERSION}. "
@@ -91,7 +96,7 @@ def read_model(
     if reading is None:
         raise _no_model(variables, beside)
     reading.used.update(
-        (VERSION_NAME, "Ts", *_DELAYS), ("parameter_type", "reference") * bool(ports)
+        (VERSION_NAME, "Ts", *_DELAYS), ("parameter_type", "reference", _WAVES) * bool(ports)
     )
     return reading
 
@@ -178,7 +183,8 @@ def _ports(variables: Mapping[str, Any]) -> mor.Ports | None:
     if "parameter_type" not in variables:
         return None
     reference = np.ravel(variables.get("reference", []))
-    return mor.Ports(str(np.ravel(variables["parameter_type"])[0]), tuple(reference.tolist()))
+    kind, waves = (str(np.ravel(variables.get(n, "power"))[0]) for n in ("parameter_type", _WAVES))
+    return mor.Ports(kind, tuple(reference.tolist()), waves)
 
 
 def _state_space_names(variables: Mapping[str, Any], suffix: str | None) -> dict[str, str] | None:
@@ -220,6 +226,7 @@ def output_matrix(variables: Mapping[str, Any]) -> Any:
 def _state_space(
     matrices: Mapping[str, Any], dt: float | None, ports: mor.Ports | None
 ) -> mor.StateSpace:
+    check_matrices(matrices)
     D, E = (M if M is not None and np.prod(np.shape(M)) else None for M in map(matrices.get, "DE"))
     if np.prod(np.shape(matrices["A"])) == 0 and D is not None:
         return mor.StateSpace.gain(D, dt).replace(ports=ports)
@@ -233,6 +240,8 @@ def _second_order(
 ) -> mor.System:
     if dt:
         raise mor.InputError("M, D and K describe continuous time, but Ts is set. Remove Ts.")
+    names = ("M", "D", "E", "K", "B", "C", "Cp", "Cv")
+    check_matrices({name: variables[name] for name in names if name in variables}, square="MDEK")
     damping = variables.get("D", variables.get("E"))
     if damping is None:
         interpreted("The file has no damping matrix D, so the model is undamped.")

@@ -82,6 +82,14 @@ def test_touchstone_files_agree_with_scikit_rf(name):
     assert_allclose(samples.frequencies, 2 * np.pi * network.f)
 
 
+def test_the_specifications_mixed_mode_example():
+    """Its modes are D2,3 D6,5 C2,3 C6,5 S4 S1. Port 1 is single-ended, and so stays as it is."""
+    S = mor.load(data("touchstone/dialects/ex_16.ts")).values[0]
+    assert_allclose([S[0, 0], S[3, 0]], [5.5 - 7j, -1 + 2j])
+    assert_allclose((S[5, 5] - S[5, 4] - S[4, 5] + S[4, 4]) / 2, 7 + 7j)
+    assert_allclose((S[1, 0] - S[2, 0]) / np.sqrt(2), 0.2 - 0.2j)
+
+
 @pytest.mark.parametrize(
     ("name", "hertz", "decibels", "degrees"),
     [

@@ -100,6 +100,11 @@ def test_stored_version_1(name):
     assert_allclose(system.response(W), G, atol=1e-13)
 
 
+@pytest.mark.parametrize("name", ["waves-1.npz", "waves-1.csv"])
+def test_stored_wave_definition(name):
+    assert mor.load(FIXTURES / name).ports == mor.Ports("S", (40 - 25j,), "pseudo")
+
+
 @pytest.mark.parametrize("name", ["affine-1.npz", "rational-1.npz"])
 def test_stored_parametric_version_1(name):
     """Both hold 1 / (s + 1 + p); the second is a fit."""

@@ -35,13 +35,14 @@ def simulated(folder, kind, analysis):
         "Y": (I, V),
         "Z": (V, I),
         "H": (np.stack([V[:, 0], I[:, 1]], 1), np.stack([I[:, 0], V[:, 1]], 1)),
+        "G": (np.stack([I[:, 0], V[:, 1]], 1), np.stack([V[:, 0], I[:, 1]], 1)),
     }[kind]
     return 2 * np.pi * runs[0][:, 0], outputs @ np.linalg.inv(inputs)
 
 
 @needs_ngspice
 @pytest.mark.parametrize("speed", [1.0, 1e11])
-@pytest.mark.parametrize("kind", "SYZH")
+@pytest.mark.parametrize("kind", "SYZHG")
 def test_ac_analysis_matches_the_model(folder, kind, speed):
     mor.save(two_port(kind, REFERENCE).replace(A=speed * A, B=speed * B), "dut.sp")
     w, values = simulated(folder, kind, f"ac dec 5 {speed / 100} {speed * 100}")
@@ -82,3 +83,25 @@ def test_a_netlist_has_only_plain_names_and_linear_elements(folder, name, option
     assert all(re.fullmatch(r"[RCG]\w+( \w+)+ [-+.e\d]+", line) for line in body)
     with pytest.raises(mor.InputError, match="only written"):
         mor.load(name)
+
+
+@pytest.mark.parametrize("kind", "SYZHG")
+def test_every_node_has_a_resistor_to_ground(folder, kind):
+    """Also those of an integrator, an unstable pole, an undamped pair and a derivative."""
+    den = np.polymul([1, -2, 0], [1, 0, 9])
+    model = mor.TransferFunction([[[1], [0]], [[0], [1, 0]]], [[den, [1]], [[1], [1]]])
+    mor.save(model, "dut.sp", kind=kind, reference=50)
+    rows = [x.split() for x in (folder / "dut.sp").read_text().splitlines() if x[0] in "RCG"]
+    grounded = {row[1] for row in rows if row[0][0] == "R" and row[2] == "0" and float(row[3]) > 0}
+    assert {node for row in rows for node in row[1:-1]} == grounded | {"0"}
+
+
+@needs_ngspice
+@pytest.mark.parametrize("name", ["gnd", "GND", "params", "temper", "0", "pi"])
+def test_a_reserved_name_still_gives_a_subcircuit(folder, name):
+    """Z = 5 + 100 / (s + 2) is 55 ohms at DC."""
+    mor.save(mor.StateSpace(-2, 10, 10, 5), f"{name}.sp", kind="Z")
+    subcircuit = re.search(r"\.SUBCKT (\S+)", (folder / f"{name}.sp").read_text())[1]
+    deck = f"op\n.include {name}.sp\nI1 0 a 1\nX1 a {subcircuit}\n.op\n.print op v(a)\n.end\n"
+    run = subprocess.run(["ngspice", "-b"], input=deck, capture_output=True, text=True, timeout=60)
+    assert "5.500000e+01" in run.stdout, run

@@ -176,3 +176,8 @@ def test_names_from_a_file_do_not_reach_a_written_table(folder):
     mor.save(mor.load(table(folder, "f (Hz),=SUM(A1) re,=SUM(A1) im\n" + PARTS)), "out.csv")
     assert "=" not in (folder / "out.csv").read_text()
     assert_is_the_response(mor.load("out.csv"))
+
+
+def test_a_row_that_is_commented_out_is_no_header(folder):
+    (folder / "t.csv").write_text("freq_hz,real,imag\n# 1,2,3\n\f\n4,5,6\n")
+    assert mor.load("t.csv").values.item() == 5 + 6j
