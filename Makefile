@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n auto --dist worksteal
 
-.PHONY: install demo test test-slow test-properties coverage lint format docs snapshot bench
+.PHONY: install demo test test-slow test-properties test-floors coverage lint format docs snapshot bench
 
 install: $(VENV)/.installed
 
@@ -28,6 +28,12 @@ test-slow: $(VENV)/.dev
 
 test-properties: $(VENV)/.dev
 	HYPOTHESIS_PROFILE=long $(PYTEST) tests/properties $(ARGS)
+
+test-floors:
+	$(PYTHON) -m venv --clear $(VENV)-floors
+	$(PYTHON) tests/floors.py >$(VENV)-floors/floors.txt
+	$(VENV)-floors/bin/python -m pip install --quiet -c $(VENV)-floors/floors.txt --editable '.[dev]'
+	$(VENV)-floors/bin/python -m pytest -n auto --dist worksteal $(ARGS)
 
 coverage: $(VENV)/.dev
 	$(PYTEST) --cov --cov-report=term:skip-covered $(ARGS)
