@@ -30,6 +30,8 @@ DOUBTFUL = 1e5
 """A verdict within this factor of that level is taken again in extended precision."""
 LOCAL_TOLERANCE = 1e-12
 """A violation counts in any case if it is above this share of the terms of the response there."""
+VISIBLE = 2 * ROUNDING
+"""A violation above this share of the peak gain is more than that of the last digits."""
 STRUCTURE_TOLERANCE = 1e-7
 """The share that is rounding in the residues of poles on the axis and at infinity."""
 
@@ -131,20 +133,30 @@ def _checked(system: System, sense: Passivity) -> tuple[PassivityReport, float]:
 def is_passive(system: StateSpace, kind: Passivity, thorough: bool = True) -> bool | None:
     """The verdict alone, which a plain violation settles without any eigenvalue problem.
 
-    Unless `thorough`, it is None where it would take one.
+    Unless `thorough`, it is None where it would take one. A violation that is within the
+    tolerance of `check_passivity`, yet is really there, is refused as too close to call.
     """
     require_power_waves(system)
-    parts = decompose(system)
+    parts, slight = decompose(system), 0.0
     if not (parts.kept.states or system.large):
         model = natural_frame(parts.stable).forward(parts.stable)
-        values = model.response(pole_aware(model.poles))
-        if violations(values, kind).max() > STRUCTURE_TOLERANCE * gains(values).max():
+        values = model.response(grid := pole_aware(model.poles))
+        excess, peak = violations(values, kind), gains(values).max()
+        if excess.max() > STRUCTURE_TOLERANCE * peak:
             return False
+        if excess.max() > VISIBLE * peak:
+            w = natural_frame(parts.stable).source_frequency(grid[np.argmax(excess)])
+            true, errors = system.refined_response(w)
+            slight = float(violations(true.high, kind)[0] - norm(errors))
+            slight *= slight > VISIBLE * peak
     if kind == "positive-real" and has_circuit_form(system):
         return True
     if kept_part_fault(parts, kind):
         return False
-    return check_passivity(system, kind).passive if thorough else None
+    verdict = check_passivity(system, kind).passive if thorough else None
+    if verdict and slight:
+        raise NotApplicableError(f"It misses by {slight:.2g}, which may be a matter of rounding.")
+    return verdict
 
 
 def made_passive(

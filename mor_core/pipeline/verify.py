@@ -4,7 +4,7 @@ import numpy as np
 
 from mor_core.analysis import check_passivity, decompose
 from mor_core.analysis.passivity import is_passive, natural_passivity
-from mor_core.base.errors import MorError, UnmetError
+from mor_core.base.errors import MorError, NotApplicableError, UnmetError
 from mor_core.base.notices import Code, collect_notices, notify, warning
 from mor_core.certificates.dual import Certificate
 from mor_core.linalg import norm
@@ -60,6 +60,8 @@ def passivity_or_none(model: StateSpace, thorough: bool) -> bool | None:
         with collect_notices():
             passive = is_passive(model, natural_passivity(model), thorough)
         reason = f"The model has more than {UNASKED_STATES} states."
+    except NotApplicableError as error:
+        passive, reason = None, str(error)
     except (MorError, np.linalg.LinAlgError, MemoryError) as error:
         passive, reason = None, f"The test failed ({error})."
     if passive is None:

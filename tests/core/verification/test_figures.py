@@ -132,3 +132,9 @@ def test_a_tolerance_in_a_band_keeps_the_low_modes_of_an_undamped_beam():
     result = mor.reduce(beam([0.125] * 8, 0, 0), tol=1e-3, band=(1, 1000))
     assert (result.method, result.relative_error < 1e-3) == ("lowest-modes", True)
     assert result.order < 12
+
+
+@pytest.mark.parametrize(("miss", "verdict"), [(0.0, True), (2.0**-44, None), (2.0**-30, False)])
+def test_a_model_that_just_misses_passivity_is_not_called_passive(miss, verdict):
+    """s / (s + 1), less a little."""
+    assert mor.reduce(mor.StateSpace(-1, 1, -1, 1 - miss), 1).passive is verdict
