@@ -16,6 +16,8 @@ from mor_plugins.formats.octave import is_octave_text, read_octave
 from mor_plugins.formats.unused import Spare, spares
 from mor_plugins.formats.variables import delay_error, from_variables, read_model, to_variables
 
+COMPRESSED_BYTES = 64
+"""So many bytes of an HDF5 file count as one stored number. They unpack to 8,000 at most."""
 _SECONDS = {"seconds", "sec", ""}
 
 
@@ -94,20 +96,20 @@ def _read_variables(path: Path) -> dict[str, Any]:
 def _check_hdf5(path: Path) -> bool:
     import h5py
 
-    def check(name: str, link: Any) -> None:
+    def checked_entries(name: str, link: Any) -> int:
         item = file[name] if isinstance(link, h5py.HardLink) else None
         if item is None or getattr(item, "external", None) or getattr(item, "is_virtual", False):
             raise mor.InputError(f"{name} refers to data outside the file. Save the data itself.")
         rows = int(item.attrs.get("MATLAB_sparse", 0))
         shape = (rows,) if rows else getattr(item, "shape", None) or ()
         check_declared(name, shape, 0 if rows else None)
-        check_backed(name, 0 if rows else math.prod(shape), path.stat().st_size)
+        return 0 if rows else math.prod(shape)
 
     with h5py.File(path, "r") as file:
         links: list[tuple[str, Any]] = []  # An error raised inside the visit would be garbled.
         file.visititems_links(lambda name, link: links.append((name, link)))
-        for name, link in links:
-            check(name, link)
+        entries = sum(checked_entries(name, link) for name, link in links)
+    check_backed("Its variables", entries, path.stat().st_size // COMPRESSED_BYTES)
     return True
 
 

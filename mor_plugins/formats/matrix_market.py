@@ -30,7 +30,8 @@ class MatrixMarket(mor.FileFormat):
         sets: dict[str, dict[str, Path]] = {}
         folder = path if path.is_dir() else path.parent
         listing = sorted(file for file in folder.iterdir() if file.is_file())
-        for file in listing:
+        # Of two files for one matrix the later counts, which is the one named like the given.
+        for file in sorted(listing, key=lambda f: (f.suffix == ".mtx") == (path.suffix == ".mtx")):
             if found := _MEMBER.fullmatch(file.name):
                 sets.setdefault(found["stem"], {})[found["plain"] or found["named"]] = file
         whole = {s: files for s, files in sets.items() if "B" in files and {"A", "K"} & set(files)}

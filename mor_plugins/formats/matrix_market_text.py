@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from mor_core.kit import Array, Matrix, check_declared
+from mor_core.kit import EPS, Array, Matrix, check_declared
 from mor_plugins.formats.notices import interpreted
 from mor_plugins.formats.text import Line, as_bytes, numbers
 
@@ -21,6 +21,7 @@ _BANNER = re.compile(
     rf"\s*%%?matrixmarket\s+matrix\s+(coordinate|array)\s+(?:unsigned-)?({'|'.join(_VALUE_COLUMNS)})"
     r"\s+(general|symmetric|skew-symmetric|hermitian)\s*"
 )
+_MIRROR_ROUNDING = 4 * EPS
 _FORTRAN_EXPONENTS = bytes.maketrans(b"dD", b"eE")
 
 
@@ -188,7 +189,7 @@ class _Reader:
         gaps = np.zeros(len(distinct), values.dtype)
         np.add.at(gaps, pair, below * values - above * self._mirrored(values))
         self._require(
-            gaps[pair] == 0,
+            np.abs(gaps[pair]) <= _MIRROR_ROUNDING * np.bincount(pair, np.abs(values))[pair],
             f"differs from its mirror image in a file with both triangles, whose banner says "
             f"{symmetry}, not general",
         )

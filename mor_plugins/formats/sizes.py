@@ -37,3 +37,16 @@ def check_matrices(matrices: Mapping[str, Any], *, square: str = "AE") -> None:
     stored = sum(M.nnz if issparse(M) else np.size(M) for M in matrices.values())
     listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
     check_backed(f"A model with {listed}", sum(sizes) + outputs * inputs, stored)
+
+
+def check_polynomials(*tables: Any) -> None:
+    """Their realisation is a dense matrix, with a row for each coefficient of the longest."""
+    vectors = [np.ravel(v) for table in tables for v in _polynomials(table)]
+    longest, stored = max(map(len, vectors), default=0), sum(map(np.count_nonzero, vectors))
+    check_backed(f"A transfer function of degree {longest - 1}", longest**2, int(stored))
+
+
+def _polynomials(table: Any) -> list[Any]:
+    if isinstance(table, list):
+        return [entry for row in table for entry in row]
+    return list(table) if table.ndim > 1 else [table]

@@ -10,7 +10,12 @@ from mor_core.kit import MAX_TEXT_BYTES, Array, scattering_samples
 from mor_plugins.formats.notices import interpreted
 from mor_plugins.formats.response import ResponseFormat, current_driven
 from mor_plugins.formats.text import read_lines
-from mor_plugins.formats.touchstone_ports import references, single_ended, solver_impedances
+from mor_plugins.formats.touchstone_ports import (
+    impedance_comments,
+    references,
+    single_ended,
+    solver_impedances,
+)
 from mor_plugins.formats.touchstone_text import Document, Options, Records, parse_document, records
 
 _SUFFIX = re.compile(r"\.[sgyzh](\d+)p", re.IGNORECASE)
@@ -44,6 +49,8 @@ class Touchstone(ResponseFormat):
             raise options.line.error(f"gives {kind} parameters, which need two ports. Check it.")
         if order := document.keywords.get("mixed mode order"):
             values = single_ended(values, kind, order, reference)
+            if impedance_comments(texts, len(hertz)):
+                interpreted("The Port Impedance comments are not used for mixed-mode data.")
         elif kind != "S" and not document.version_2:
             values = _in_ohms_and_siemens(values, kind, reference)
         elif kind == "S" and (solved := solver_impedances(texts, rows.starts, reference)):

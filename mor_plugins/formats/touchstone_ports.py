@@ -9,7 +9,7 @@ from mor_plugins.formats.notices import interpreted
 from mor_plugins.formats.text import NUMBER, Line, numbers
 from mor_plugins.formats.touchstone_text import Document, Options
 
-_IMPEDANCE_COMMENT = re.compile(r"\s*!\s*port impedance(.*)", re.I)
+_IMPEDANCE_COMMENT = re.compile(r"\s*!\s*port impedances?[\s:=!]*((?:[-+.0-9].*)?)", re.I)
 _DEFINITION_COMMENT = re.compile(r"S-parameter uses the (power|pseudo|traveling) definition")
 _MODE = re.compile(r"s(?P<single>[0-9]{1,9})|(?P<mode>[dc])(?P<i>[0-9]{1,9}),(?P<j>[0-9]{1,9})")
 _MODE_WEIGHTS = {"S": (0.5**0.5, 0.5**0.5), "Y": (1.0, 0.5), "Z": (0.5, 1.0)}
@@ -38,7 +38,7 @@ def solver_impedances(
     Field solvers write S-parameters that are not renormalised with a comment `! Port Impedance`
     and numbers after each frequency. Without a word on the definition, waves are travelling ones.
     """
-    blocks, count = _impedance_comments(texts), len(reference)
+    blocks, count = impedance_comments(texts, len(starts)), len(reference)
     if len(blocks) != len(starts):  # Those in the header may be a legend.
         blocks = [block for block in blocks if block.number > starts[0].number] or blocks
     impedances = [_diagonal(block, count) for block in blocks]
@@ -96,25 +96,33 @@ def _mode(word: str, order: Line, count: int) -> tuple[str, list[int]]:
     return found["mode"] or "s", ports
 
 
-def _impedance_comments(texts: list[str]) -> list[Line]:
-    """Those that hold numbers alone, joined with the comments of numbers that continue them."""
-    blocks: list[tuple[int, list[str]]] = []
+def impedance_comments(texts: list[str], frequencies: int) -> list[Line]:
+    """Those that start with a number, joined with the comments of numbers that continue them.
+
+    If none is all numbers, and there is not one for each frequency, they are mere remarks.
+    """
+    found: list[tuple[int, list[str]]] = []
     continued = False
     for number, text in enumerate(texts, 1):
-        start = _IMPEDANCE_COMMENT.match(text)
-        comment = start[1] if start else text.lstrip()[1:] if text.lstrip()[:1] == "!" else ""
-        words = comment.split() if start or continued else []
-        continued = bool(words) and all(map(NUMBER.fullmatch, words))
-        if continued and start:
-            blocks.append((number, words))
+        if start := _IMPEDANCE_COMMENT.fullmatch(text):
+            found.append((number, start[1].partition("!")[0].split()))
+            continued = True
         elif continued:
-            blocks[-1][1].extend(words)
-    return [Line(number, " ".join(words)) for number, words in blocks]
+            before, _, comment = text.partition("!")
+            if continued := not before.strip() and _all_numbers(comment):
+                found[-1][1].extend(comment.split())
+    blocks = [Line(number, " ".join(words)) for number, words in found if words]
+    in_earnest = len(blocks) >= frequencies > 1 or any(_all_numbers(b.text) for b in blocks)
+    return blocks if in_earnest else []
+
+
+def _all_numbers(text: str) -> bool:
+    return bool(text.split()) and all(map(NUMBER.fullmatch, text.split()))
 
 
 def _diagonal(block: Line, count: int) -> Array | None:
     """One impedance for each port, from a list of them or from a whole matrix."""
-    values = numbers([block])[0]
+    values = numbers([block])[0] if _all_numbers(block.text) else np.zeros(0)
     if len(values) not in (2 * count, 2 * count**2) or not np.isfinite(values).all():
         return None
     return np.asarray(values.view(complex)[:: 1 if len(values) == 2 * count else count + 1])

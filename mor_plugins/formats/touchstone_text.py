@@ -140,9 +140,11 @@ def records(document: Document, entries: int) -> Records:
                         "the noise data. Sort the rows by frequency."
                     )
             starts.append(row)
-        # Version 1 never parts a pair, so just the lines that start a frequency have an odd count.
-        parted = not document.version_2 and count % 2 != (place == 0)
-        if place + count > size or parted:
+        # Lines of one odd length are each a frequency, of a network with fewer ports.
+        if not place:
+            first_count = count
+        alike = place and count % 2 and count == first_count and not document.version_2
+        if place + count > size or alike:
             raise _misfit(row, f"holds {count} numbers", document.ports, size)
         used += count
     if used % size:

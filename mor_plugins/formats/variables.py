@@ -16,7 +16,7 @@ from mor_plugins.formats.parametric import (
     parametric_names,
     parametric_to_variables,
 )
-from mor_plugins.formats.sizes import check_matrices, check_variables
+from mor_plugins.formats.sizes import check_matrices, check_polynomials, check_variables
 from mor_plugins.formats.unused import Spare, report_unused, spares
 
 FORMAT_VERSION = 1
@@ -128,6 +128,7 @@ def _first_form(
         return Reading(_packed(variables, dt, ports), {"ABCD", "nx"})
     if {"num", "den"} <= has:
         num, den = _cells(variables["num"]), _cells(variables["den"])
+        check_polynomials(num, den)
         return Reading(mor.TransferFunction(num, den, dt, ports=ports), {"num", "den"})
     if "H" in has and (w := "W" if "W" in has else "w") in has:
         return Reading(_samples(variables["H"], variables[w], dt, ports), {"H", w})

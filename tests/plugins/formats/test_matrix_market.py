@@ -30,6 +30,7 @@ def read_a(folder, kind, lines):
         ("coordinate real symmetric", "2 2 2;1 1 -1;1 2 +5.0E-01", [[-1, 0.5], [0.5, 0]], ""),
         ("coordinate real symmetric", "2 2 2;2 1 .5;1 2 .5", [[0, 0.5], [0.5, 0]], "both tri"),
         ("coordinate real skew-symmetric", "2 2 2;2 1 3;1 2 -3", [[0, -3], [3, 0]], "both tri"),
+        ("coordinate real symmetric", "2 2 3;2 1 .3;1 2 .1;1 2 .2", [[0, 0.3], [0.3, 0]], "both"),
         ("coordinate real general", "2 2 2;1 2 1;1 2 2", [[0, 3], [0, 0]], "added up"),
         ("coordinate real general", "2 2 1;1 2.0 -1.5", [[0, -1.5], [0, 0]], ""),
         ("coordinate integer general", "2 2 1;2 2 -2e3", [[0, 0], [0, -2000]], ""),
@@ -79,8 +80,9 @@ def one_entry(*shape):
         {"M": one_entry(1, 1), "K": one_entry(1, 1), "B": one_entry(1, 20_000)},
         {"A0": one_entry(1, 1), "A1": one_entry(1, 1), "B": one_entry(1, 20_000)},
         {"H": one_entry(10**7, 40), "W": np.ones(40)},
+        {"num": 1.0, "den": np.eye(1, 60_000)},
     ],
-    ids=["ports", "states", "second order", "parametric", "samples"],
+    ids=["ports", "states", "second order", "parametric", "samples", "degree"],
 )
 def test_a_small_file_cannot_ask_for_much_memory(folder, variables):
     scipy.io.savemat("m.mat", variables, do_compression=True)
@@ -92,3 +94,9 @@ def test_a_small_file_cannot_ask_for_much_memory(folder, variables):
         assert tracemalloc.get_traced_memory()[1] < 1e7
     finally:
         tracemalloc.stop()
+
+
+def test_the_file_that_is_given_is_the_one_read(folder):
+    for name, value in ("m.A", -1), ("m_A.mtx", -2), ("m.B", 1):
+        write(folder, name, "array real general", f"1 1;{value}")
+    assert [mor.load(name).A.item() for name in ("m.A", "m_A.mtx")] == [-1, -2]

@@ -95,6 +95,7 @@ def test_noise_data_is_set_aside(folder, first):
         ("n.s1p", "# Hz MHz\n1 0 0\n", "Line 1 holds 'mhz'"),
         ("n.s1p", "# Hz Z\n[Reference] 75\n1 0 0\n", r"Line 2 .*\[Version\]"),
         ("n.s1p", "# Hz\n1 0 0\n! Port Impedance 30 0\n2 0 0\n", "Line 3 gives port imp"),
+        ("n.s1p", "# Hz\n" + "1 0 0\n! Port Impedance 30 nan\n" * 2, "Line 3 gives port imp"),
         ("n.ts", "# Hz\n" + ROW, "number of ports"),
         ("n.ts", "[Version] 3.0\n# Hz\n[Number of Ports] 2\n" + ROW, "Line 1 gives '3.0'"),
         ("n.ts", VERSION_2.format("S", "[Reference] 50") + ROW, "Line 4 does not give"),
@@ -189,3 +190,18 @@ def test_a_missing_data_order_gets_a_notice(folder):
 def test_a_zero_in_decibels(folder):
     (folder / "n.s1p").write_text("# Hz DB\n1 -inf 0\n")
     assert mor.load("n.s1p").values.item() == 0
+
+
+@pytest.mark.parametrize(
+    "form", ["48 0", ": 48 0", " ! 48 0", "\n! 48 0", " 48\n! 0", " 48 0 ! ohm"]
+)
+def test_spellings_of_a_port_impedance(folder, form):
+    (folder / "n.s1p").write_text(
+        "# Hz\n" + "".join(f"{f} 0 0\n! Port Impedance{form}\n" for f in "12")
+    )
+    assert mor.load("n.s1p").ports.reference == (48,)
+
+
+def test_rows_may_be_wrapped_anywhere(folder):
+    (folder / "n.s2p").write_text("# Hz RI\n2 1 0 2 0 3\n0 4 0\n")
+    assert mor.load("n.s2p").values.tolist() == [[[1, 3], [2, 4]]]
