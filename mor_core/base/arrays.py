@@ -41,13 +41,13 @@ def is_identity(matrix: Matrix) -> bool:
 
 
 def read_only(item: T) -> T:
-    """The same array, sparse matrix, or tuple or dataclass of them, with writing switched off."""
+    """The same array, sparse matrix, or collection or dataclass of them, made read-only."""
     if isinstance(item, np.ndarray):
         item.flags.writeable = False
     elif is_sparse(item):
         read_only(tuple(getattr(item, part, None) for part in ("data", "indices", "indptr")))
-    elif isinstance(item, tuple):
-        for part in item:
+    elif isinstance(item, tuple | list | dict):
+        for part in item.values() if isinstance(item, dict) else item:
             read_only(part)
     elif dataclasses.is_dataclass(item):
         read_only(tuple(getattr(item, field.name, None) for field in dataclasses.fields(item)))

@@ -3,6 +3,7 @@
 import contextlib
 import contextvars
 import os
+import re
 import shutil
 import signal
 import stat
@@ -15,6 +16,7 @@ from pathlib import Path
 from mor_core.base.errors import InputError
 
 _ENDING_SIGNALS = [getattr(signal, n) for n in ("SIGTERM", "SIGHUP") if hasattr(signal, n)]
+_STREAMS = re.compile(r"/dev/std(out|err)|/(dev|proc/\w+)/fd/\d+")
 
 _outputs: contextvars.ContextVar[tuple[Path, ...]] = contextvars.ContextVar("outputs", default=())
 
@@ -81,7 +83,7 @@ def atomic(path: Path) -> Iterator[Path]:
             scratch = folder / path.name
             yield scratch
             if device:
-                with scratch.open("rb") as source, path.open("wb") as sink:
+                with scratch.open("rb") as source, path.open("ab") as sink:
                     shutil.copyfileobj(source, sink)
             else:
                 _replace(scratch, target)
@@ -90,8 +92,9 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def _is_device(path: Path) -> bool:
-    """Or a pipe: something that is written to, and must not be replaced."""
-    return os.path.exists(path) and not os.path.isfile(path)
+    """Or a pipe or an open stream: something that is written to, and must not be replaced."""
+    stream = _STREAMS.fullmatch(os.path.abspath(path))
+    return os.path.exists(path) and (bool(stream) or not os.path.isfile(path))
 
 
 def _replace(scratch: Path, target: Path) -> None:

@@ -124,7 +124,7 @@ class Pencil:
     @functools.cached_property
     def ordering(self) -> Ordering:
         """The sparse solver's fill-reducing ordering, which serves every shift."""
-        return self._solver.order(self._pattern())
+        return read_only(self._solver.order(self._pattern()))
 
     @functools.cached_property
     def symmetric(self) -> bool:

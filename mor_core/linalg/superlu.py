@@ -5,6 +5,7 @@ allocated. Factors that are dropped in another thread would leak. So they are ma
 thread, which lives on, and are handed back to it to be freed.
 """
 
+import atexit
 import functools
 import os
 import queue
@@ -20,7 +21,7 @@ import scipy.sparse.linalg
 from mor_core.base.arrays import Array, Matrix
 from mor_core.base.errors import OutOfMemoryError
 
-_Inbox = queue.SimpleQueue[Callable[[], object]]
+_Inbox = queue.SimpleQueue[Callable[[], object] | None]
 _OUT_OF_MEMORY = (MemoryError, RuntimeError, SystemError)
 """SciPy raises any of them, depending on the allocation that fails and on its size."""
 
@@ -82,6 +83,14 @@ class _Keepers:
 
     def forget(self) -> None:
         self._own, self._idle = threading.local(), list[_Inbox]()
+        self._threads: dict[threading.Thread, _Inbox] = {}
+
+    def stop(self) -> None:
+        """SciPy spoils the exit status if a thread that holds factors is still there at the end."""
+        for thread, inbox in list(self._threads.items()):
+            inbox.put(None)
+            thread.join()
+        self.forget()
 
     def inbox(self) -> _Inbox:
         if not hasattr(self._own, "lease"):
@@ -89,7 +98,9 @@ class _Keepers:
                 inbox = self._idle.pop()
             except IndexError:
                 inbox = _Inbox()
-                threading.Thread(target=_serve, args=[inbox], name="SuperLU", daemon=True).start()
+                thread = threading.Thread(target=_serve, args=[inbox], name="SuperLU", daemon=True)
+                thread.start()
+                self._threads[thread] = inbox
             self._own.lease = _Lease(inbox)
             weakref.finalize(self._own.lease, self._idle.append, inbox)
         lease: _Lease = self._own.lease
@@ -102,10 +113,12 @@ class _Lease:
 
 
 def _serve(inbox: _Inbox) -> None:
-    while True:
-        inbox.get()()
+    while work := inbox.get():
+        work()
+        del work  # It holds the matrix.
 
 
 _keepers = _Keepers()
+atexit.register(_keepers.stop)
 if hasattr(os, "register_at_fork"):  # A child has none of its parent's threads.
     os.register_at_fork(after_in_child=_keepers.forget)

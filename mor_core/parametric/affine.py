@@ -38,6 +38,8 @@ class AffineSystem(ParametricSystem):
     states: int
     _defining = ("parameters", "matrices", "terms")
 
+    _held = ("matrices",)
+
     def __init__(
         self,
         A: Sequence[Any],

@@ -6,7 +6,7 @@ import numpy as np
 
 from mor_core.analysis import Passivity
 from mor_core.analysis.passivity import made_passive
-from mor_core.base.arrays import Array
+from mor_core.base.arrays import Array, read_only
 from mor_core.base.errors import InputError
 from mor_core.frequency.frame import Frame
 from mor_core.parametric.systems import ParametricSystem, Ranges
@@ -74,6 +74,10 @@ class Coefficients:
     numerator: Array
     denominator: Array
     frequencies: Array | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("numerator", "denominator"):
+            object.__setattr__(self, name, read_only(np.array(getattr(self, name))))
 
     def model(
         self, point: Array, dominant: DominantPart | None = None, passivity: Passivity | None = None

@@ -8,6 +8,7 @@ import os
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
+from mor_core.base.errors import OutOfMemoryError
 from mor_core.runtime.registry import Registry, installed_plugins
 from mor_core.runtime.settings import Layer, Settings, machinery, merged, stored_layers
 
@@ -104,7 +105,14 @@ def job(**arguments: Any) -> Iterator[Settings]:
         if context.in_job and not context.overrides("checkpoint"):  # That is the outer model's.
             settings = dataclasses.replace(settings, checkpoint=None)
         with _entered(dataclasses.replace(context, layers=(machinery(settings),), in_job=True)):
-            yield settings
+            try:
+                yield settings
+            except MemoryError as error:
+                if isinstance(error, OutOfMemoryError):
+                    raise
+                raise OutOfMemoryError(
+                    "The machine ran out of memory. Lower the order, or set memory lower."
+                ) from error
 
 
 @contextlib.contextmanager

@@ -86,7 +86,8 @@ class Checkpoint:
 
     def _refusal(self) -> InputError:
         return InputError(
-            f"{self._path} is not a checkpoint of this model and channel, and is left untouched. "
+            f"{self._path} is not a checkpoint of this model, channel and band in format "
+            f"{FORMAT_VERSION}, and is left untouched. "
             "Choose another file, or delete that one."
         )
 

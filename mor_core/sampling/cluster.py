@@ -5,6 +5,7 @@ The system travels to each worker once; tasks carry a point out and a small matr
 
 import contextlib
 import os
+import pickle
 import re
 import traceback
 import uuid
@@ -108,6 +109,10 @@ def _solve(payload: Any, point: complex) -> _Outcome:
     except Exception as error:  # noqa: BLE001 - it is raised again where the job runs
         if not isinstance(error, MorError):
             error.add_note(f"On a worker, at {point:g}:\n{traceback.format_exc()}")
+        try:
+            pickle.loads(pickle.dumps(error))
+        except Exception:  # noqa: BLE001 - it could not travel, so its text does
+            return UnmetError(f"The model failed on a worker, at {point:g}, with {error!r}.")
         return error
     return value
 

@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mor_core.base.arrays import EPS, Array, is_sparse
+from mor_core.base.arrays import EPS, Array, is_sparse, read_only
 from mor_core.base.errors import InputError, NotApplicableError
 from mor_core.linalg.extended import Extended
 from mor_core.linalg.refinement import Refined, gathered
@@ -56,6 +56,8 @@ class System(ABC):
     ports: Ports | None = None
     """The parameter type and reference impedances, for an electrical network."""
     _defining: ClassVar[tuple[str, ...]] = ()
+    _held: ClassVar[tuple[str, ...]] = ()
+    """Other attributes whose arrays define it, and must be read-only in a copy too."""
 
     def __init__(self, outputs: int, inputs: int, dt: float | None, ports: Ports | None) -> None:
         self.outputs, self.inputs = int(outputs), int(inputs)
@@ -192,6 +194,7 @@ class System(ABC):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _facts=Facts())
+        read_only([state.get(name) for name in (*self._defining, *self._held)])
 
     def __repr__(self) -> str:
         states = "" if self.states is None else f"states={self.states}, "

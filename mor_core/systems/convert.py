@@ -18,19 +18,20 @@ from mor_core.systems import (
     TransferFunction,
     ZerosPolesGain,
 )
+from mor_core.systems.signals import sample_time
 from mor_core.systems.waves import scattering_samples
 
 
 def from_foreign(source: Any, setting: Callable[[str], Any]) -> System:
     """`setting` gives the "band" and the "dt" of a function, which cannot state them itself."""
     libraries = {cls.__module__.partition(".")[0] for cls in type(source).__mro__}
-    if "control" in libraries:
+    if "control" in libraries and hasattr(source, "dt"):
         return _from_control(source)
     if "scipy" in libraries and hasattr(source, "to_ss"):
         return _from_scipy(source)
     if "pymor" in libraries:
         return _from_pymor(source, setting)
-    if "skrf" in libraries and hasattr(source, "z0"):
+    if "skrf" in libraries and hasattr(source, "s_def") and hasattr(source, "s") and len(source):
         return scattering_samples(source.f, source.s, source.z0, source.s_def)
     if isinstance(source, tuple) and 2 <= len(source) <= 5:
         return _from_tuple(source)
@@ -48,7 +49,7 @@ def to_control(system: System) -> Any:
     Args:
         system: a proper model with matrices, not a large sparse one. Any E is absorbed.
     """
-    model = system.state_space().standard()
+    model = _model(system).state_space().standard()
     return _library("control", "control").ss(model.A, model.B, model.C, model.D, model.dt or 0)
 
 
@@ -60,7 +61,7 @@ def to_scipy(system: System) -> Any:
     """
     import scipy.signal
 
-    model = system.state_space().standard()
+    model = _model(system).state_space().standard()
     matrices = (M.copy() for M in (model.A, model.B, model.C, model.D))
     return scipy.signal.StateSpace(*matrices, **({"dt": model.dt} if model.dt else {}))
 
@@ -71,7 +72,7 @@ def to_pymor(system: System) -> Any:
     Args:
         system: a model with matrices. A second-order one is given in first-order form.
     """
-    model = system.state_space()
+    model = _model(system).state_space()
     matrices = [M if M is None else M.copy() for M in (model.A, model.B, model.C, model.D, model.E)]
     lti = _library("pymor.models.iosys", "pymor").LTIModel
     return lti.from_matrices(*matrices, sampling_time=model.dt or 0)
@@ -86,6 +87,7 @@ def to_skrf(system: System, frequencies: ArrayLike | None = None) -> Any:
     """
     import skrf
 
+    system = _model(system)
     if frequencies is None and not isinstance(system, Samples):
         raise InputError("A Network holds samples. Give the frequencies, in rad/s.")
     if system.ports is None or not system.ports.reference:
@@ -99,6 +101,14 @@ def to_skrf(system: System, frequencies: ArrayLike | None = None) -> Any:
         values = getattr(skrf.network, f"{kind}2s")(values, z0)
     frequency = skrf.Frequency.from_f(w / (2 * np.pi), unit="Hz")
     return skrf.Network(frequency=frequency, s=values, z0=z0, s_def=system.ports.waves)
+
+
+def _model(source: Any) -> System:
+    """A system, or that of a `Result`."""
+    model = source if isinstance(source, System) else getattr(source, "model", None)
+    if not isinstance(model, System):
+        raise InputError(f"A {type(source).__name__} is not a System. Convert it with as_system.")
+    return model
 
 
 def _library(module: str, distribution: str) -> Any:
@@ -116,7 +126,7 @@ def _sample_time(dt: Any) -> float | None:
             "The model is discrete with no stated sample time; it is taken as 1.",
             Code.INPUT_INTERPRETED,
         )
-    return float(dt) if dt else None
+    return 1.0 if dt is True else None if dt is False else sample_time(dt)
 
 
 def _from_tuple(items: tuple[Any, ...]) -> System:
@@ -129,13 +139,19 @@ def _from_tuple(items: tuple[Any, ...]) -> System:
         axes, sizes = zip(*((np.ndim(item), np.size(item)) for item in items[:3]))
     except ValueError:  # Ragged rows, which the constructor will name.
         return StateSpace(*items)
-    one_state = sizes[0] == 1 and axes != (1, 1, 0)
-    if max(axes) > 1 or sizes[2] != 1 or axes[0] == 0 or one_state:
+    if max(axes) > 1 or sizes[2] != 1 or axes[0] == 0:
+        return StateSpace(*items)
+    if sizes[:2] == (1, 1) and (axes != (1, 1, 0) or len(items) == 4):
+        notify(
+            "The tuple is read as the matrices of one state. For zeros, poles and gain, pass a "
+            "ZerosPolesGain.",
+            Code.INPUT_INTERPRETED,
+        )
         return StateSpace(*items)
     dt = _sample_time(items[3]) if len(items) == 4 else None
     notify(
         f"The tuple is read as zeros, poles and gain{', and the sample time' * (len(items) == 4)}. "
-        "For anything else, pass a StateSpace or a TransferFunction.",
+        "For (num, den, dt) pass a TransferFunction, and for matrices a StateSpace.",
         Code.INPUT_INTERPRETED,
     )
     return ZerosPolesGain(items[0], items[1], np.ravel(items[2])[0], dt)

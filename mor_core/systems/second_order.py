@@ -51,7 +51,9 @@ class SecondOrder(System):
     @property
     def pattern(self) -> Pencil:
         """A pencil with the entries of M, D and K, which holds their one ordering."""
-        return self.cached("pattern", lambda: Pencil(abs(self.K) + abs(self.D), abs(self.M)))
+        return self.cached(
+            "pattern", lambda: Pencil(*read_only((abs(self.K) + abs(self.D), abs(self.M))))
+        )
 
     @property
     def definite(self) -> bool:

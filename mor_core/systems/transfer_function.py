@@ -13,8 +13,10 @@ from mor_core.base.errors import InputError
 from mor_core.linalg.boundary import locate
 from mor_core.linalg.extended import Extended
 from mor_core.linalg.graded import HARMLESS
+from mor_core.linalg.pencil import DENSE_LIMIT
 from mor_core.linalg.refinement import Refined, axis_point
 from mor_core.linalg.working_copy import working_copy
+from mor_core.runtime.resources import require_memory
 from mor_core.systems.base import System, axis_points
 from mor_core.systems.signals import Ports, sample_time
 from mor_core.systems.state_space import StateSpace, polynomial_system
@@ -107,6 +109,9 @@ def _column(
     if not len(den):
         raise InputError("A denominator is zero. Give it at least one nonzero coefficient.")
     length = max(len(den), *map(len, numerators.values()))
+    if length > DENSE_LIMIT:
+        purpose = f"A transfer function of degree {length - 1}"
+        require_memory(160.0 * length**2, purpose, "Give it as a sparse StateSpace")
     num = np.zeros((shape[0], length))
     for i, coefficients in numerators.items():
         num[i, length - len(coefficients) :] = coefficients

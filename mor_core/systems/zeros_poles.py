@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mor_core.base.arrays import EPS, Array, finite_array
+from mor_core.base.arrays import EPS, Array, finite_array, read_only
 from mor_core.base.errors import InputError
 from mor_core.linalg.extended import Extended
 from mor_core.linalg.refinement import Refined, axis_point
@@ -47,6 +47,7 @@ class ZerosPolesGain(TransferFunction):
                 [[k * np.atleast_1d(np.poly(z)).real]],
                 [[np.atleast_1d(np.poly(p)).real]],
             )
+        read_only((self.num, self.den))
         StateSpace.__init__(self, model.A, model.B, model.C, model.D, model.E, dt, ports=ports)
 
     def _refined_at(self, frequency: float) -> Refined:

@@ -101,3 +101,11 @@ def test_saving_leaves_the_signal_handlers_as_they_were(folder):
     before = signal.getsignal(signal.SIGTERM)
     mor.save(LAG, "m.npz")
     assert signal.getsignal(signal.SIGTERM) == before
+
+
+def test_an_open_stream_is_added_to(folder):
+    with open("log", "a") as log:
+        log.write("earlier\n")
+        log.flush()
+        mor.save(LAG, f"/dev/fd/{log.fileno()}", "table", frequencies=[0])
+    assert (folder / "log").read_text().startswith("earlier\n# morkit_format")

@@ -1,5 +1,7 @@
 """Memory, threads and shared state."""
 
+import copy
+import pickle
 import subprocess
 import sys
 import threading
@@ -160,3 +162,39 @@ def test_what_is_handed_out_is_read_only_or_a_copy(name, form):
     for ask in ASKED.values():
         for found, expected in zip(arrays_in(ask(G)), arrays_in(ask(system())), strict=True):
             assert_allclose(found, expected, atol=1e-12)
+
+
+def test_a_program_that_ends_with_factors_in_hand_ends_cleanly():
+    program = """
+import scipy.sparse
+from mor_core.kit import SparseLu
+import mor_core.linalg.superlu as module
+module.kept = SparseLu(scipy.sparse.eye_array(3, format="csc"))
+module.also = list(module.kept._held)
+print("done")
+"""
+    run = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (run.returncode, run.stdout, run.stderr) == (0, "done\n", "")
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda G: pickle.loads(pickle.dumps(G))])
+def test_a_copy_is_read_only_too(duplicate):
+    G, family = (
+        chain(3),
+        mor.AffineSystem([-np.eye(1), np.eye(1)], [1], [1], parameters={"p": (0, 0.5)}),
+    )
+    fraction, samples = mor.TransferFunction([1], [1, 1]), mor.Samples([1], [1])
+    arrays = [*arrays_in(duplicate(G)), duplicate(fraction).den[0][0], duplicate(samples).values]
+    arrays += duplicate(family).matrices["A"]
+    assert not any(array.flags.writeable for array in arrays)
+
+
+def test_any_lack_of_memory_in_a_job_is_explained():
+    class Greedy(mor.Reducer):
+        name = "greedy"
+
+        def reduce(self, task):
+            raise MemoryError
+
+    with pytest.raises(mor.ResourceError, match="ran out of memory"):
+        mor.reduce(chain(9), 1, method=Greedy)

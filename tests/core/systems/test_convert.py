@@ -73,6 +73,9 @@ def test_other_forms_of_a_first_order_lag():
 
 
 def test_refusals(monkeypatch):
+    for source in (A, B, C, D, np.eye(3)), skrf.Network():
+        with pytest.raises(mor.InputError):
+            mor.as_system(source)
     with pytest.raises(mor.InputError, match="A dict is not a system"):
         mor.as_system({})
     with pytest.raises(mor.InputError, match="Give the frequencies"):
@@ -90,7 +93,8 @@ def test_refusals(monkeypatch):
     ("source", "dt"),
     [
         (([-1.0], [-2.0], 3.0), None),
-        (([-1.0], [-2.0], 3.0, 0.1), 0.1),
+        (([-1.0, 5], [-2.0, 5], 3.0, 0.1), 0.1),
+        (([-2.0], [1.0], -3.0, 3.0), None),
         (([[-2.0]], [[1.0]], [[-3.0]], [[3.0]], 0.1), 0.1),
     ],
 )
