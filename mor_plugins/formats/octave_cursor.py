@@ -11,12 +11,13 @@ from mor_core.kit import check_declared
 
 _KEYWORDS = rb"name|type|rows|columns|ndims|nnz|elements|length|size|orient|classname"
 _KEYWORD = re.compile(rb"[ \t]*[#%]+[ \t]*(" + _KEYWORDS + rb")[ \t]*:(.*)\n")
-_FILLER = re.compile(rb"(?:[ \t]*+(?:[#%]++(?![ \t]*(?:" + _KEYWORDS + rb")[ \t]*:).*+)?\n)*+")
-_BEFORE_COMMENT = re.compile(rb"(?:(?![ \t]*[#%]).*+\n)*+")
-_NUMBER = rb"[+-]?+(?:(?:\d++\.?+\d*+|\.\d++)(?:[eE][+-]?+\d++)?+|Inf|NaN|NA|inf|nan)"
+# Each group that repeats possessively is atomic too, or Python before 3.11.5 matches it wrongly.
+_FILLER = re.compile(rb"(?>[ \t]*+(?:[#%]++(?![ \t]*(?:" + _KEYWORDS + rb")[ \t]*:).*+)?\n)*+")
+_BEFORE_COMMENT = re.compile(rb"(?>(?![ \t]*[#%]).*+\n)*+")
+_NUMBER = rb"[+-]?+(?:(?:\d++\.?+\d*+|\.\d++)(?>[eE][+-]?+\d++)?+|Inf|NaN|NA|inf|nan)"
 _PAIR = rb"\(" + _NUMBER + b"," + _NUMBER + rb"\)"
-_REALS = re.compile(rb"(?:\s*+" + _NUMBER + rb"(?=\s))*+\s*+")
-_COMPLEXES = re.compile(rb"(?:\s*+(?:" + _PAIR + b"|" + _NUMBER + rb")(?=\s))*+\s*+")
+_REALS = re.compile(rb"(?>\s*+" + _NUMBER + rb"(?=\s))*+\s*+")
+_COMPLEXES = re.compile(rb"(?>\s*+(?:" + _PAIR + b"|" + _NUMBER + rb")(?=\s))*+\s*+")
 _BARE = re.compile(rb"(?<!\S)[^(\s]\S*")
 _WORD = re.compile(rb"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 _COUNT = re.compile(r"[0-9]{1,18}")
