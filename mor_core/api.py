@@ -31,6 +31,7 @@ from mor_core.base.errors import (
 )
 from mor_core.base.notices import Code, Notice, Severity, notify
 from mor_core.base.options import option
+from mor_core.certificates.dual import Certificate
 from mor_core.conic import ConicProblem, ConicSolution, ConicSolver
 from mor_core.frequency.frame import Frame, natural_frame
 from mor_core.frequency.grids import FrequencyGrid
@@ -49,6 +50,7 @@ from mor_core.parametric import (
     ParametricSystem,
 )
 from mor_core.pipeline import Comparison, Result, compare, info, reduce
+from mor_core.pipeline.audit import save_certificate, verify
 from mor_core.pipeline.control import feedback, is_closed_loop_stable, reduce_controller
 from mor_core.positivity import PositivityConstraint
 from mor_core.runtime.context import report_progress, using
@@ -86,7 +88,7 @@ __all__ = [
     "load", "save", "as_system", "to_control", "to_pymor", "to_scipy", "to_skrf",
     # Reducing
     "reduce", "Result", "compare", "Comparison", "info", "using", "reduce_controller", "feedback",
-    "is_closed_loop_stable",
+    "is_closed_loop_stable", "verify", "save_certificate", "Certificate",
     # Analysis
     "hinf_norm", "h2_norm", "peak_gain", "dc_gain", "hankel_singular_values", "gramian_factors",
     "balanced_realisation", "minimal_realisation", "decompose", "is_stable", "check_passivity",

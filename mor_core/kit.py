@@ -21,10 +21,12 @@ from mor_core.base.arrays import EPS, TINY, Array, Matrix, dense, finite_array
 from mor_core.base.bands import radians_per_second
 from mor_core.base.notices import collect_notices
 from mor_core.base.options import parse, unknown
-from mor_core.certificates.dual import Certificate, spectrum
+from mor_core.certificates.dual import Certificate, Operator
+from mor_core.certificates.spectrum import Spectrum, spectrum
 from mor_core.frequency.frame import natural_scale
 from mor_core.frequency.grids import GridRequest, dynamic_range, pole_aware, resonances, within
 from mor_core.frequency.objective import WHOLE_AXIS, Objective
+from mor_core.io.archive import read_arrays
 from mor_core.io.format import MAX_PORTS, MAX_TEXT_BYTES, check_backed, check_declared, is_backed
 from mor_core.io.safety import record_input
 from mor_core.linalg import (
@@ -55,6 +57,7 @@ from mor_core.rational.basis import RationalBasis
 from mor_core.rational.interpolation import Interpolant, Loewner
 from mor_core.runtime.resources import in_threads, require_memory
 from mor_core.systems.base import axis_points
+from mor_core.systems.samples import looks_like_noise
 from mor_core.systems.state_space import polynomial_system
 from mor_core.systems.waves import scattering_samples
 
@@ -75,11 +78,11 @@ __all__ = [
     "natural_scale", "pole_aware", "resonances", "within",
     # Fitting
     "RationalBasis", "Interpolant", "Loewner", "Certificate", "spectrum", "MultiplesReducer",
-    "collect_notices",
+    "collect_notices", "Operator", "Spectrum", "looks_like_noise",
     # Parametric models
     "ParametricTask", "Terms", "Chebyshev", "Monomials", "Coefficients", "DominantPart",
     "RationalModel",
     # File formats
     "MAX_PORTS", "MAX_TEXT_BYTES", "check_declared", "parse", "unknown", "radians_per_second",
-    "scattering_samples", "check_backed", "is_backed", "record_input",
+    "scattering_samples", "check_backed", "is_backed", "record_input", "read_arrays",
 ]  # fmt: skip

@@ -1,95 +1,181 @@
 """Dual certificates: proofs that no model of an order has a small error.
 
-Write a one-input model of order r as n / d, with n and d in the span of any rational basis of that
-order. If its weighted error is at most gamma, then for any multipliers mu >= 0
-
-    sum mu |W (G d - n)|^2  <=  gamma^2 sum mu |d|^2.
-
-So gamma is at least the smallest singular value of that least-squares problem, with n eliminated.
-Checking this takes two QR factorisations and no solver. It is never weaker than the dual of the
-symmetric relaxation: that one's multipliers y give mu = |y|, by the Cauchy-Schwarz inequality.
+A certificate is a set of poles, and a multiplier at each of some frequencies. Any such choice gives
+true bounds, by the theorem in `spectrum`, so checking one takes no solver and no trust.
 """
 
+from __future__ import annotations
+
 import dataclasses
-from typing import NamedTuple
+import math
 
 import numpy as np
-import scipy.linalg
 
-from mor_core.base.arrays import EPS, Array
-from mor_core.linalg import norm
-from mor_core.rational.basis import RationalBasis
+from mor_core.base.arrays import TINY, Array
+from mor_core.certificates.spectrum import Spectrum, spectrum
+from mor_core.linalg import adjoint
+from mor_core.runtime.resources import require_memory
 
-SAMPLE_ROUNDING = 1e-13
-"""The relative error allowed for in each value of the response."""
-
-
-class Spectrum(NamedTuple):
-    """The singular values, ascending, with d and W (G d - n) at the frequencies for each."""
-
-    values: Array
-    denominators: Array
-    residuals: Array
-    rounding: float
+INVERTIBLE = 1e-6
+"""An input weight counts at a frequency if its singular values span no more than this."""
+BYTES_PER_ENTRY = 64
+"""For each entry of the operator: its complex and real forms, with their copies."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Certificate:
-    """The poles of a basis, and one multiplier for each frequency, all in the working frame."""
+    """The poles of a basis, and one multiplier for each frequency.
+
+    A method gives them in its working frame. In a `Result` the frequencies are in rad/s, and the
+    poles are values of s, or in discrete time of (z - 1) / (z + 1).
+    """
 
     poles: Array
     frequencies: Array
     multipliers: Array
+    transposed: bool = False
+    """Whether it is applied to the transpose of the response, with the weights swapped."""
 
-    def level(self, values: Array, weights: Array) -> float:
-        """The error that this proves unreachable; 0 if it proves nothing.
+    @property
+    def basis(self) -> Array:
+        """The functions that span S, as (frequencies, functions)."""
+        return _basis_values(self.poles, self.frequencies)
 
-        `values` is the response of a system with one input or one output, and `weights` the size
-        of a scalar weight, both at the certificate's frequencies.
+    def level(self, values: Array, weights: Array, order: int | None = None) -> float:
+        """The error that this proves out of reach at an order, by default its number of poles.
+
+        `values` and `weights` are as for `levels`. It is 0 if nothing is proved.
+        """
+        order = len(self.poles) if order is None else order
+        return float(self.levels(values, weights)[order:][:1].sum())
+
+    def levels(self, values: Array, weights: Array, right: Array | None = None) -> Array:
+        """The errors that are out of reach at the orders 0, 1, ..., less all rounding.
+
+        Args:
+            values: the response at the certificate's frequencies.
+            weights: the output weight there, as numbers or as matrices.
+            right: the input weight there, as matrices.
         """
         mu, poles = self.multipliers, self.poles
         paired = np.array_equal(np.sort_complex(poles), np.sort_complex(poles.conj()))
-        valid = paired and np.all(poles.real < 0) and np.all((mu >= 0) & np.isfinite(mu))
-        if not valid or min(values.shape[1:]) > 1 or 2 * len(mu) <= len(poles) + 1:
-            return 0.0
-        V = RationalBasis.from_poles(poles)(self.frequencies)[:, :, 0]
+        numbers = np.r_[poles, mu, values.ravel(), weights.ravel()]
+        if not (paired and np.isfinite(numbers).all() and np.all(poles.real < 0)):
+            return np.zeros(0)
+        if not len(mu) or np.any(mu < 0):
+            return np.zeros(0)
+        size = values.size * (len(poles) + 1)
+        require_memory(BYTES_PER_ENTRY * size, "The certificate", "Use one with fewer frequencies")
         try:
-            found = spectrum(V, values.reshape(len(V), -1), weights, mu, count=1)
+            found = Operator(self, values, weights, right).spectrum(mu, 0)
         except np.linalg.LinAlgError:
-            return 0.0
-        return max(float(found.values[0]) - found.rounding, 0.0)
+            return np.zeros(0)
+        return np.asarray((found.every - found.rounding).clip(min=0))
+
+    def replace(self, **changes: object) -> Certificate:
+        """A copy with other values for some fields."""
+        return dataclasses.replace(self, **changes)  # type: ignore[arg-type]
 
 
-def spectrum(V: Array, G: Array, weights: Array, multipliers: Array, count: int) -> Spectrum:
-    """The `count` smallest singular values for basis values V and responses G."""
-    root = np.sqrt(multipliers)[:, None]
-    D, condition = _orthonormalised(V, root)
-    N, other = (
-        (D, condition) if np.all(weights == 1) else _orthonormalised(weights[:, None] * V, root)
+class Operator:
+    """A certificate's operator T for one response, as a function of the multipliers.
+
+    The arguments are those of `Certificate.levels`.
+    """
+
+    def __init__(
+        self, certificate: Certificate, values: Array, weights: Array, right: Array | None = None
+    ) -> None:
+        self._basis = certificate.basis
+        left: Array | None = weights
+        if certificate.transposed:
+            values, flipped = values.mT, None if right is None else right.mT
+            left, right = (
+                (left, None)
+                if right is None and _is_scalar(weights)
+                else (flipped, _matrices(weights, values.shape[2]).mT)
+            )
+        left = np.ones(len(values)) if left is None else left
+        left = (
+            np.hypot.reduce(np.abs(left[:, :, 0]), axis=1)
+            if left.ndim > 1 and _is_scalar(left)
+            else left
+        )
+        self._inverse, self._usable, right_unit = None, np.ones(len(values), bool), 1.0
+        if right is not None:
+            right_unit = _unit(right)
+            self._inverse, self._usable = _inverse(right / right_unit)
+        self._values, self._left = values / _unit(values), left / _unit(left)
+        self._unit = _unit(values) * _unit(left) * right_unit
+
+    def spectrum(
+        self, multipliers: Array, count: int, order: int = 0, *, rough: bool = False
+    ) -> Spectrum:
+        """As the function of that name gives it. The residuals are over their singular values."""
+        mu = multipliers * self._usable / _unit(multipliers)
+        found = spectrum(
+            self._basis,
+            self._values,
+            self._left,
+            mu,
+            count,
+            order=order,
+            inverse=self._inverse,
+            rough=rough,
+        )
+        return found._replace(
+            values=self._unit * found.values,
+            residuals=found.residuals / np.maximum(found.values, TINY**0.25),
+            rounding=self._unit * found.rounding,
+            every=self._unit * found.every,
+        )
+
+
+def _basis_values(poles: Array, frequencies: Array) -> Array:
+    """1 and the real Takenaka-Malmquist functions of stable poles, as (frequencies, functions).
+
+    Each is a product of simple factors, and so accurate entry by entry.
+    """
+    finite = np.isfinite(frequencies)
+    s = 1j * np.where(finite, frequencies, 0.0)
+    columns, allpass = [np.ones(len(s), complex)], finite.astype(complex)
+    for pole in poles[poles.imag >= 0]:
+        decay = -pole.real
+        if pole.imag:
+            one, other = 1 / (s - pole), 1 / (s - pole.conjugate())
+            columns += [
+                allpass * 2 * math.sqrt(decay) * one * (top * other) for top in (s, abs(pole))
+            ]
+            allpass = allpass * ((s + pole.conjugate()) * one) * ((s + pole) * other)
+        else:
+            columns.append(allpass * math.sqrt(2 * decay) / (s + decay))
+            allpass = allpass * (s - decay) / (s + decay)
+    return np.column_stack(columns)
+
+
+def _is_scalar(weights: Array) -> bool:
+    """Whether each is a number, or a number times the identity."""
+    if weights.ndim == 1 or weights.shape[2] == 1:
+        return True
+    size = weights.shape[2]
+    return weights.shape[1] == size and np.array_equal(weights, weights[:, :1, :1] * np.eye(size))
+
+
+def _matrices(weights: Array, size: int) -> Array:
+    return weights[:, None, None] * np.eye(size) if weights.ndim == 1 else weights
+
+
+def _inverse(weights: Array) -> tuple[Array, Array]:
+    """Square W with ||W d|| the least ||e|| for which weight e = d; and where that exists."""
+    size = weights.shape[1]
+    U, values, _ = np.linalg.svd(
+        np.pad(weights, ((0, 0), (0, 0), (0, max(size - weights.shape[2], 0))))
     )
-    products = (weights[:, None] * G).T[:, :, None] * D
-    M, span = _real(root * products), _real(root * N)
-    size = norm(M)
-    numerators = span.T @ M
-    R = np.linalg.qr((M - span @ numerators).reshape(-1, V.shape[1]), mode="r")
-    _, values, Vt = np.linalg.svd(R)
-    lowest = Vt[::-1][:count].T
-    residuals = products @ lowest - N @ (numerators @ lowest)
-    rounding = (SAMPLE_ROUNDING + 4 * EPS * (condition + other)) * size
-    return Spectrum(values[::-1][:count], D @ lowest, residuals, rounding)
+    usable = values[:, -1] > np.maximum(INVERTIBLE * values[:, 0], TINY**0.25)
+    return adjoint(U) / np.where(usable[:, None], values, 1.0)[:, :, None], usable
 
 
-def _orthonormalised(V: Array, root: Array) -> tuple[Array, float]:
-    """The same span, orthonormal under the multipliers, and the condition of that change."""
-    rows = _real(root * V)
-    lengths = np.linalg.norm(rows, axis=0)
-    if not lengths.all():
-        raise np.linalg.LinAlgError
-    inverse, singular = scipy.linalg.lapack.dtrtri(np.linalg.qr(rows / lengths, mode="r"))
-    if singular or not norm(inverse) < 1e-3 / EPS:
-        raise np.linalg.LinAlgError
-    return V @ (inverse / lengths[:, None]), norm(inverse)
-
-
-def _real(M: Array) -> Array:
-    return np.concatenate([M.real, M.imag], axis=-2)
+def _unit(values: Array) -> float:
+    """A power of two near the largest size, so that squares neither overflow nor vanish."""
+    largest = float(np.abs(values).max(initial=0))
+    return 2.0 ** math.floor(math.log2(largest)) if TINY < largest < math.inf else 1.0

@@ -7,6 +7,7 @@ from mor_core.cli.compare import compare
 from mor_core.cli.evaluate import evaluate
 from mor_core.cli.inspect import info, plugins
 from mor_core.cli.reduce import reduce
+from mor_core.cli.verify import verify
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -18,5 +19,5 @@ def main() -> None:
     """
 
 
-for command in (reduce, compare, evaluate, info, plugins):
+for command in (reduce, verify, compare, evaluate, info, plugins):
     main.add_command(command)

@@ -54,14 +54,18 @@ input_flags = _group(
     click.option("--config", metavar="FILE", help="Settings, in place of mor.toml."),
 )
 
+objective_flags = _group(
+    click.option("--band", metavar="LOW:HIGH", help="In rad/s, or with units: 1MHz:2GHz."),
+    click.option("--weight-in", metavar="FILE", help="A weight on the inputs."),
+    click.option("--weight-out", metavar="FILE", help="A weight on the outputs."),
+    click.option("--scheduler", metavar="ADDRESS", help="Sample on this Dask cluster."),
+)
+
 request_flags = _group(
     click.option("--positivity", metavar="NAME", help="How positivity is imposed.  [exchange]"),
     click.option("--solver", metavar="NAME", help="The conic solver.  [ipm]"),
     pairs_flag("--set", "options", "An option of the method, or a setting. Repeatable."),
     click.option("--match-dc", is_flag=True, default=None, help="Keep the DC gain."),
     click.option("--passive", is_flag=True, default=None, help="Make the model passive."),
-    click.option("--band", metavar="LOW:HIGH", help="In rad/s, or with units: 1MHz:2GHz."),
-    click.option("--weight-in", metavar="FILE", help="A weight on the inputs."),
-    click.option("--weight-out", metavar="FILE", help="A weight on the outputs."),
-    click.option("--scheduler", metavar="ADDRESS", help="Sample on this Dask cluster."),
+    objective_flags,
 )

@@ -41,6 +41,7 @@ class _WithMethodHelp(click.Command):
 @click.option("--tol", type=float, metavar="T", help="The relative error; finds the order.")
 @click.option("-o", "--output", metavar="FILE", help="Write the model: .mat .npz .sp .s2p .csv")
 @click.option("--method", metavar="NAME", help="See `mor plugins`.  [hinf]")
+@click.option("--certificate", metavar="FILE.npz", help="Write the proof, for `mor verify`.")
 @request_flags
 @input_flags
 @write_flag
@@ -50,13 +51,15 @@ def reduce(
     source: str,
     output: str | None,
     report: str | None,
+    certificate: str | None,
     read: dict[str, str],
     write: dict[str, str],
     **flags: Any,
 ) -> None:
     """Reduce a model, or fit a frequency response."""
-    with job(outputs=[output, report], **flags) as work:
+    with job(outputs=[output, report, certificate], **flags) as work:
         import mor_core as mor
+        from mor_core.io.certificates import check_request
         from mor_core.io.files import format_for
         from mor_core.pipeline.request import chosen_system
         from mor_core.runtime.context import current
@@ -68,12 +71,17 @@ def reduce(
             format_for(Path(output), name, write).check(
                 chosen_system(system, settings), Path(output)
             )
+        if certificate:
+            check_request(Path(certificate), system)
         result = mor.reduce(system)
         work.data = result.to_dict() | {"output": output}
         rows = result.rows()
         if output:
             mor.save(result, output, name, **write)
             rows.append(("wrote", output))
+        if certificate:
+            mor.save_certificate(result, certificate)
+            rows.append(("certificate", certificate))
         if report:
             from mor_core.report import write_report
 

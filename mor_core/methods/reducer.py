@@ -10,7 +10,7 @@ from mor_core.base.options import Plugin
 from mor_core.certificates.dual import Certificate
 from mor_core.methods.capabilities import Capabilities
 from mor_core.methods.task import Task
-from mor_core.systems import System
+from mor_core.systems import StateSpace, System
 
 
 class ErrorBound(float):
@@ -63,6 +63,13 @@ class Reducer(Plugin, ABC):
 
     def check(self, task: Task) -> None:
         """Raise NotApplicableError, cheaply, for a task that this method cannot do."""
+
+    def prove(self, task: Task, model: StateSpace | None) -> Certificate | None:
+        """A certificate with no reduction: near a stable `model`, or else for `task.tolerance`.
+
+        The core checks it. For a method that leaves this as it is, the core asks `hinf`.
+        """
+        return None
 
     def order_step(self, system: System) -> int:
         """The orders that the method can produce are the multiples of this."""

@@ -39,6 +39,10 @@ class Task:
     chosen_solver: ConicSolver | None = None
     chosen_positivity: PositivityConstraint | None = None
     """Those of the request, which a `using` block inside the method can override."""
+    costly: bool = False
+    """Whether each frequency of a certificate costs the core a solve with a large model."""
+    neighbour: System | None = None
+    """In a search for the order: the model of the nearest order so far, for `adopt`."""
 
     @property
     def model(self) -> StateSpace:

@@ -30,16 +30,28 @@ INTERPOLATES = 1e-12
 """A model meets an interpolation condition to this share of its size."""
 
 
-def attempt(request: Request, reducer: Reducer, order: int, tolerance: float | None) -> Result:
+def attempt(
+    request: Request,
+    reducer: Reducer,
+    order: int,
+    tolerance: float | None,
+    neighbour: System | None = None,
+) -> Result:
     """The method runs again if verification had to correct the copy or stand-in that it saw."""
-    result = _once(request, reducer, order, tolerance)
+    result = _once(request, reducer, order, tolerance, neighbour)
     for _ in range(REFITS if request.settings.verify else 0):
         if request.gauge.stale:
-            result = _once(request, reducer, order, tolerance)
+            result = _once(request, reducer, order, tolerance, neighbour)
     return result
 
 
-def _once(request: Request, reducer: Reducer, order: int, tolerance: float | None) -> Result:
+def _once(
+    request: Request,
+    reducer: Reducer,
+    order: int,
+    tolerance: float | None,
+    neighbour: System | None,
+) -> Result:
     capabilities = reducer.capabilities
     with collect_notices() as notices:
         if unused := request.features & MEASURED_ONLY & ~capabilities.accepts:
@@ -49,7 +61,7 @@ def _once(request: Request, reducer: Reducer, order: int, tolerance: float | Non
                 Code.REQUEST_IGNORED,
             )
         prepared = prepare(request, capabilities, order, tolerance)
-        task = prepared.task
+        task = prepared.task.replace(neighbour=neighbour)
         if request.settings.verify:
             request.gauge.stale = False
         minimal = None if prepared.whole else _minimal_model(request, task)

@@ -61,6 +61,11 @@ class Request:
         """The same with verification on, which a search for the order needs."""
         return dataclasses.replace(self, settings=dataclasses.replace(self.settings, verify=True))
 
+    def unconstrained(self) -> Request:
+        """The same with no constraint on the model, as a lower bound speaks of all."""
+        settings = dataclasses.replace(self.settings, match_dc=False, strictly_proper=False)
+        return dataclasses.replace(self, settings=settings, passivity=None)
+
     @property
     def features(self) -> Feature:
         asked = {

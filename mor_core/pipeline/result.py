@@ -11,11 +11,13 @@ import numpy as np
 
 from mor_core.base.arrays import Array
 from mor_core.base.notices import Notice
+from mor_core.certificates.dual import Certificate
 from mor_core.methods.reducer import ErrorBound
 from mor_core.verification.gauge import ErrorKind
 
 _KIND_WORDS = {"exact": "exact", "estimated": "estimated", "samples": "on the samples"}
-_NOT_IN_JSON = ("model", "request", "V", "W")
+_NOT_IN_JSON = ("model", "request", "V", "W", "certificates")
+_KEPT = "the same unstable or polynomial part"
 _PROOFS = {"hankel": "Hankel singular value", "certificate": "dual certificate"}
 
 
@@ -56,6 +58,12 @@ class Result:
     V: Array | None = None
     """If the model is the projection (W'EV, W'AV, W'B, CV) of the input: x is about V x_r."""
     W: Array | None = None
+    least_order: int | None = None
+    """Proved, with `tol`: no model with fewer states, and the same kept part, meets it."""
+    part_kept: bool = False
+    """Whether the two proved figures are for models that keep an unstable or polynomial part."""
+    certificates: tuple[Certificate, ...] = ()
+    """The proofs of the lower bound and of the least order, for `save_certificate`."""
     notebook_view: ClassVar[Callable[[Result], str] | None] = None
     """Draws a result as HTML. The layer that has the plots fills this in."""
 
@@ -76,7 +84,10 @@ class Result:
     def rows(self) -> list[tuple[str, str]]:
         """The summary, as labels and texts."""
         how = ", ".join(filter(None, [self.solver, self.positivity]))
-        rows = [("method", self.method + (f" ({how})" if how else "")), ("order", str(self.order))]
+        rows = [
+            ("method", self.method + (f" ({how})" if how else "")),
+            ("order", self._order_text()),
+        ]
         if self.error is not None and self.error_kind:
             kind = _KIND_WORDS[self.error_kind]
             rows.append(("error", f"{self.error:.6g} ({kind}), relative {self.relative_error:.3g}"))
@@ -91,6 +102,7 @@ class Result:
         if self.lower_bound and self.lower_bound_proof and self.error:
             gap = f"the error is {self.error / self.lower_bound:.3f} times this"
             proof = _PROOFS[self.lower_bound_proof]
+            proof += f", for models that keep {_KEPT}" * self.part_kept
             rows.append(("lower bound", f"{self.lower_bound:.6g} (proved: {proof}); {gap}"))
         if (bound := self.error_bound) is not None:
             rows.append(("a-priori bound", f"{bound:.6g} on {bound.of} ({bound.kind})"))
@@ -105,6 +117,14 @@ class Result:
             if verdict is not None:
                 rows.append((label, "yes" if verdict else "no"))
         return [*rows, ("time", f"{self.seconds:.2f} s")]
+
+    def _order_text(self) -> str:
+        if not self.least_order:
+            return str(self.order)
+        fewer = "fewer" if self.least_order == self.order else f"fewer than {self.least_order}"
+        kept = f" that keeps {_KEPT}" * self.part_kept
+        states = f"{self.order} state{'s' * (self.order != 1)}"
+        return f"{states}; no model with {fewer}{kept} meets this tolerance"
 
     def _repr_html_(self) -> str | None:
         return Result.notebook_view(self) if Result.notebook_view else None

@@ -9,29 +9,20 @@ from typing import Any
 import numpy as np
 
 from mor_core.analysis import decompose
-from mor_core.analysis.gramians import direct_balance
 from mor_core.base.errors import InputError, UnmetError
 from mor_core.base.notices import Code, Notice, collect_notices, notify
-from mor_core.methods.capabilities import Kind, Step
 from mor_core.methods.reducer import Reducer
 from mor_core.pipeline.applicability import require_applicable
 from mor_core.pipeline.attempt import attempt
-from mor_core.pipeline.coverage import uncovered_resonances
-from mor_core.pipeline.prepare import route
 from mor_core.pipeline.request import Request, make_request
 from mor_core.pipeline.result import Result
-from mor_core.pipeline.search import MAX_ORDER, OrderSearch
+from mor_core.pipeline.tolerance import kept_states, meet_tolerance
 from mor_core.pipeline.verify import with_passivity
 from mor_core.runtime.context import Progress, current, job
 from mor_core.runtime.registry import Registry
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.sampling.cluster import connected
-from mor_core.systems import Samples, StateSpace
-from mor_core.verification.exact import ExactGauge
-from mor_core.verification.response import ResponseGauge
-
-MOST_FITTED, MOST_PROJECTED = 24, 300
-"""How many orders a search over parametric models goes through."""
+from mor_core.systems import StateSpace
 
 
 def reduce(
@@ -146,10 +137,10 @@ def run(request: Request, reducer: Reducer, started: float, earlier: Sequence[No
     with collect_notices() as notices, blas_threads_for(system.states or 0):
         try:
             implied = reducer.implied_order(system) if order is None and tol is None else None
-            order = order if implied is None else implied + _kept_states(request, reducer)
+            order = order if implied is None else implied + kept_states(request, reducer)
             _check_size(order, tol)
             if tol is not None:
-                return finished(_search(request.verified(), reducer, tol))
+                return finished(meet_tolerance(request.verified(), reducer, tol))
             assert order is not None
             return finished(attempt(request, reducer, order, None))
         except UnmetError as error:
@@ -174,32 +165,3 @@ def _check_size(order: int | None, tol: float | None) -> None:
         )
     if tol is not None and not 0 < tol < np.inf:
         raise InputError(f"tol is {tol}, but must be a positive relative error, such as 1e-3.")
-
-
-def _kept_states(request: Request, reducer: Reducer) -> int:
-    """How many of the states asked for go to the unstable part."""
-    parts = request.gauge.parts if Step.STABLE in reducer.capabilities.steps else None
-    return parts.unstable.states if parts and not route(request, reducer.capabilities).whole else 0
-
-
-def _search(request: Request, reducer: Reducer, tol: float) -> Result:
-    system, gauge, capabilities = request.system, request.gauge, reducer.capabilities
-    kept, step = _kept_states(request, reducer), reducer.order_step(system)
-    samples = system if isinstance(system, Samples) else None
-    fewest, most = 0, min(samples.max_order, MAX_ORDER) if samples else MAX_ORDER
-    if system.parameters:
-        fitted = Kind.SAMPLES in capabilities.takes
-        fewest, most = 1, step * (MOST_FITTED if fitted else MOST_PROJECTED)
-    elif isinstance(gauge, ExactGauge):
-        split = Step.STABLE in capabilities.steps
-        most = direct_balance(gauge.stable).rank if split else system.states or 0
-    goal = tol * gauge.norm
-    least = next((k for k in range(fewest, most) if gauge.floor(k) <= goal), most)
-    least, most = (math.ceil(k / step) * step for k in (least, most))
-    orders = range(kept + least, kept + most + 1, step)
-    cheap = isinstance(gauge, ExactGauge) and not capabilities.conic
-    search = OrderSearch(lambda k: attempt(request, reducer, k, goal), orders, tol, samples, cheap)
-    result = search.run()
-    if isinstance(gauge, ResponseGauge) and (notice := uncovered_resonances(result, gauge, tol)):
-        return result.replace(notices=(*result.notices, notice))
-    return result

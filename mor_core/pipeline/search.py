@@ -1,5 +1,6 @@
 """Finding the smallest order that meets a tolerance."""
 
+import bisect
 import math
 from collections.abc import Callable
 
@@ -10,12 +11,11 @@ from mor_core.base.notices import Code
 from mor_core.pipeline.result import Result
 from mor_core.runtime.context import report_progress
 from mor_core.systems import Samples
+from mor_core.systems.samples import looks_like_noise
 
 MAX_ORDER = 2000
 RESOLUTION = 0.01
 """The search ends once the order is known to this share."""
-WHITE = 0.35
-"""Residuals whose neighbours correlate less than this are noise, not dynamics."""
 WORTHWHILE = 0.7
 """In noise, a higher order must cut the error by this factor to count as better."""
 EXHAUSTIVE = 12
@@ -27,12 +27,15 @@ class OrderSearch:
 
     def __init__(
         self,
-        attempt: Callable[[int], Result],
+        attempt: Callable[[int, Result | None], Result],
         orders: range,
         tol: float,
         samples: Samples | None,
         cheap: bool,
+        least: Callable[[], int],
     ) -> None:
+        """`attempt` also gets the nearest result so far. `least` is the order proved necessary."""
+        self._least = least
         self._attempt, self._orders, self._tol = attempt, orders, tol
         self._samples, self._cheap = samples, cheap
         self._results: dict[int, Result] = {}
@@ -47,19 +50,28 @@ class OrderSearch:
             step = self._guess(failed, index) - index
             reach = max(math.ceil(max(self._orders[index], 4) / self._orders.step), 1)
             failed, index = index, min(index + int(np.clip(step, max(reach // 8, 1), reach)), last)
-        while index - failed > max(1, RESOLUTION * index):
+        while index - (failed := max(failed, self._ruled_out - 1)) > max(1, RESOLUTION * index):
             quarter = max((index - failed) // 4, 1)
             middle = int(np.clip(self._guess(failed, index), failed + quarter, index - quarter))
             failed, index = (failed, middle) if self._meets(middle) else (middle, index)
-        earlier = range(max(index - EXHAUSTIVE, 0), index) if self._cheap else range(0)
+        earlier = (
+            range(max(index - EXHAUSTIVE, self._ruled_out), index) if self._cheap else range(0)
+        )
         return self._results[next((k for k in earlier if self._meets(k)), index)]
+
+    @property
+    def _ruled_out(self) -> int:
+        """How many of the orders are below the proved least."""
+        return bisect.bisect_left(self._orders, self._least())
 
     def _meets(self, index: int) -> bool:
         if index not in self._errors:
             report_progress(f"Trying order {self._orders[index]}")
             self._errors[index] = math.inf
             try:
-                result = self._results[index] = self._attempt(self._orders[index])
+                nearest = min(self._results, key=lambda k: abs(k - index), default=index)
+                result = self._attempt(self._orders[index], self._results.get(nearest))
+                self._results[index] = result
                 if result.relative_error is not None and not _went_unstable(result):
                     self._errors[index] = result.relative_error
             except ResourceError:
@@ -86,8 +98,7 @@ class OrderSearch:
             return False
         samples = self._samples
         residual = samples.values - self._results[index].model.response(samples.frequencies)
-        correlation = abs(np.vdot(residual[:-1], residual[1:])) / np.vdot(residual, residual).real
-        return bool(correlation < WHITE and self._errors[index] > 1.5 * self._tol)
+        return looks_like_noise(residual) and self._errors[index] > 1.5 * self._tol
 
     def _failure(self, at_floor: bool) -> Exception:
         best = min(self._errors, key=lambda k: (self._errors[k], k))
@@ -103,6 +114,8 @@ class OrderSearch:
             if at_floor
             else f"orders up to {self._orders[-1]} were tried"
         )
+        if self._least() > result.order:
+            cause += f", and it is proved to take at least {self._least()} states"
         return UnmetError(
             f"The tolerance {self._tol:g} was not met: {cause}. The closest was a relative error "
             f"of {self._errors[best]:.3g} at order {result.order}. Ask for that order, or a "

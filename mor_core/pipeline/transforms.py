@@ -133,7 +133,10 @@ def in_frame(task: Task, frame: Frame, system: System) -> tuple[Task, Undo]:
     def undo(found: Reduction) -> Reduction:
         # A change of time unit commutes with a projection, and the bilinear map does not.
         found = without_bases(found) if frame.dt else found
-        return replace(found, model=frame.backward(found.model))
+        if (proof := found.certificate) is not None:
+            w = frame.source_frequency(proof.frequencies)
+            proof = proof.replace(poles=frame.scale * proof.poles, frequencies=w)
+        return replace(found, model=frame.backward(found.model), certificate=proof)
 
     return task.replace(system=system, objective=task.objective.in_frame(frame), frame=frame), undo
 
@@ -151,8 +154,8 @@ def set_goals(task: Task, plan: Plan) -> tuple[Task, Undo]:
         )
     if settings.strictly_proper:
         conditions.append((task.frame.point(math.inf), np.zeros(task.system.shape)))
-    certify = settings.verify and not plan.request.system.large
-    task = task.replace(interpolation=tuple(conditions), certify=certify)
+    costly = plan.request.system.large
+    task = task.replace(interpolation=tuple(conditions), certify=settings.verify, costly=costly)
     if (exact := plan.gauge.exact_for(task.system)) is not None:
         floor = exact.floor(task.order) if plan.capabilities.conic else 0.0
         task = task.replace(floor=floor, measure=exact.curve)

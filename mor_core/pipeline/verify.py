@@ -1,8 +1,10 @@
 """Filling in a result's measured fields, and holding the model to what was asked for."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from mor_core.analysis import check_passivity, decompose
+from mor_core.analysis import Passivity, check_passivity, decompose
 from mor_core.analysis.passivity import is_passive, natural_passivity
 from mor_core.base.errors import MorError, NotApplicableError, UnmetError
 from mor_core.base.notices import Code, collect_notices, notify, warning
@@ -12,7 +14,7 @@ from mor_core.methods.reducer import ErrorBound
 from mor_core.pipeline.request import Request
 from mor_core.pipeline.result import Result
 from mor_core.runtime.context import report_progress
-from mor_core.systems import StateSpace
+from mor_core.systems import StateSpace, System
 from mor_core.verification.gauge import Candidate
 
 EQUALITY = 1e-7
@@ -29,36 +31,43 @@ SHOWN_BANDS = 3
 def verify(
     request: Request, candidate: Candidate, certificate: Certificate | None, result: Result
 ) -> Result:
-    report_progress("Verifying")
-    measured, parts = request.gauge.measure(candidate), request.gauge.parts
-    result = result.replace(
-        **measured._asdict() | {"details": {**result.details, **measured.details}}
-    )
+    result, parts = with_measurement(request, candidate, result), request.gauge.parts
     if not (candidate.whole and parts and parts.kept.states):
         order = result.order - (parts.unstable.states if parts else 0)
-        result = _with_lower_bound(request, candidate, certificate, order, result)
+        proofs = [certificate] if certificate else []
+        result = with_lower_bound(request, candidate.part, proofs, order, result)
     result = result.replace(error_bound=_checked_bound(request, result))
     return _held_to_constraints(request, candidate, result)
 
 
-def with_passivity(result: Result) -> Result:
-    """The verdict on passivity where nobody asked for it, left until a search has settled."""
-    model = result.model
-    if result.error is None or result.passive is not None or model.parameters:
-        return result
-    sense = natural_passivity(model)
-    if sense == "positive-real" and model.inputs != model.outputs:
-        return result
+def with_measurement(request: Request, candidate: Candidate, result: Result) -> Result:
+    report_progress("Verifying")
+    measured = request.gauge.measure(candidate)
     return result.replace(
-        passive=passivity_or_none(model.state_space(), result.order <= UNASKED_STATES)
+        **measured._asdict() | {"details": {**result.details, **measured.details}}
     )
 
 
-def passivity_or_none(model: StateSpace, thorough: bool) -> bool | None:
+def with_passivity(
+    result: Result, sense: Passivity | None = None, thorough: bool = False
+) -> Result:
+    """The verdict on passivity where it was no constraint, left until a search has settled."""
+    model = result.model
+    if result.error is None or result.passive is not None or model.parameters:
+        return result
+    if (sense or natural_passivity(model)) == "positive-real" and model.inputs != model.outputs:
+        return result
+    thorough = thorough or result.order <= UNASKED_STATES
+    return result.replace(passive=passivity_or_none(model.state_space(), thorough, sense))
+
+
+def passivity_or_none(
+    model: StateSpace, thorough: bool, sense: Passivity | None = None
+) -> bool | None:
     """The verdict, or None with a notice where it would fail or take longer than all else."""
     try:
         with collect_notices():
-            passive = is_passive(model, natural_passivity(model), thorough)
+            passive = is_passive(model, sense or natural_passivity(model), thorough)
         reason = f"The model has more than {UNASKED_STATES} states."
     except NotApplicableError as error:
         passive, reason = None, str(error)
@@ -69,15 +78,17 @@ def passivity_or_none(model: StateSpace, thorough: bool) -> bool | None:
     return passive
 
 
-def _with_lower_bound(
-    request: Request,
-    candidate: Candidate,
-    certificate: Certificate | None,
-    order: int,
-    result: Result,
+def with_lower_bound(
+    request: Request, part: System, certificates: Sequence[Certificate], order: int, result: Result
 ) -> Result:
-    floor = request.gauge.floor(order)
-    proved = request.gauge.proves(certificate, order) if certificate else 0.0
+    """For the `part` of the model that was not kept, which has this order."""
+    gauge = request.gauge
+    floor = gauge.floor(order)
+    proved = max(
+        (float(gauge.levels(c, order)[order:][:1].sum()) for c in certificates), default=0.0
+    )
+    part_kept = bool(gauge.parts and gauge.parts.kept.states)
+    result = result.replace(certificates=tuple(certificates), part_kept=part_kept)
     bound = max(floor, proved)
     assert result.error is not None
     if not bound:
@@ -87,7 +98,7 @@ def _with_lower_bound(
         proof = "certificate" if proved > floor else "hankel"
         return result.replace(lower_bound=bound, lower_bound_proof=proof)
     with collect_notices():
-        if decompose(candidate.part).unstable.states:  # The bound is one for stable models.
+        if decompose(part).unstable.states:  # The bound is one for stable models.
             return result.replace(lower_bound=bound)
     text = f"the lower bound came out as {bound:.9g}, above the measured error {result.error:.9g}"
     if result.error_kind == "estimated":

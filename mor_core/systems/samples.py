@@ -14,6 +14,7 @@ from mor_core.systems.base import Form, System
 from mor_core.systems.signals import Ports
 
 NYQUIST_SLACK = 1e-9
+WHITE = 0.35
 
 
 class Samples(System):
@@ -118,3 +119,9 @@ class Samples(System):
 
     def _redefined(self, name: str, value: Any) -> System:
         return Samples(**self._arguments() | {name: value})
+
+
+def looks_like_noise(residuals: Array) -> bool:
+    """Whether values at neighbouring frequencies correlate too little to be dynamics."""
+    scaled = residuals / (np.abs(residuals).max() or 1.0)
+    return bool(abs(np.vdot(scaled[:-1], scaled[1:])) < WHITE * np.vdot(scaled, scaled).real)

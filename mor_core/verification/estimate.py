@@ -13,9 +13,11 @@ import numpy as np
 
 from mor_core.analysis import Curve, Peak, balance, decompose
 from mor_core.analysis.projection import fastest_pole
+from mor_core.analysis.structures import structure_of
 from mor_core.base.arrays import Array
 from mor_core.base.errors import ConvergenceError, InputError
 from mor_core.base.notices import Code, collect_notices, notify
+from mor_core.certificates.dual import Certificate
 from mor_core.frequency.frame import Frame, natural_scale
 from mor_core.frequency.grids import at_least
 from mor_core.frequency.objective import WHOLE_AXIS, Objective
@@ -46,6 +48,10 @@ GRAMIAN_ERROR = 1e-9
 NOISE = 1e-12
 """The share of the norm below which two values of the error are the same."""
 MOST_DECADES = 40
+SOLVE_ERROR = 1e-8
+"""The share of the norm that a certificate allows for the error of a checked solve."""
+WORTH_SOLVING = 1.02
+"""A certificate is checked by solves if it promises this many times the Hankel bound."""
 
 
 class EstimateGauge(ResponseGauge):
@@ -145,6 +151,26 @@ class EstimateGauge(ResponseGauge):
         balancing = balance(self.parts.stable)
         rounding = balancing.floor + GRAMIAN_ERROR * balancing.value(0) + self._solve_rounding
         return max(balancing.value(order) - rounding, 0.0)
+
+    def levels(self, certificate: Certificate, order: int) -> Array:
+        """From true solves at the certificate's frequencies, so they need no proof of stability."""
+        if certificate not in self._checked:
+            if self.parts and not self._worth_solving(certificate, order):
+                return np.zeros(0)
+            accuracy = SOLVE_ERROR * self.norm if self.parts else 0.0
+            self._checked[certificate] = self._levels(certificate, self.values, accuracy)
+        return self._checked[certificate]
+
+    def _worth_solving(self, certificate: Certificate, order: int) -> bool:
+        if structure_of(self._system.state_space()) and self.parts and self.parts.kept.states:
+            return False  # Beside rigid modes the values come from a projection.
+        if not (self.surrogate and (floor := self.floor(order))):
+            return True
+        promised = self.surrogate.levels(certificate, order)[order:][:1].sum()
+        return bool(promised > WORTH_SOLVING * floor)
+
+    def _nearest(self, frequencies: Array) -> Array:
+        return frequencies if self.parts else np.minimum(frequencies, self._range[1][1])
 
     def error(self, model: StateSpace, whole: bool) -> tuple[Peak, ErrorKind]:
         with collect_notices():

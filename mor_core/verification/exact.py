@@ -59,7 +59,7 @@ class ExactGauge(ResponseGauge):
         self._frame = natural_frame(self.parts.stable)
         self.stable = self.frame.forward(self.parts.stable)
         self._objective = self._asked.in_frame(self.frame)
-        for name in ("gain_curve", "slack", "norm"):
+        for name in ("gain_curve", "slack", "norm", "_checked"):
             vars(self).pop(name, None)
 
     @cached_property
@@ -231,10 +231,13 @@ def _uncancelled(own: Parts, whole: Parts | None) -> tuple[Parts, bool]:
     """The difference of the unstable parts, and whether the polynomial parts differ."""
     if whole is None:
         return decompose(own.unstable), bool(len(own.polynomial))
-    same = len(own.polynomial) == len(whole.polynomial) and all(
+    return uncancelled(own.unstable, whole.unstable), not same_polynomial(own, whole)
+
+
+def same_polynomial(own: Parts, whole: Parts) -> bool:
+    return len(own.polynomial) == len(whole.polynomial) and all(
         norm(a - b) <= SAME_POLYNOMIAL * norm(b) for a, b in zip(own.polynomial, whole.polynomial)
     )
-    return uncancelled(own.unstable, whole.unstable), not same
 
 
 def _refuse_unbounded_weights(objective: Objective) -> None:

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, TypeAlias
 
+import numpy as np
+
 from mor_core.analysis import Parts
 from mor_core.base.arrays import Array
 from mor_core.certificates.dual import Certificate
@@ -73,6 +75,9 @@ class Gauge(ABC):
         """Hankel singular value `order` + 1, where that is a bound; otherwise 0."""
         return 0.0
 
-    def proves(self, certificate: Certificate, order: int) -> float:
-        """The error that the certificate shows to be out of reach at this order."""
-        return 0.0
+    def levels(self, certificate: Certificate, order: int) -> Array:
+        """The errors that a certificate shows to be out of reach at the orders 0, 1, ...
+
+        Where checking is costly, there are none unless it promises more than `floor(order)`.
+        """
+        return np.zeros(0)

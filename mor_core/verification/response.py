@@ -1,8 +1,9 @@
 """What the gauges of a single frequency response have in common."""
 
 import math
+import weakref
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -90,15 +91,35 @@ class ResponseGauge(Gauge):
         if not mixed and (wanted := self.values(np.zeros(1))) is not None:
             yield wanted[0].real, candidate.part.response(0.0)
 
-    def proves(self, certificate: Certificate, order: int) -> float:
-        w, (low, high) = certificate.frequencies, self.objective.band
-        scalar_weights = all(weight.shape == (1, 1) for weight in self.objective.weights)
-        if len(certificate.poles) < order or np.any((w < low) | (w > high)):
-            return 0.0
-        if not (scalar_weights or self.shape == (1, 1)) or (values := self.values(w)) is None:
-            return 0.0
-        level = certificate.level(values, self.objective.gains(w, np.ones((len(w), 1, 1))))
-        return max(level - self.slack, 0.0)
+    def levels(self, certificate: Certificate, order: int) -> Array:
+        known = self._checked.get(certificate)
+        if known is None:
+            known = self._checked[certificate] = self._levels(certificate, self.values, self.slack)
+        return known
+
+    @cached_property
+    def _checked(self) -> weakref.WeakKeyDictionary[Certificate, Array]:
+        return weakref.WeakKeyDictionary()
+
+    def _levels(
+        self, certificate: Certificate, response: Callable[[Array], Array | None], slack: float
+    ) -> Array:
+        """Any frequencies give a true bound, so they are moved to where the error counts."""
+        w = self._nearest(
+            np.clip(self.frame.frequency(certificate.frequencies), *self.objective.band)
+        )
+        order = np.argsort(w, kind="stable")
+        w, poles = w[order], certificate.poles / self.frame.scale
+        if not len(w) or np.isnan(w).any() or (values := response(w)) is None:
+            return np.zeros(0)
+        mu = certificate.multipliers[order]
+        moved = certificate.replace(poles=poles, frequencies=w, multipliers=mu)
+        levels = moved.levels(values, *self.objective.factors(w, self.shape))
+        return np.asarray((levels - slack).clip(min=0))
+
+    def _nearest(self, frequencies: Array) -> Array:
+        """Those at which the response is known."""
+        return frequencies
 
     def _in_user_units(self, peak: Peak) -> Peak:
         return Peak(peak.value, float(self.frame.source_frequency(peak.frequency)))

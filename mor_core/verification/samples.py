@@ -48,3 +48,8 @@ class SampleGauge(ResponseGauge):
         turn = np.arange(len(places)) - np.searchsorted(frequencies, frequencies)
         later = (places + turn).clip(0, len(known) - 1)
         return np.asarray(self.samples.values[np.where(known[later] == frequencies, later, places)])
+
+    def _nearest(self, frequencies: Array) -> Array:
+        known = self.samples.frequencies
+        places = np.searchsorted(known[:-1] / 2 + known[1:] / 2, frequencies)
+        return np.asarray(np.where(np.isinf(frequencies), known[-1], known[places]))

@@ -1,66 +1,91 @@
-"""The search for a dual certificate, by Lawson's iteration on its multipliers."""
-
-from typing import NamedTuple
+"""A certificate for one order, in the basis of a model's poles."""
 
 import numpy as np
 
-from mor_core.kit import Array, Certificate, RationalBasis, spectrum
-from mor_plugins.balancing.gain import gain_unit
+from mor_core.kit import Array, RationalBasis, norm
 from mor_plugins.fitting.descent import Candidate
 from mor_plugins.fitting.fit import Fit
+from mor_plugins.fitting.lawson import LowerBound, first_certificate, improved, operator, step_flops
+from mor_plugins.fitting.target import Rows
 
-NODES = 100
-ITERATIONS, FLOPS = (10, 120), 1.5e10
-"""Large problems get fewer iterations within this range, so that they cost no more than that."""
-CLOSE, WINDOW = 2e-3, 15
-"""The search ends this near to the model's error, or once WINDOW iterations gain a tenth of it."""
-UPDATE_RANGE, LEAST_SHARE = (0.2, 3), 1e-9
-"""Limits on one update of a multiplier's square, and on its size beside the largest."""
-SOFTNESS = 30
-"""Singular values near the smallest share the update, with weights (smallest / value)^SOFTNESS."""
-
-
-class LowerBound(NamedTuple):
-    level: float = 0.0
-    certificate: Certificate | None = None
-
-
-def can_bound(fit: Fit) -> bool:
-    """Certificates need one input or one output, and a scalar weight."""
-    shape, weights = fit.target.shape, fit.task.objective.weights
-    scalar = shape == (1, 1) or all(weight.shape == (1, 1) for weight in weights)
-    return fit.task.certify and min(shape) == 1 and scalar
+NODES, SPREAD = 100, 400
+"""Frequencies that resolve the basis, at least; and from the target's own grid, at most."""
+STEPS, FLOPS, MOST_FLOPS = (3, 100), 8e9, 1e11
+"""Large problems get fewer steps within this range, to cost no more than that. If even one step
+costs the last, there is no certificate."""
+CLOSE, WORTH_TURNING = 2e-3, 1.5e-2
+"""The search ends this near to the model's error. Short of the second, it tries the transpose."""
+SYMMETRIC = 0.1
+"""A response within this share of the error of its transpose has the same bounds as that."""
+FEW_PER_POLE, THINNING, THINNING_STEPS = 2, 0.75, 6
+"""Where each frequency costs a large solve, they are thinned in stages to this many a pole."""
 
 
 def lower_bound(fit: Fit, near: Candidate) -> LowerBound:
-    """The best certificate found in the basis of a good model, on the peaks of its error."""
-    target, poles = fit.target, near.model.poles
-    spare = -np.geomspace(0.5, 2, fit.task.order - len(poles))
-    basis = RationalBasis.from_poles(np.concatenate([poles, spare]))
-    density = max(4, NODES // max(basis.states, 1))
-    rows = target.active(basis, near.curve, np.zeros(0), density)
-    if 2 * len(rows.values) <= basis.size or near.error <= target.negligible:
+    """The best certificate found with the poles of a stable model, in the task's orientation."""
+    target, poles, order = fit.target, near.model.poles, fit.task.order
+    poles = np.concatenate([poles, -np.geomspace(0.5, 2, max(order - len(poles), 0))])
+    grid = target.dense.frequencies
+    density = max(4, NODES // max(len(poles), 1))
+    basis, spread = RationalBasis.from_poles(poles), grid[:: len(grid) // SPREAD + 1]
+    rows = target.active(basis, near.curve, spread, density)
+    if near.error <= target.negligible or not len(rows.values):
         return LowerBound()
-    V, G = basis(rows.frequencies)[:, :, 0], rows.values.reshape(len(rows.values), -1)
-    gain, emphasis = gain_unit(np.abs(G).max()), gain_unit(rows.emphasis.max())
-    G, weights, error = G / gain, rows.emphasis / emphasis, near.error / gain / emphasis
-    unit = 1 / np.sum(np.abs(V) ** 2, axis=1)
-    shares: Array = np.ones(len(V))
-    best, levels = shares, [0.0]
-    for _ in range(int(np.clip(FLOPS / (12 * G.size * basis.size**2), *ITERATIONS))):
-        try:
-            values, d, residuals, _ = spectrum(V, G, weights, shares * unit, count=6)
-        except np.linalg.LinAlgError:
+    goal, best = (1 - CLOSE) * near.error, LowerBound()
+    ways = _orientations(rows, near.error)
+    for transposed in ways:
+        start = first_certificate(poles, rows, transposed)
+        flops = step_flops(start, rows)
+        if best.level < (1 - WORTH_TURNING) * near.error and flops < MOST_FLOPS:
+            steps = int(np.clip(FLOPS / len(ways) / flops, *STEPS))
+            best = max(best, improved(start, rows, order, goal, steps), key=lambda b: b.level)
+    if fit.task.costly:
+        best = _thinned(best, rows, order, goal)
+    if best.certificate is None:
+        return best
+    turned = best.certificate.transposed != fit.transposed
+    return best._replace(certificate=best.certificate.replace(transposed=turned))
+
+
+def _orientations(rows: Rows, error: float) -> list[bool]:
+    """Whether to transpose, the cheaper way first. With one port on a side that way is exact."""
+    outputs, inputs = rows.values.shape[1:]
+    unweighted = rows.left is None and rows.right is None
+    symmetric = (
+        outputs == inputs
+        and unweighted
+        and np.abs(rows.values - rows.values.mT).max() < SYMMETRIC * error
+    )
+    first = outputs < inputs
+    return [first] if min(outputs, inputs) == 1 or symmetric else [first, not first]
+
+
+def _thinned(bound: LowerBound, rows: Rows, order: int, goal: float) -> LowerBound:
+    """With few frequencies. Each one that is dropped leaves its weight to the nearest kept."""
+    while (certificate := bound.certificate) is not None:
+        count, wanted = len(rows.values), FEW_PER_POLE * (len(certificate.poles) + 2)
+        if count <= wanted:
             break
-        best = shares if values[0] > levels[-1] else best
-        levels.append(max(levels[-1], float(values[0])))
-        stalled = len(levels) > 2 * WINDOW and levels[-1] < (1 + CLOSE / 10) * levels[-WINDOW]
-        if stalled or not 0 < values[0] < (1 - CLOSE) * error:
-            break
-        mix = (values[0] / values) ** SOFTNESS
-        misfit = (np.abs(residuals) ** 2).sum(axis=0) @ (mix / values**2)
-        ratios = misfit / (np.abs(d) ** 2 @ mix + 1e-300)
-        shares = shares * np.sqrt(ratios.clip(*UPDATE_RANGE))
-        shares = np.maximum(shares / shares.max(), LEAST_SHARE)
-    certificate = Certificate(basis.poles, rows.frequencies, best * unit)
-    return LowerBound(certificate.level(rows.values, weights), certificate)
+        found = operator(certificate, rows).spectrum(certificate.multipliers, 1, order, rough=True)
+        sizes = (
+            np.sum(np.abs(found.denominators[:, :, 0]) ** 2, axis=0)
+            + norm(found.denominators) ** 2 * 1e-30
+        )
+        kept, weights = _merged(certificate.multipliers * sizes, max(int(THINNING * count), wanted))
+        rows = rows.take(kept)
+        fewer = certificate.replace(frequencies=rows.frequencies, multipliers=weights / sizes[kept])
+        bound = improved(
+            fewer, rows, order, goal, STEPS[1] if len(kept) == wanted else THINNING_STEPS
+        )
+    return bound
+
+
+def _merged(weights: Array, count: int) -> tuple[Array, Array]:
+    """The places that remain when the lightest joins its heavier neighbour, again and again."""
+    places, masses = list(range(len(weights))), weights.tolist()
+    while len(places) > count:
+        k = int(np.argmin(masses))
+        mass = masses.pop(k)
+        del places[k]
+        masses[max(range(max(k - 1, 0), min(k + 1, len(masses))), key=masses.__getitem__)] += mass
+    return np.array(places), np.array(masses)

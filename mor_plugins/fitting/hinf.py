@@ -1,16 +1,18 @@
 """The default method."""
 
+import functools
 import itertools
 
 import numpy as np
 
 import mor_core as mor
 from mor_plugins.fitting import starts
-from mor_plugins.fitting.bound import LowerBound
 from mor_plugins.fitting.constant import best_constant, constant_floor
 from mor_plugins.fitting.descent import Descent
+from mor_plugins.fitting.dual_start import from_singular_vectors
 from mor_plugins.fitting.feasible import only_zero, simplest
 from mor_plugins.fitting.fit import Fit
+from mor_plugins.fitting.lawson import LowerBound
 from mor_plugins.fitting.method import FittingMethod
 
 AT_THE_BOUND = 1.001
@@ -120,6 +122,12 @@ class HInfinity(FittingMethod):
         bound = self.bound(fit, leader) if leader.feasible else None
         floor = max(task.floor, bound.level if bound else 0.0, fit.target.negligible)
         hopeless = task.tolerance is not None and floor > task.tolerance
+        usable = task.order and not (fit.target.sampled or task.objective.weights)
+        if later and usable and bound and bound.certificate:
+            later = [
+                functools.partial(from_singular_vectors, certificate=bound.certificate),
+                *later,
+            ]
         extra = (Descent(fit, model) for model in starts.build(fit, later))
         rivals, agreed = itertools.chain([] if fit.large else field[1:], extra), 0
         while leader.error > max(GOOD_ENOUGH * floor, enough) and agreed < AGREEMENTS:

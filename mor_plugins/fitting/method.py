@@ -1,10 +1,12 @@
 """The options and the last steps that all fitting methods share."""
 
 import mor_core as mor
-from mor_plugins.fitting.bound import LowerBound, can_bound, lower_bound
-from mor_plugins.fitting.descent import Descent
+from mor_plugins.fitting.bound import lower_bound
+from mor_plugins.fitting.descent import Candidate, Descent
 from mor_plugins.fitting.feasible import require_feasible
 from mor_plugins.fitting.fit import Fit
+from mor_plugins.fitting.lawson import LowerBound
+from mor_plugins.fitting.least_order import order_certificate
 
 GAIN_LIMIT = "Outside a band or between samples, the gain stays below this times the peak."
 
@@ -31,7 +33,16 @@ class FittingMethod(mor.Reducer):
         return fit
 
     def bound(self, fit: Fit, descent: Descent) -> LowerBound:
-        return lower_bound(fit, descent.best) if self.certify and can_bound(fit) else LowerBound()
+        return lower_bound(fit, descent.best) if self.certify and fit.task.certify else LowerBound()
+
+    def prove(self, task: mor.Task, model: mor.StateSpace | None) -> mor.Certificate | None:
+        if not self.certify:
+            return None
+        fit = Fit(task, None, self.gain_limit, self.effort)
+        if model is None:
+            return order_certificate(fit, task.tolerance) if task.tolerance else None
+        model = fit.oriented(model)
+        return lower_bound(fit, Candidate(model, fit.target.errors(model))).certificate
 
     def conclude(
         self,

@@ -27,7 +27,7 @@ from mor_plugins.hankel.glover import hankel_approximation
 
 START_ERROR = 1e-2
 """Starts are computed from a truncation that is this close, relative to the least error."""
-RELOCATIONS, REWEIGHTINGS = 12, 8
+RELOCATIONS, WARM_RELOCATIONS, REWEIGHTINGS = 12, 4, 8
 RELOCATION_FLOPS = 2e10
 """Relocation gets fewer steps, down to none, so that it costs no more than this."""
 MANY_STATES = 300
@@ -45,11 +45,19 @@ Start = Callable[[Fit], mor.StateSpace]
 
 def default_starts(fit: Fit) -> tuple[list[Start], list[Start]]:
     """The starts that are always compared, and those tried only while the result is in doubt."""
+    warm = [from_neighbour] * (fit.task.neighbour is not None)
     if isinstance(fit.original.system, mor.Samples):
-        return [least_squares, interpolation], [] if fit.large else [damped_least_squares]
+        return [least_squares, interpolation, *warm], [] if fit.large else [damped_least_squares]
     if fit.task.objective.plain:
-        return [hankel, perturbation, truncation], [] if fit.large else [higher_order]
-    return [refined_balancing, least_squares, hankel, truncation], [interpolation, perturbation]
+        return [hankel, perturbation, truncation], [] if fit.large else [
+            *warm,
+            higher_order,
+            refined_balancing,
+        ]
+    return [refined_balancing, least_squares, hankel, truncation, *warm], [
+        interpolation,
+        perturbation,
+    ]
 
 
 def build(fit: Fit, starts: list[Start]) -> Iterator[mor.StateSpace]:
@@ -147,6 +155,15 @@ def damped_least_squares(fit: Fit) -> mor.StateSpace:
 def refined_balancing(fit: Fit) -> mor.StateSpace:
     """Relocation, under the weights and in the band, from the poles of balanced truncation."""
     return _relocated(fit, RationalBasis.from_model(complete(fit, truncation(fit)))[0], RELOCATIONS)
+
+
+def from_neighbour(fit: Fit) -> mor.StateSpace:
+    """Relocation from the model of another order in the same search, cut down or filled up."""
+    assert fit.task.neighbour is not None
+    model = fit.oriented(fit.original.adopt(fit.task.neighbour))
+    if model.states > fit.task.order:
+        model = balance(model).stable_truncation(fit.task.order)
+    return _relocated(fit, RationalBasis.from_model(complete(fit, model))[0], WARM_RELOCATIONS)
 
 
 def loewner_model(fit: Fit) -> mor.StateSpace:

@@ -19,8 +19,12 @@ def test_hinf_reaches_the_best_known_error(index):
     assert (result.order, result.stable, result.error_kind) == (row["order"], True, "exact")
     assert result.error <= 1.02 * row["best_known"] * row["sigma"]
     assert row["sigma"] * (1 - 1e-5) <= result.lower_bound <= result.error
-    if row.get("relaxation") and (row["model"], row["order"]) != BEAM_10:
-        assert result.lower_bound >= 0.98 * row["relaxation"] * row["sigma"]
+    if (row["model"], row["order"]) == BEAM_10:
+        assert result.lower_bound >= 0.99 * 1.031 * row["sigma"]
+    elif row.get("relaxation"):
+        assert result.lower_bound >= 0.99 * row["relaxation"] * row["sigma"]
+    else:
+        assert result.lower_bound >= 0.92 * result.error
 
 
 @pytest.mark.parametrize(
@@ -32,14 +36,19 @@ def test_the_reported_error_is_slicots(index):
     assert result.error == pytest.approx(slicot_norm(G - result.model, time_unit(G)), rel=1e-3)
 
 
-@pytest.mark.xfail(strict=True, reason="The certificate proves 1.01 sigma; 1.068 is listed.")
-def test_the_lower_bound_of_the_beam_at_order_ten():
-    row, G = next(
-        pair
-        for pair in map(accuracy_row, range(24))
-        if (pair[0]["model"], pair[0]["order"]) == BEAM_10
-    )
-    assert mor.reduce(G, 10).lower_bound >= 0.98 * row["relaxation"] * row["sigma"]
+@pytest.mark.parametrize(
+    ("name", "order", "share"), [("se_2xthru.s2p", 30, 0.68), ("Agilent_E5071B.s4p", 60, 0.85)]
+)
+def test_measurements_with_several_ports_get_a_bound(name, order, share):
+    result = mor.reduce(data("touchstone/devices") / name, order)
+    assert share * result.error <= result.lower_bound <= result.error
+
+
+def test_the_least_order_of_a_differential_line_is_found_at_the_first_try():
+    steps, name = [], data("touchstone/channels/differential_line.s4p")
+    result = mor.reduce(name, tol=1e-2, passive=True, progress=lambda text, _: steps.append(text))
+    assert (result.order, result.least_order, result.passive) == (39, 39, True)
+    assert sum(text.startswith("Trying") for text in steps) == 1
 
 
 @pytest.mark.slow
