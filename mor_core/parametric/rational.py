@@ -66,7 +66,8 @@ class Coefficients:
 
     If `frequencies` is given, N and D are the two-sided B and A of a relaxation, in a scalar basis.
     An instance then has the stable zeros of A as poles, and the numerator that is nearest to B / A
-    at those frequencies.
+    at those frequencies. With `split` it is the stable part of B / A instead, with the constant
+    that makes the antistable rest vanish at s = -split, which stands for z = 0.
     """
 
     basis: RationalBasis
@@ -74,6 +75,7 @@ class Coefficients:
     numerator: Array
     denominator: Array
     frequencies: Array | None = None
+    split: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("numerator", "denominator"):
@@ -96,9 +98,13 @@ class Coefficients:
         count, w = 2 * self.basis.states + 1, self.frequencies
         A, B = D.reshape(len(D), count, -1), N.reshape(len(N), count, -1)
         basis = self.basis.stable_zeros(A).repeated(B.shape[2] // len(A))
+        if self.split:
+            w = basis.nodes(NODES_PER_STATE * (basis.states + 1))
         U = self.basis.two_sided(axis_points(w))
         below, above = np.tensordot(U, A, (1, 1)), np.tensordot(U, B, (1, 1))
         values = above / below if len(A) == 1 else above @ np.linalg.inv(below)
+        if self.split:
+            return _stable_part(basis, w, values, self.split)
         emphasis = np.abs(dominant.response(point[None], w))[:, None, None] if dominant else 1.0
         V, G = ((emphasis * M).swapaxes(1, 2).reshape(-1, M.shape[1]) for M in (basis(w), values))
         # A trace of damping makes the numerator unique, and so continuous in the parameters.
@@ -113,6 +119,16 @@ class Coefficients:
             entries = (factor * basis(w)).swapaxes(1, 2) @ inverse
             Y = np.array([_passive_row(y, entries, k, passivity) for k, y in enumerate(Y)])
         return basis.model(Y @ inverse.T)
+
+
+def _stable_part(basis: RationalBasis, w: Array, values: Array, split: float) -> StateSpace:
+    """P / Q in B / A = P / Q + R / T, from values at enough frequencies to determine both terms."""
+    scalar, (p, m) = RationalBasis.from_poles(basis.scalar_poles), values.shape[1:]
+    mirrored = scalar(w)[:, :-1].conj() - scalar.at(np.array([split + 0j]))[:, :-1].real
+    V = np.hstack([basis(w), np.kron(mirrored, np.eye(m))]).swapaxes(1, 2).reshape(len(w) * m, -1)
+    G, lengths = values.swapaxes(1, 2).reshape(-1, p), np.linalg.norm(V, axis=0)
+    X = np.linalg.lstsq(np.vstack([V.real, V.imag]) / lengths, np.vstack([G.real, G.imag]))[0]
+    return basis.model((X.T / lengths)[:, : basis.size])
 
 
 def _passive_row(y: Array, entries: Array, row: int, kind: Passivity) -> Array:

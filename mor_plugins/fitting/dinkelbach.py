@@ -72,6 +72,8 @@ class Builder(ABC):
     level, penalty = np.inf, 0.0
     estimate, floor = 0.0, 0.0
     """The optimum is near the first, and not below the second."""
+    slack = 0.0
+    """The least t of the last program: its level was feasible on its rows if this is negative."""
     negligible: float
     """A level that is not worth lowering."""
 
@@ -94,7 +96,7 @@ def minimise_level(
         gamma = first if first and step == 0 else _trial_level(builder, tolerances, misses)
         mor.report_progress(f"Level {gamma:.4g}", step / tolerances.steps)
         before = builder.level
-        failure = _advance(builder, solver, tolerances, gamma)
+        failure = advance(builder, solver, tolerances, gamma)
         if _settled(builder, tolerances, gamma):
             return Outcome.SETTLED
         if failure:
@@ -112,7 +114,7 @@ def _trial_level(builder: Builder, tolerances: Tolerances, misses: int) -> float
     return max(gamma, tolerances.least_trial * builder.negligible)
 
 
-def _advance(
+def advance(
     builder: Builder, solver: ConicSolver, tolerances: Tolerances, gamma: float
 ) -> Outcome | None:
     """Build, solve and accept one program. Returns what went wrong, if anything did."""
@@ -128,7 +130,8 @@ def _advance(
         return Outcome.OUT_OF_CUTS
     duals = trial.program.dual(solution, "error")
     slope = 1.0 if duals is None else float(np.sum(duals * trial.slope.slack(x)))
-    ratio = 1 + trial.t.value(x).item() / max(slope, tolerances.least_slope)
+    builder.slack = trial.t.value(x).item()
+    ratio = 1 + builder.slack / max(slope, tolerances.least_slope)
     builder.estimate = gamma * float(np.clip(ratio, *tolerances.newton_range))
     return None if builder.accept(trial, x, duals) else Outcome.FAILED
 

@@ -15,7 +15,8 @@ from mor_core.conic import Affine, Cone, Program
 from mor_core.kit import Array, Curve, RationalBasis, axis_points
 from mor_core.positivity import PositiveFunction
 from mor_plugins.balancing.gain import at_unit_size
-from mor_plugins.fitting.dinkelbach import Builder, Outcome, Tolerances, Trial, minimise_level
+from mor_plugins.fitting.bisection import Iteration, driver
+from mor_plugins.fitting.dinkelbach import Builder, Outcome, Tolerances, Trial
 from mor_plugins.fitting.least_squares import RCOND, real_rows
 from mor_plugins.fitting.ratio import (
     Form,
@@ -33,9 +34,6 @@ MARGIN = 0.02
 nothing, and it keeps each spectral factor safely stable."""
 REACH = 20.0
 """The size of A beside its last real part. Nothing else bounds Im A, which would drift away."""
-TIE_BREAK = 0.03
-"""The price of that size. Many A come within a percent of the optimal level; of those, the ones
-with a small imaginary part give better poles, and keep the iteration from wandering."""
 SETBACK = 1.3
 """A point this far above the level does not become the next basis."""
 TOLERANCES = Tolerances(
@@ -82,10 +80,10 @@ class Fractional(Builder):
         self._pinned = [(s, G) for s, G in task.interpolation if s == 0 or not form.two_sided]
         self.level = np.inf if self._passivity or self._pinned else self.estimate
 
-    def solve(self, effort: int) -> bool:
+    def solve(self, effort: int, iteration: Iteration) -> bool:
         """Lower the level in at most this many steps, and say whether it is near the optimum."""
         tolerances = dataclasses.replace(TOLERANCES, steps=min(TOLERANCES.steps, effort))
-        outcome = minimise_level(self, self.task.solver, tolerances)
+        outcome = driver(iteration)(self, self.task.solver, tolerances)
         if self.level == np.inf:
             raise mor.UnmetError(
                 "The quasi-convex program gave no solution that meets the constraints. "
@@ -119,7 +117,7 @@ class Fractional(Builder):
         slope = bound_ratio(program, rows, A, E * (1 / gamma), t)
         program.add(Cone.zero((change_A @ np.kron(U.real.mean(axis=0), np.eye(size))).trace()))
         drifts = form.two_sided and not form.hermitian
-        program.minimise(t + TIE_BREAK * _reach(program, index, U, share) if drifts else t)
+        program.minimise(t + form.tie_break * _reach(program, index, U, share) if drifts else t)
         for point, value in self._pinned:
             u = functions(basis, np.array([point]), form.two_sided).real.T
             program.add(Cone.zero(evaluated(u, value)[1] * (-1 / (self.target.peak or 1.0))))

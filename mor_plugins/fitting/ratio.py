@@ -26,6 +26,8 @@ class Form:
     """Whether A is a multiple of the identity."""
     pattern: Array | None = None
     """The entries of B that may be nonzero. A follows it if one-sided, and is diagonal if not."""
+    tie_break: float = 0.0
+    """The price of the size of a two-sided A that is not Hermitian."""
 
 
 def denominator_index(program: Program, form: Form, states: int, inputs: int) -> Array:

@@ -1,12 +1,14 @@
 """Methods that solve one quasi-convex program for the denominator."""
 
-from typing import ClassVar, Literal
+from abc import abstractmethod
+from typing import Literal
 
 import numpy as np
 
 import mor_core as mor
 from mor_core.kit import Array, MultiplesReducer, RationalBasis, balance
 from mor_plugins.fitting import starts
+from mor_plugins.fitting.bisection import ITERATION, Iteration
 from mor_plugins.fitting.descent import Descent
 from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.fractional import Fractional, Point
@@ -25,6 +27,7 @@ class _PolynomialMethod(FittingMethod, MultiplesReducer):
     pattern: tuple[tuple[int, ...], ...] | Literal["lower", "upper", "diagonal"] | None = (
         mor.option(None, "The entries of the model that may be nonzero, as in 1,0;1,1.")
     )
+    iteration: Iteration = mor.option("dinkelbach", ITERATION)
 
     def order_step(self, system: mor.System) -> int:
         return super().order_step(system) if self.pattern is None else system.inputs
@@ -48,7 +51,7 @@ class _PolynomialMethod(FittingMethod, MultiplesReducer):
 
     def solved(self, fit: Fit, form: Form, poles: Array) -> Fractional:
         program = Fractional(fit.task, fit.target, form, RationalBasis.from_poles(poles))
-        if not program.solve(self.effort):
+        if not program.solve(self.effort, self.iteration):
             mor.notify(
                 f"The level of {self.name} stopped at {program.level:.4g}, and its optimum may be "
                 f"as low as {min(program.estimate, program.level):.4g}. Another solver may do "
@@ -59,15 +62,17 @@ class _PolynomialMethod(FittingMethod, MultiplesReducer):
 
 
 class _Relaxation(_PolynomialMethod):
-    hermitian: ClassVar[bool]
     denominator: Literal["matrix", "scalar"] = mor.option("matrix", DENOMINATOR)
+
+    @abstractmethod
+    def form(self, scalar: bool, pattern: Array | None) -> Form: ...
 
     def reduce(self, task: mor.Task) -> mor.Reduction:
         pattern = self.mask(task.system)
         fit = self.fit(task, None if pattern is None else False)
         m = fit.target.shape[1]
         scalar = self.denominator == "scalar" or m == 1
-        form = Form(two_sided=True, hermitian=self.hermitian, scalar=scalar, pattern=pattern)
+        form = self.form(scalar, pattern)
         program = self.solved(fit, form, self._first_poles(fit, task.order // m))
         basis, free = _denominator(program.point, m, pattern)
         start = starts.numerator(fit, basis)
@@ -83,9 +88,10 @@ class _Relaxation(_PolynomialMethod):
                 "hinf."
             )
         # Megretski's bound needs the level at all frequencies; the dense grid only estimates that.
-        constrained = task.passivity or task.interpolation or pattern is not None
+        shifted = task.passivity == "positive-real" and form.hermitian and scalar
+        constrained = (task.passivity and not shifted) or task.interpolation or pattern is not None
         bounded = task.objective.plain and not (constrained or fit.target.sampled)
-        value = (task.order + 1) * program.level
+        value = ((2 if shifted else 1) * task.order + 1) * program.level
         # It is one for the best numerator, which a fit that was cut short need not have reached.
         reached = bounded and descent.error <= value
         bound = mor.ErrorBound(value, kind="estimated") if reached else None
@@ -112,11 +118,14 @@ class QuasiConvex(_Relaxation):
     The model is the best numerator over the stable factor q. With one channel the optimal gamma is
     a lower bound; with a matrix denominator it is not. Without weights or constraints the error is
     at most (r + 1) gamma if the level holds at all frequencies, which the grid only estimates.
+    A positive real model with a scalar a has the bound (2 r + 1) gamma (the thesis's Theorem 3.2).
     Sou, Megretski and Daniel (2005); Sootla (2009), Algorithms 3.1 to 3.5.
     """
 
     name = "qco"
-    hermitian = True
+
+    def form(self, scalar: bool, pattern: Array | None) -> Form:
+        return Form(two_sided=True, hermitian=True, scalar=scalar, pattern=pattern)
 
 
 class HankelType(_Relaxation):
@@ -129,7 +138,15 @@ class HankelType(_Relaxation):
     """
 
     name = "shmr"
-    hermitian = False
+    tie_break: float = mor.option(
+        0.03,
+        "The price of the size of a. Many a come within a percent of the least level, and small "
+        "ones give better poles.",
+        minimum=0,
+    )
+
+    def form(self, scalar: bool, pattern: Array | None) -> Form:
+        return Form(two_sided=True, scalar=scalar, pattern=pattern, tie_break=self.tie_break)
 
 
 class PositiveRealDenominator(_PolynomialMethod):

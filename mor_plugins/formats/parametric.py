@@ -27,7 +27,8 @@ _TOUCHSTONE_NAME = re.compile(r'\.([sgyzh]\d+p|ts)"?\s*($|[,;\t])', re.I)
 _AFFINE_NAMES = r"[A-E]\d+|terms_(exponents|chebyshev)"
 _SAMPLES_NAMES = r"points|W|H"
 _RATIONAL_NAMES = (
-    r"(terms|dominant)_(exponents|chebyshev)|basis_[AB]|numerator|denominator|frequencies|dominant"
+    r"(terms|dominant)_(exponents|chebyshev)|basis_[AB]|(split_)?numerator|denominator"
+    r"|frequencies|dominant"
 )
 
 
@@ -45,7 +46,10 @@ def parametric_to_variables(system: mor.ParametricSystem) -> dict[str, Any]:
         header |= {"passivity": system.passivity, "channels": system.channels}
         variables = terms_to_variables(c.terms, "terms")
         variables |= {"basis_A": c.basis.A, "basis_B": c.basis.B}
-        variables |= {"numerator": c.numerator, "denominator": c.denominator}
+        # Under its own name, a release that cannot split refuses the file instead of misreading it.
+        variables["split_numerator" if c.split else "numerator"] = c.numerator
+        variables["denominator"] = c.denominator
+        header |= {"split": c.split} if c.split else {}
         if c.frequencies is not None:
             variables["frequencies"] = c.frequencies
         if system.dominant:
@@ -79,12 +83,13 @@ def parametric_from_variables(
         columns = dict(zip(parameters, np.transpose(variables["points"])))
         frequencies, values = np.ravel(variables["W"]), np.moveaxis(variables["H"], 2, 0)
         return mor.ParametricSamples.from_rows(columns, frequencies, values, dt, ports)
-    keys = "basis_A", "basis_B", "numerator", "denominator"
+    split = header.get("split")
+    keys = "basis_A", "basis_B", "split_numerator" if split else "numerator", "denominator"
     A, B, N, D = (finite_array(key, variables[key]) for key in keys)
     w = np.ravel(variables["frequencies"]) if "frequencies" in variables else None
     B = B if len(A) else np.zeros((0, 1 if w is not None else D.shape[1]))
     basis = RationalBasis(A, B, np.linalg.eigvals(A))
-    coefficients = Coefficients(basis, terms_from_variables(variables, "terms"), N, D, w)
+    coefficients = Coefficients(basis, terms_from_variables(variables, "terms"), N, D, w, split)
     dominant = None
     if "dominant" in variables:
         expansion = terms_from_variables(variables, "dominant")

@@ -20,6 +20,7 @@ from mor_core.kit import (
     RationalModel,
     Terms,
 )
+from mor_plugins.fitting.bisection import ITERATION, Iteration
 from mor_plugins.fitting.least_squares import vector_fit
 from mor_plugins.fitting.ratio import Form
 from mor_plugins.fitting.relaxations import DENOMINATOR, central_poles
@@ -65,6 +66,7 @@ class _ParametricFit(MultiplesReducer):
         minimum=0,
     )
     denominator: Literal["matrix", "scalar"] = mor.option("scalar", DENOMINATOR)
+    iteration: Iteration = mor.option("dinkelbach", ITERATION)
 
     @abstractmethod
     def coefficients(self, program: RatioProgram, data: Data, solution: Solution) -> Coefficients:
@@ -97,7 +99,7 @@ class _ParametricFit(MultiplesReducer):
         candidates = self.first_poles(task, self.shaped(data, dominant).middle(), count)
         bases = [RationalBasis.from_poles(poles) for poles in candidates]
         own = task.replace(passivity=None) if dominant else task  # G / Gd need not be passive.
-        program = RatioProgram(own, bases[0], first, form, self.poles)
+        program = RatioProgram(own, bases[0], first, form, self.poles, iteration=self.iteration)
         program.check(inputs)
 
         def fitted(
@@ -269,7 +271,8 @@ class ParametricQco(_WithDominantPart):
         minimise gamma,    |G a - b| <= gamma a at all samples,    a > 0 over the whole box
 
     An instance takes the stable zeros of a as its poles, and the least-squares numerator for b / a,
-    which keeps it continuous in the parameters. It is stable, and there is no error bound. If
+    or the stable part of b / a itself. Either keeps it continuous in the parameters. It is stable,
+    and there is no error bound. If
     passivity is asked for, b / a is made passive and the numerator is constrained on a grid. What
     violation remains in an instance is removed by a shift or a scaling. Sootla (2009), Algorithms
     5.1 and 6.1.
@@ -279,12 +282,18 @@ class ParametricQco(_WithDominantPart):
     capabilities = dataclasses.replace(
         _CAPABILITIES, accepts=_CAPABILITIES.accepts | mor.Feature.PASSIVE
     )
+    numerator: Literal["refit", "split"] = mor.option(
+        "refit", "The least-squares numerator, or the stable part of b / a by the thesis's (5.4)."
+    )
 
     def coefficients(self, program: RatioProgram, data: Data, solution: Solution) -> Coefficients:
         A, B, _ = solution
         w = np.unique(data.rows.frequencies)
         w = w[:: len(w) // NUMERATOR_FREQUENCIES + 1]
-        return Coefficients(program.basis, program.terms, B, A, w)
+        frame = program.task.frame
+        origin = -frame.point(0.0).real if frame.dt else 1.0
+        split = origin if self.numerator == "split" else None
+        return Coefficients(program.basis, program.terms, B, A, w, split)
 
 
 class ParametricNumerator(_ParametricFit):

@@ -9,7 +9,8 @@ import mor_core as mor
 from mor_core.conic import Affine, Cone, Program, block
 from mor_core.kit import Array, Chebyshev, RationalBasis, Terms, axis_points
 from mor_core.positivity import PositiveFunction
-from mor_plugins.fitting.dinkelbach import Builder, Outcome, Tolerances, Trial, minimise_level
+from mor_plugins.fitting.bisection import Iteration, driver
+from mor_plugins.fitting.dinkelbach import Builder, Outcome, Tolerances, Trial
 from mor_plugins.fitting.fractional import functions
 from mor_plugins.fitting.ratio import (
     Form,
@@ -67,6 +68,7 @@ class RatioProgram:
     poles: str = "moving"
     smoothing: float = 0.0
     """The price, in relative error, of high degrees. It keeps the fit calm between points."""
+    iteration: Iteration = "dinkelbach"
 
     def check(self, inputs: int) -> None:
         """Refuse a program that the positivity constraint cannot take, before any work."""
@@ -87,7 +89,8 @@ class RatioProgram:
         builder, first = _Builder(self, data, guess), FIRST_LEVEL[self.poles] * data.size or 1.0
         if guess is not None:
             first = max(guess.level, builder.negligible)
-        if minimise_level(builder, self.task.solver, TOLERANCES, first) is Outcome.OUT_OF_CUTS:
+        outcome = driver(self.iteration)(builder, self.task.solver, TOLERANCES, first)
+        if outcome is Outcome.OUT_OF_CUTS:
             cause = f"{TOLERANCES.cut_rounds} rounds of cuts did not make a program positive"
             if builder.best is None:
                 raise mor.UnmetError(f"{cause}. Use gram positivity, which needs no cuts.")
