@@ -87,6 +87,11 @@ class Operator:
         self, certificate: Certificate, values: Array, weights: Array, right: Array | None = None
     ) -> None:
         self._basis = certificate.basis
+        # A model times a real constant is a model of that order, even if the constant is singular.
+        if weights.ndim > 1 and _is_real_constant(weights):
+            values, weights = weights @ values, np.ones(len(values))
+        if right is not None and _is_real_constant(right):
+            values, right = values @ right, None
         left: Array | None = weights
         if certificate.transposed:
             values, flipped = values.mT, None if right is None else right.mT
@@ -163,6 +168,10 @@ def _is_scalar(weights: Array) -> bool:
 
 def _matrices(weights: Array, size: int) -> Array:
     return weights[:, None, None] * np.eye(size) if weights.ndim == 1 else weights
+
+
+def _is_real_constant(weights: Array) -> bool:
+    return bool(np.all(weights == weights[0].real))
 
 
 def _inverse(weights: Array) -> tuple[Array, Array]:

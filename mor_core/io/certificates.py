@@ -47,7 +47,7 @@ def read_certificates(path: str | os.PathLike[str]) -> list[Certificate]:
             raise InputError(f"It has format version {version:g}. Upgrade morkit.")
         found: list[Certificate] = []
         while "poles" + (ending := _ending(len(found) + 1)) in arrays:
-            found.append(_checked(*(arrays[name + ending] for name in _FIELDS)))
+            found.append(checked_certificate(*(arrays[name + ending] for name in _FIELDS)))
         return found
     except MorError as error:
         raise InputError(f"{path}: {error}") from None
@@ -64,17 +64,17 @@ def _ending(number: int) -> str:
     return "" if number == 1 else f"_{number}"
 
 
-def _checked(
+def checked_certificate(
     poles: Array, frequencies: Array, multipliers: Array, transposed: Array
 ) -> Certificate:
     poles, mu = (
         finite_array("poles", poles, real=False).ravel(),
         finite_array("multipliers", multipliers).ravel(),
     )
-    w = np.ravel(frequencies).astype(float)
-    if len(w) != len(mu) or not (np.all(w >= 0) and np.all(mu >= 0)):
+    w = np.ravel(frequencies)
+    if w.dtype.kind not in "iuf" or len(w) != len(mu) or not (np.all(w >= 0) and np.all(mu >= 0)):
         raise InputError(
-            "It must have one multiplier for each frequency, and neither may be negative. Write "
-            "it again."
+            "A certificate must have one multiplier for each frequency, all real and none "
+            "negative. Write it again."
         )
-    return Certificate(poles, w, mu, bool(transposed.item()))
+    return Certificate(poles, w.astype(float), mu, bool(np.asarray(transposed).item()))

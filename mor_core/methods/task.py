@@ -39,6 +39,7 @@ class Task:
     chosen_solver: ConicSolver | None = None
     chosen_positivity: PositivityConstraint | None = None
     """Those of the request, which a `using` block inside the method can override."""
+    _: dataclasses.KW_ONLY
     costly: bool = False
     """Whether each frequency of a certificate costs the core a solve with a large model."""
     neighbour: System | None = None

@@ -13,7 +13,12 @@ from mor_core.analysis.decomposition import uncancelled
 from mor_core.base.errors import InputError
 from mor_core.base.notices import Code, collect_notices, notify
 from mor_core.certificates.dual import Certificate
-from mor_core.io.certificates import check_request, read_certificates, write_certificates
+from mor_core.io.certificates import (
+    check_request,
+    checked_certificate,
+    read_certificates,
+    write_certificates,
+)
 from mor_core.io.files import as_system
 from mor_core.pipeline.proofs import OrderFloor, find_certificate
 from mor_core.pipeline.request import Request, make_request
@@ -64,6 +69,8 @@ def verify(
     Returns:
         A result whose `method` is "given".
     """
+    if idle := [name for name in ("order", "method") if settings.get(name) is not None]:
+        raise InputError(f"verify reduces nothing, so {idle[0]} has no effect. Leave it out.")
     given = {"channel": channel, "band": band, "weight_in": weight_in, "weight_out": weight_out}
     with job(config=config, registry=registry, progress=progress, **given, **settings) as chosen:
         started = time.perf_counter()
@@ -105,7 +112,7 @@ def _certificates(source: Any) -> list[Certificate]:
     found = list(source) if isinstance(source, list | tuple) else [source]
     if not all(isinstance(item, Certificate) for item in found):
         raise InputError(f"certificate is {source!r}. Give a file, a Result or a Certificate.")
-    return found
+    return [checked_certificate(*dataclasses.astuple(item)) for item in found]
 
 
 def _matching(model: System, request: Request) -> System:
@@ -145,11 +152,14 @@ def _measured(request: Request, model: System, proofs: list[Certificate] | None)
     if model.parameters:
         return with_measurement(request, Candidate(MAKER, model, model, True), blank)
     matrices = model.state_space()
+    own = decompose(matrices)
     order = len(matrices.deflated(checked=False).A)
     candidate = Candidate(MAKER, matrices, matrices, whole=True)
     result = with_measurement(request, candidate, blank.replace(order=order))
     result = with_passivity(result, request.passivity, thorough=True)
-    gauge, own = request.gauge, decompose(matrices)
+    gauge, tol = request.gauge, request.settings.tol
+    if tol is not None and not (result.relative_error or 0) <= tol:
+        notify(f"The model does not meet the tolerance {tol:g}.", Code.REQUEST_IGNORED)
     assert isinstance(gauge, ResponseGauge)
     if (free := _free_states(own, gauge.parts, order)) is None:
         notify(
@@ -159,19 +169,30 @@ def _measured(request: Request, model: System, proofs: list[Certificate] | None)
         )
         return result
     kept = gauge.parts.unstable.states if gauge.parts else 0
+    if kept + free > order:
+        result = result.replace(order=kept + free)
+        notify(
+            f"The model is improper. Its order counts {kept + free - order} for the polynomial "
+            "part, as the bounds do.",
+            Code.NOT_AVAILABLE,
+        )
+    searched = proofs is None
     if proofs is None:
-        stable = _stable_stand_in(matrices)
-        proof = find_certificate(request, None, kept + free, model=stable)
+        proof = find_certificate(request, None, kept + free, model=_stable_stand_in(matrices))
         proofs = [proof] if proof else []
     elif not any(gauge.levels(proof, free)[free:][:1].any() for proof in proofs):
         notify("The certificate proves nothing for this input at this order.", Code.NOT_AVAILABLE)
     result = with_lower_bound(request, own.stable if kept else matrices, proofs, free, result)
-    if (tol := request.settings.tol) is None:
+    if tol is None:
         return result
-    floor = OrderFloor(gauge, tol * gauge.norm, min(request.system.states or MAX_ORDER, MAX_ORDER))
+    goal = tol * gauge.norm
+    floor = OrderFloor(gauge, goal, min(request.system.states or MAX_ORDER, MAX_ORDER))
+    if searched and not request.system.large:
+        proofs += filter(None, [find_certificate(request, None, kept, tolerance=goal)])
     for proof in proofs:
         floor.raise_by(proof)
-    return result.replace(least_order=kept + floor.states)
+    found = dict.fromkeys(filter(None, [*result.certificates, floor.certificate]))
+    return result.replace(least_order=kept + floor.states, certificates=tuple(found))
 
 
 def _free_states(own: Parts, source: Parts | None, order: int) -> int | None:

@@ -86,7 +86,7 @@ class Result:
         how = ", ".join(filter(None, [self.solver, self.positivity]))
         rows = [
             ("method", self.method + (f" ({how})" if how else "")),
-            ("order", self._order_text()),
+            ("order", str(self.order)),
         ]
         if self.error is not None and self.error_kind:
             kind = _KIND_WORDS[self.error_kind]
@@ -100,10 +100,13 @@ class Result:
                     (label, f"{value:.6g}, relative {value * self.relative_error / self.error:.3g}")
                 )
         if self.lower_bound and self.lower_bound_proof and self.error:
-            gap = f"the error is {self.error / self.lower_bound:.3f} times this"
+            gap = f"; the error is {self.error / self.lower_bound:.3f} times this"
+            gap *= math.isfinite(self.error)
             proof = _PROOFS[self.lower_bound_proof]
             proof += f", for models that keep {_KEPT}" * self.part_kept
-            rows.append(("lower bound", f"{self.lower_bound:.6g} (proved: {proof}); {gap}"))
+            rows.append(("lower bound", f"{self.lower_bound:.6g} (proved: {proof}){gap}"))
+        if self.least_order:
+            rows.append(("least order", self._least_order_text()))
         if (bound := self.error_bound) is not None:
             rows.append(("a-priori bound", f"{bound:.6g} on {bound.of} ({bound.kind})"))
         if self.level is not None:
@@ -118,13 +121,14 @@ class Result:
                 rows.append((label, "yes" if verdict else "no"))
         return [*rows, ("time", f"{self.seconds:.2f} s")]
 
-    def _order_text(self) -> str:
-        if not self.least_order:
-            return str(self.order)
-        fewer = "fewer" if self.least_order == self.order else f"fewer than {self.least_order}"
+    def _least_order_text(self) -> str:
+        least, tol = self.least_order, self.request.settings.tol
         kept = f" that keeps {_KEPT}" * self.part_kept
-        states = f"{self.order} state{'s' * (self.order != 1)}"
-        return f"{states}; no model with {fewer}{kept} meets this tolerance"
+        met = self.relative_error is not None and self.relative_error <= (tol or 0)
+        states = f"{least} state{'s' * (least != 1)}"
+        if met and least == self.order:
+            return f"{states}; no model with fewer{kept} meets this tolerance"
+        return f"no model with fewer than {states}{kept} meets this tolerance"
 
     def _repr_html_(self) -> str | None:
         return Result.notebook_view(self) if Result.notebook_view else None

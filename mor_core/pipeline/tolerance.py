@@ -42,7 +42,8 @@ def meet_tolerance(request: Request, reducer: Reducer, tol: float) -> Result:
     goal, floor = tol * gauge.norm, _first_floor(request, reducer, tol, most)
     # In noise the floor is far above any order worth having, which only a search from 0 finds.
     least = fewest if floor is None or (samples and floor.saturated) else min(floor.states, most)
-    least, most = (math.ceil(k / step) * step for k in (least, most))
+    most = most // step * step if samples else math.ceil(most / step) * step
+    least = min(math.ceil(least / step) * step, most)
 
     def attempt_at(order: int, nearest: Result | None) -> Result:
         result = attempt(request, reducer, order, goal, nearest.model if nearest else None)

@@ -21,6 +21,9 @@ MOST_SAMPLES = 5000
 STEADY = 1e-3
 FINEST = 1e-11
 """Agreement to this share of the peak is as good as rounding allows."""
+NEAR_ROUNDING, PROGRESS = 1e-8, 0.5
+"""Below the first share of the peak, samples that do not cut the miss by the second factor have met
+the rounding of the solves."""
 
 
 class AdaptiveSamples:
@@ -42,6 +45,8 @@ class AdaptiveSamples:
         w = within(np.geomspace(low, high, int(FIRST_PER_DECADE * np.log10(high / low)) + 8), band)
         self.samples = Samples(w, truth(w))
         self.accuracy, self.exhausted = np.inf, False
+        self.noise = 0.0
+        """The rounding of the samples, once it has been met."""
         self._guide = self._interpolate(self.samples, 0.0)
         self._previous = self._interpolate(self.samples.subset(np.arange(len(w)) % 3 != 1), 0.0)
 
@@ -51,12 +56,15 @@ class AdaptiveSamples:
 
     def resolve(self, tolerance: float) -> None:
         """Sample until the accuracy is within `tolerance`, or the samples reach their limit."""
-        tolerance = max(tolerance, FINEST * self.peak)
+        tolerance = max(tolerance, FINEST * self.peak, self.noise)
         while self.accuracy > tolerance and not self.exhausted:
             count = len(self.samples.frequencies)
             report_progress(f"Sampling adaptively: {count} frequencies")
             w = self._doubtful(max(LEAST_BATCH, int(GROWTH * count)), tolerance)
-            self.accuracy = self.add(w, tolerance)
+            before, self.accuracy = self.accuracy, self.add(w, tolerance)
+            if before < NEAR_ROUNDING * self.peak and self.accuracy > PROGRESS * before:
+                self.noise = self.accuracy
+                return
             self.exhausted = count + len(w) >= MOST_SAMPLES and self.accuracy > tolerance
 
     def add(self, frequencies: Array, tolerance: float) -> float:

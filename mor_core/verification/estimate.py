@@ -247,7 +247,7 @@ class EstimateGauge(ResponseGauge):
             curve = Curve(grid, gain(grid)).refined(gain, tolerance=1e-6)
             w = curve.frequencies[curve.maxima(1 - 2 * GUIDE_ERROR, CHECKED_PEAKS)]
             true = self._true_errors(w, approximation)
-            noise = NOISE * guide.peak
+            noise = max(NOISE * guide.peak, guide.noise)
             reached = true.peak.value >= (1 - AGREEMENT) * curve.peak.value - noise
             mismatch = np.abs(true.values - gain(w)).max()
             if reached and mismatch <= GUIDE_ERROR * true.peak.value + noise:

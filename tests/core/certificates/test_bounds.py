@@ -166,3 +166,9 @@ def test_a_tolerance_out_of_reach_is_refused_before_any_fit(w, values, passive, 
     with pytest.raises(mor.UnmetError, match=reason):
         mor.reduce(samples, tol=0.05, passive=passive, progress=lambda *step: steps.append(step))
     assert not steps
+
+
+def test_a_search_in_steps_ends_within_what_the_samples_support():
+    values = np.random.default_rng(0).normal(size=(4, 2, 2, 2)) @ [1, 1j]
+    with pytest.raises(mor.UnmetError, match="was not met"):
+        mor.reduce(mor.Samples([1.0, 2, 3, 4], values), tol=1e-9, method="aaa")

@@ -6,6 +6,7 @@ import re
 import numpy as np
 import pytest
 import scipy.signal
+import scipy.sparse
 from click.testing import CliRunner
 
 import mor_core as mor
@@ -46,7 +47,7 @@ def test_faults_are_reported_and_not_raised():
 def test_a_term_in_s_counts_toward_the_order_of_the_bound():
     model = mor.TransferFunction([1, 1, 1], [1, 1])
     result = mor.verify(mor.Samples(W, model.response(W)), model)
-    assert (result.order, result.lower_bound, result.error < 1e-12) == (1, None, True)
+    assert (result.order, result.lower_bound, result.error < 1e-12) == (2, None, True)
 
 
 def test_the_bound_needs_the_same_unstable_part():
@@ -139,3 +140,57 @@ def test_the_manuals_check_agrees_and_imports_only_numpy(folder):
     values = mor.load("full.npz").response(proof.frequencies)
     assert names["bound"] == pytest.approx(proof.level(values, np.ones(len(values)), 6), rel=1e-6)
     assert 0.9 * result.lower_bound < names["bound"] < result.error
+
+
+def test_the_order_of_an_improper_model_is_the_one_that_the_bounds_are_for():
+    G, lead = mor.TransferFunction([1], [1, 2, 2, 1]), mor.TransferFunction([-2, 1], [1])
+    result = mor.verify(G, lead, band=(0, 0.05), tol=0.01)
+    assert result.relative_error < 0.01
+    assert (result.order, result.least_order) == (1, 1)
+
+
+def test_a_missed_tolerance_does_not_read_as_a_met_one():
+    text = repr(mor.verify(TWO_LAGS, mor.StateSpace(np.diag([-2.0, -3]), [1, 1], [1, 1]), tol=1e-3))
+    assert "does not meet the tolerance" in text
+    assert "no model with fewer than 2 states" in text
+
+
+def test_an_exact_fit_has_a_least_order_too():
+    assert mor.verify(mor.Samples(W, TWO_LAGS.response(W)), TWO_LAGS, tol=1e-4).least_order == 2
+
+
+@pytest.mark.parametrize(
+    "weights", [{"weight_out": [[1, 0]]}, {"weight_out": np.diag([1, 0]), "weight_in": [[1], [0]]}]
+)
+def test_a_singular_constant_weight_has_the_bound_of_what_it_selects(weights):
+    G = mor.StateSpace(np.diag([-1.0, -10, -3]), [[1, 0], [1, 0], [0, 5]], [[1, 1, 0], [0, 0, 5]])
+    weights = {name: mor.StateSpace.gain(np.array(W, float)) for name, W in weights.items()}
+    result = mor.verify(G, mor.StateSpace([[-1.0]], [[1, 0]], [[1], [0]]), **weights)
+    assert result.lower_bound == pytest.approx(mor.hankel_singular_values(TWO_LAGS)[1], rel=0.02)
+
+
+def test_a_certificate_made_by_hand_is_checked_as_a_file_is():
+    lag = scipy.signal.lti([1], [1, 1])
+    given = mor.verify(TWO_LAGS, lag, mor.Certificate([-3.0], [0, 1, 3, 10], [1, 1, 1, 1]))
+    assert given.lower_bound > 0
+    for w in [0, 1, 3], [0, 1j, 3, 10]:
+        with pytest.raises(mor.InputError, match="one multiplier for each frequency"):
+            mor.verify(TWO_LAGS, lag, mor.Certificate([-3.0], w, [1, 1, 1, 1]))
+
+
+def test_settings_of_a_reduction_are_refused():
+    with pytest.raises(mor.InputError, match="order has no effect"):
+        mor.verify(TWO_LAGS, TWO_LAGS, order=1)
+
+
+def test_an_exact_model_of_a_large_one_does_not_chase_the_rounding_of_the_solves():
+    n, k = 2000, np.array([1, 2, 4])
+    L = scipy.sparse.diags([-1.0, 2, -1], [-1, 0, 1], shape=(n, n)).tocsc()
+    V = np.sqrt(2 / (n + 1)) * np.sin(np.outer(np.arange(1, n + 1), k) * np.pi / (n + 1))
+    modes = mor.StateSpace(np.diag(-4 * np.sin(k * np.pi / 2 / (n + 1)) ** 2), [1, 2, 3], [1, 1, 1])
+
+    def progress(text, _):
+        assert int((re.findall(r"(\d+) frequencies", text) or [0])[0]) < 400
+
+    G = mor.StateSpace(-L, V @ modes.B, modes.C @ V.T)
+    assert mor.verify(G, modes, progress=progress).relative_error < 1e-9
