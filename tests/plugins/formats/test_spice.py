@@ -105,3 +105,46 @@ def test_a_reserved_name_still_gives_a_subcircuit(folder, name):
     deck = f"op\n.include {name}.sp\nI1 0 a 1\nX1 a {subcircuit}\n.op\n.print op v(a)\n.end\n"
     run = subprocess.run(["ngspice", "-b"], input=deck, capture_output=True, text=True, timeout=60)
     assert "5.500000e+01" in run.stdout, run
+
+
+def test_the_size_is_linear_in_the_order(folder):
+    rng = np.random.default_rng(0)
+    A, B = rng.normal(size=(60, 60)) - 10 * np.eye(60), rng.normal(size=(60, 2))
+    mor.save(mor.StateSpace(A, B, B.T, ports=mor.Ports("S", (50.0, 50.0))), "dut.sp")
+    assert len(re.findall("^[RCG]", (folder / "dut.sp").read_text(), re.M)) <= 8 * 60 + 20
+
+
+@needs_ngspice
+@pytest.mark.parametrize("kind", "SYZ")
+def test_a_subcircuit_floats_on_its_reference_pin_and_makes_no_noise(folder, kind):
+    mor.save(two_port(kind, REFERENCE), "fixed.sp")
+    mor.save(two_port(kind, REFERENCE), "dut.sp", reference_pin=True)
+    circuit = """bench
+.include fixed.sp
+.include dut.sp
+V1 s 0 DC 0 AC 1
+R1 s a 50 noisy=0
+R2 b 0 50 noisy=0
+X1 a b fixed
+V2 low 0 DC 0 AC 7
+V3 t low DC 0 AC 1
+R3 t c 50
+R4 d low 50
+X2 c d low dut
+.control
+set numdgt=15
+ac dec 2 0.01 10
+wrdata out.txt v(b) v(d)-v(low)
+noise v(b) V1 dec 2 0.01 10
+setplot noise1
+wrdata noise.txt onoise_spectrum
+quit
+.endc
+.end
+"""
+    (folder / "bench.cir").write_text(circuit)
+    subprocess.run(["ngspice", "-b", "bench.cir"], capture_output=True, timeout=60, check=True)
+    out = np.loadtxt("out.txt")
+    assert_allclose(out[:, 4:], out[:, 1:3], atol=1e-8)
+    of_one_ohm = 1.3e-10
+    assert np.loadtxt("noise.txt")[:, 1].max() < 0.01 * of_one_ohm
