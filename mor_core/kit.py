@@ -21,7 +21,7 @@ from mor_core.base.arrays import EPS, TINY, Array, Matrix, dense, finite_array
 from mor_core.base.bands import radians_per_second
 from mor_core.base.notices import collect_notices
 from mor_core.base.options import parse, unknown
-from mor_core.certificates.dual import Certificate, Operator
+from mor_core.certificates.dual import Certificate, Operator, basis_values
 from mor_core.certificates.spectrum import Spectrum, spectrum
 from mor_core.frequency.frame import natural_scale
 from mor_core.frequency.grids import GridRequest, dynamic_range, pole_aware, resonances, within
@@ -51,6 +51,7 @@ from mor_core.linalg.sparse import Factorisation, Ordering
 from mor_core.linalg.superlu import SparseLu
 from mor_core.methods.multiples import MultiplesReducer
 from mor_core.methods.parametric import ParametricTask
+from mor_core.methods.physics import Physics
 from mor_core.parametric import Chebyshev, DominantPart, Monomials, RationalModel, Terms
 from mor_core.parametric.rational import Coefficients
 from mor_core.rational.basis import RationalBasis
@@ -78,7 +79,7 @@ __all__ = [
     "natural_scale", "pole_aware", "resonances", "within",
     # Fitting
     "RationalBasis", "Interpolant", "Loewner", "Certificate", "spectrum", "MultiplesReducer",
-    "collect_notices", "Operator", "Spectrum", "looks_like_noise",
+    "collect_notices", "Operator", "basis_values", "Physics", "Spectrum", "looks_like_noise",
     # Parametric models
     "ParametricTask", "Terms", "Chebyshev", "Monomials", "Coefficients", "DominantPart",
     "RationalModel",

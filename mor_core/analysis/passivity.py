@@ -16,6 +16,7 @@ from mor_core.frequency.frame import Frame, natural_frame
 from mor_core.frequency.grids import pole_aware, within
 from mor_core.linalg import adjoint, crossing_frequencies, gains, norm
 from mor_core.linalg.boundary import ROUNDING
+from mor_core.linalg.hamiltonian import reciprocal_crossings
 from mor_core.linalg.resolvent import substitute
 from mor_core.linalg.schur import complex_schur
 from mor_core.systems import Samples, StateSpace, System
@@ -30,6 +31,7 @@ DOUBTFUL = 1e5
 """A verdict within this factor of that level is taken again in extended precision."""
 LOCAL_TOLERANCE = 1e-12
 """A violation counts in any case if it is above this share of the terms of the response there."""
+HALF_SIZE_STATES, HALF_SIZE_SPAN = 150, 3e4
 VISIBLE = 2 * ROUNDING
 """A violation above this share of the peak gain is more than that of the last digits."""
 STRUCTURE_TOLERANCE = 1e-7
@@ -192,6 +194,8 @@ def violation_curve(system: StateSpace, kind: Passivity) -> tuple[Curve, float]:
     A, B, C, (D, *_) = system.replace(C=system.C / scale, D=system.D / scale).deflated()
     if kind == "positive-real":
         found = crossing_frequencies(A, B, 0 * A, C.T, D + D.T + 2 * TOLERANCE * unit)
+    elif _has_half_size_test(system, values):
+        found = reciprocal_crossings(A, B, C, D, 1 + level)
     else:
         found = crossing_frequencies(A, B, -C.T @ C, -C.T @ D, (1 + level) ** 2 * unit - D.T @ D)
     probes = within(
@@ -205,6 +209,15 @@ def violation_curve(system: StateSpace, kind: Passivity) -> tuple[Curve, float]:
         more = clipped.refined(lambda w: np.maximum(violation(w), 0), tolerance=1e-6)
         curve = curve.merged(*more)
     return curve, level
+
+
+def _has_half_size_test(system: StateSpace, values: Array) -> bool:
+    """For a large reciprocal model whose poles span so little that their squares keep digits."""
+    if system.states < HALF_SIZE_STATES or system.inputs != system.outputs:
+        return False
+    sizes, direct = np.abs(system.poles), gains(system.D[None])[0]
+    symmetric = gains(values - values.mT).max() <= TOLERANCE / 10 * gains(values).max()
+    return bool(symmetric and sizes.max() < HALF_SIZE_SPAN * sizes.min() and direct < 1 - 1e-3)
 
 
 def _judged_locally(system: StateSpace, curve: Curve, level: float) -> tuple[Curve, float]:

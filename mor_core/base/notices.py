@@ -95,3 +95,8 @@ def collect_notices() -> Iterator[list[Notice]]:
         yield notices
     finally:
         _notices.reset(token)
+
+
+def share(ratio: float) -> str:
+    """In percent where that needs no exponent, else as a plain number."""
+    return f"{100 * ratio:.3g}%" if 1e-5 <= ratio < 9.99 else f"{ratio:.3g}"

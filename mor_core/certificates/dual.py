@@ -39,7 +39,7 @@ class Certificate:
     @property
     def basis(self) -> Array:
         """The functions that span S, as (frequencies, functions)."""
-        return _basis_values(self.poles, self.frequencies)
+        return basis_values(self.poles, self.frequencies)
 
     def level(self, values: Array, weights: Array, order: int | None = None) -> float:
         """The error that this proves out of reach at an order, by default its number of poles.
@@ -64,7 +64,7 @@ class Certificate:
             return np.zeros(0)
         if not len(mu) or np.any(mu < 0):
             return np.zeros(0)
-        size = values.size * (len(poles) + 1)
+        size = (len(values) + values.shape[2] ** 2 * len(poles)) * (len(poles) + 1)
         require_memory(BYTES_PER_ENTRY * size, "The certificate", "Use one with fewer frequencies")
         try:
             found = Operator(self, values, weights, right).spectrum(mu, 0)
@@ -136,7 +136,7 @@ class Operator:
         )
 
 
-def _basis_values(poles: Array, frequencies: Array) -> Array:
+def basis_values(poles: Array, frequencies: Array) -> Array:
     """1 and the real Takenaka-Malmquist functions of stable poles, as (frequencies, functions).
 
     Each is a product of simple factors, and so accurate entry by entry.

@@ -21,6 +21,8 @@ from mor_core.linalg import norm
 SAMPLE_ROUNDING = 1e-13
 """The relative error allowed for in each value of the response."""
 WORST_CONDITION = 1e-3 / EPS
+MANY_COLUMNS = 600
+"""Past this size of T its square is decomposed, with a margin for the digits that this loses."""
 SQUARED_RANGE = 1e-10
 """A rough decomposition may square T if the value that matters keeps this share of the squares."""
 
@@ -71,6 +73,8 @@ def spectrum(
     scalar = _Span(V, root)
     inputs = scalar if inverse is None else _Span(V, root, inverse)
     outputs = scalar if weights.ndim == 1 and np.all(weights == 1) else _Span(V, root, weights)
+    if not count and G.shape[2] * V.shape[1] > MANY_COLUMNS and not (inputs.joint or outputs.joint):
+        return _by_squares(G, inputs, outputs)
     M = _real_rows(root, inputs.images(G))
     T = outputs.rest(M).reshape(-1, M.shape[-1])
     chosen = np.arange(order, max(order - count, -1), -1) if order < T.shape[1] else np.arange(0)
@@ -93,9 +97,9 @@ class _Span:
 
     def __init__(self, V: Array, root: Array, weight: Array | None = None) -> None:
         self._root, self._V = root, V
-        self._joint = weight is not None and weight.ndim > 1
+        self.joint = weight is not None and weight.ndim > 1
         matrices = np.ones(len(V)) if weight is None else weight
-        weighted = _products(matrices if self._joint else matrices[:, None, None], V)
+        weighted = _products(matrices if self.joint else matrices[:, None, None], V)
         rows = _real_rows(root, weighted).reshape(-1, weighted.shape[-1])
         lengths = np.linalg.norm(rows, axis=0)
         if not (lengths.all() and len(rows) >= len(lengths)):
@@ -106,34 +110,58 @@ class _Span:
         if not norm(inverse) < WORST_CONDITION:
             raise np.linalg.LinAlgError
         self._change = inverse / lengths[:, None]
-        self._Q, self._weighted = rows @ self._change, weighted
-        self.rounding = 4 * EPS * norm(inverse) + norm(self._Q.T @ self._Q - np.eye(len(R)))
+        self.Q, self._weighted = rows @ self._change, weighted
+        self.rounding = 4 * EPS * norm(inverse) + norm(self.Q.T @ self.Q - np.eye(len(R)))
         """How far the basis may be from the span, and is from orthonormal."""
 
     def images(self, G: Array) -> Array:
         """G times each function of the basis, as (frequencies, outputs, functions)."""
-        if self._joint:
+        if self.joint:
             return np.asarray(_products(G, self._V) @ self._change)
         return _products(G, self._V @ self._change)
 
     def functions(self, X: Array) -> Array:
         """Those with the columns of X as coordinates, as (frequencies, entries, columns)."""
         size = self._V.shape[1]
-        blocks = (self._change @ X if self._joint else X).reshape(len(X) // size, size, X.shape[1])
-        return np.asarray(self._V @ (blocks if self._joint else self._change @ blocks)).swapaxes(
+        blocks = (self._change @ X if self.joint else X).reshape(len(X) // size, size, X.shape[1])
+        return np.asarray(self._V @ (blocks if self.joint else self._change @ blocks)).swapaxes(
             0, 1
         )
 
     def rest(self, M: Array) -> Array:
         """Real rows less their projection on the weighted span."""
-        flat = M.reshape(len(self._Q), -1)
-        return np.asarray(flat - self._Q @ (self._Q.T @ flat))
+        flat = M.reshape(len(self.Q), -1)
+        return np.asarray(flat - self.Q @ (self.Q.T @ flat))
 
     def residuals(self, values: Array) -> Array:
         """The same for values at the frequencies, as (frequencies, entries, columns)."""
-        flat = _real_rows(self._root, values).reshape(len(self._Q), -1)
-        fitted = self._weighted.reshape(-1, len(self._change)) @ (self._change @ (self._Q.T @ flat))
+        flat = _real_rows(self._root, values).reshape(len(self.Q), -1)
+        fitted = self._weighted.reshape(-1, len(self._change)) @ (self._change @ (self.Q.T @ flat))
         return np.asarray(values - fitted.reshape(values.shape))
+
+
+def _by_squares(G: Array, inputs: _Span, outputs: _Span) -> Spectrum:
+    """From T'T = M'M - (PM)'(PM), block by block: far less work and memory, and half the digits."""
+    (count, p, m), size = G.shape, inputs.Q.shape[1]
+    U, gram = inputs.Q[:count] + 1j * inputs.Q[count:], np.zeros((m, size, m, size))
+
+    def inner(Q: Array, factors: Array) -> Array:
+        scaled = factors[:, None] * U
+        return np.asarray(Q.T @ np.concatenate([scaled.real, scaled.imag]))
+
+    squares = G.conj().mT @ G
+    for i, j in np.argwhere(np.tri(m)).tolist():
+        gram[i, :, j] = inner(inputs.Q, squares[:, i, j])
+    gram = gram.reshape(m * size, -1)
+    total = float(np.trace(gram))
+    for i in range(p):
+        projected = np.hstack([inner(outputs.Q, G[:, i, j]) for j in range(m)])
+        gram -= projected.T @ projected
+    values = scipy.linalg.eigvalsh(gram, overwrite_a=True, check_finite=False)[::-1]
+    relative = SAMPLE_ROUNDING + inputs.rounding + outputs.rounding
+    every = np.sqrt((values - (EPS * len(gram) + 2 * relative) * total).clip(min=0))
+    nothing = np.zeros((0, 0, 0))
+    return Spectrum(every[:0], nothing, nothing, relative * total**0.5, every)
 
 
 def _decomposed(T: Array, chosen: Array, rough: bool) -> tuple[Array, Array]:

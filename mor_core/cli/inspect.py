@@ -21,6 +21,8 @@ _LABELS = {
     "norm_kind": "norms are",
     "frequency_range": "range (rad/s)",
     "hankel_singular_values": "Hankel values",
+    "noise_floor": "noise floor (estimated)",
+    "delays": "delays (s, estimated)",
 }
 
 

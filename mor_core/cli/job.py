@@ -70,8 +70,9 @@ def job(
         _fail(str(error), error.exit_status, as_json, getattr(error, "result", None))
     except MemoryError:
         _fail("The machine ran out of memory. Lower the order, or set memory lower.", 1, as_json)
-    except KeyboardInterrupt:
-        _fail("Interrupted.", INTERRUPTED, as_json)
+    except KeyboardInterrupt as interruption:
+        text = " ".join(["Interrupted.", *getattr(interruption, "__notes__", [])])
+        _fail(text, INTERRUPTED, as_json, getattr(interruption, "result", None))
     else:
         notices = list(dict.fromkeys([*notices, *work.data.get("notices", [])]))
         if as_json:

@@ -73,7 +73,12 @@ def reduce(
             )
         if certificate:
             check_request(Path(certificate), system)
-        result = mor.reduce(system)
+        try:
+            result = mor.reduce(system)
+        except KeyboardInterrupt as interruption:
+            if best := getattr(interruption, "result", None):
+                interruption.add_note(_keep_partial(best, output, name, write))
+            raise
         work.data = result.to_dict() | {"output": output}
         rows = result.rows()
         if output:
@@ -89,3 +94,18 @@ def reduce(
             write_report(noted, report, title=os.path.basename(source))
             rows.append(("report", report))
         work.table(rows)
+
+
+def _keep_partial(best: Any, output: str | None, name: str | None, options: dict[str, str]) -> str:
+    """Save the best result so far beside the output, over no other file, and say so."""
+    import mor_core as mor
+
+    text = f"The best so far has order {best.order} and relative error {best.relative_error:.3g}."
+    if not output:
+        return text
+    path = Path(output)
+    marks = itertools.chain(["partial"], (f"partial{k}" for k in itertools.count(2)))
+    names = (path.with_name(f"{path.stem}.{mark}{path.suffix}") for mark in marks)
+    free = next(other for other in names if not os.path.lexists(other))
+    mor.save(best, free, name, **options)
+    return f"{text} It is in {free}."

@@ -7,6 +7,7 @@ from typing import Any
 
 from mor_core.base.options import parse, unknown
 from mor_core.examples.models import chain, convection_diffusion, fom, fractionator, himat, ladder
+from mor_core.examples.networks import power_plane
 from mor_core.examples.parametric import damped_modes, inductor, varying_mass
 from mor_core.systems import System
 
@@ -17,6 +18,7 @@ EXAMPLES: dict[str, Callable[..., System]] = {
     "himat": himat,
     "ladder": ladder,
     "convection-diffusion": convection_diffusion,
+    "power-plane": power_plane,
     "inductor": inductor,
     "damped-modes": damped_modes,
     "varying-mass": varying_mass,

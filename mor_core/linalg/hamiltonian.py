@@ -48,3 +48,15 @@ def crossing_frequencies(A: Array, B: Array, Q: Array, S: Array, R: Array) -> Ar
         values = alpha[finite] / beta[finite]
     near = np.abs(values.real) <= NEAR_AXIS * np.abs(values) + np.sqrt(EPS) * norm(A)
     return np.unique(np.abs(values[near]))
+
+
+def reciprocal_crossings(A: Array, B: Array, C: Array, D: Array, level: float) -> Array:
+    """The same for the gain of a model with G = G', from a matrix of half the size.
+
+    The squares of the Hamiltonian's eigenvalues are those of the product of A - B (D +- level)^-1 C
+    (Gustavsen and Semlyen, 2009).
+    """
+    minus, plus = (A - B @ np.linalg.solve(D + x * np.eye(len(D)), C) for x in (-level, level))
+    values = np.sqrt(scipy.linalg.eigvals(minus @ plus, overwrite_a=True, check_finite=False))
+    near = np.abs(values.real) <= NEAR_AXIS * np.abs(values) + np.sqrt(EPS) * norm(A)
+    return np.unique(np.abs(values[near]))

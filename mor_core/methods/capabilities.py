@@ -45,6 +45,8 @@ class Feature(enum.Flag):
     STRICTLY_PROPER = enum.auto()
     BAND = enum.auto()
     WEIGHTS = enum.auto()
+    PHYSICS = enum.auto()
+    """What `Task.physics` holds, for samples. It is not part of ALL."""
     PASSIVE = POSITIVE_REAL | BOUNDED_REAL
     ALL = PASSIVE | MATCH_DC | STRICTLY_PROPER | BAND | WEIGHTS
 

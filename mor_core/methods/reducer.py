@@ -2,7 +2,7 @@
 
 import dataclasses
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, Literal, Self
 
 from mor_core.base.arrays import Array
@@ -63,6 +63,15 @@ class Reducer(Plugin, ABC):
 
     def check(self, task: Task) -> None:
         """Raise NotApplicableError, cheaply, for a task that this method cannot do."""
+
+    def search(self, task: Task, most: int) -> Iterator[tuple[int, float]]:
+        """A search of its own for `task.tolerance`, from `task.order` to `most`, on samples.
+
+        It yields each order that it has fitted, with the error, and keeps the models for `reduce`.
+        The core verifies the best. If it yields nothing, or raises NotApplicableError, the core
+        searches.
+        """
+        yield from ()
 
     def prove(self, task: Task, model: StateSpace | None) -> Certificate | None:
         """A certificate with no reduction: near a stable `model`, or else for `task.tolerance`.

@@ -10,6 +10,7 @@ from mor_core.base.errors import InputError, NotApplicableError
 from mor_core.conic import ConicSolver
 from mor_core.frequency.frame import Frame
 from mor_core.frequency.objective import Objective
+from mor_core.methods.physics import Physics
 from mor_core.positivity import PositivityConstraint
 from mor_core.runtime.context import current
 from mor_core.systems import Samples, StateSpace, System
@@ -44,6 +45,7 @@ class Task:
     """Whether each frequency of a certificate costs the core a solve with a large model."""
     neighbour: System | None = None
     """In a search for the order: the model of the nearest order so far, for `adopt`."""
+    physics: Physics = dataclasses.field(default_factory=Physics)
 
     @property
     def model(self) -> StateSpace:

@@ -14,6 +14,7 @@ from mor_core.methods.reducer import ErrorBound, Reducer, Reduction
 from mor_core.methods.task import Task
 from mor_core.parametric import ParametricSamples, ParametricSystem
 from mor_core.pipeline.applicability import MEASURED_ONLY
+from mor_core.pipeline.physics import with_physics
 from mor_core.pipeline.prepare import prepare
 from mor_core.pipeline.request import Request
 from mor_core.pipeline.result import Result
@@ -95,6 +96,7 @@ def _once(
             candidate = Candidate(reducer.name, restored.model, part.model, prepared.whole, seen)
             try:
                 result = verify(request, candidate, restored.certificate, result)
+                result = with_physics(request, task.physics, result)
             except UnmetError as error:
                 error.result = error.result and error.result.replace(notices=tuple(notices))
                 raise

@@ -20,6 +20,8 @@ from mor_core.io.certificates import (
     write_certificates,
 )
 from mor_core.io.files import as_system
+from mor_core.methods.physics import Physics
+from mor_core.pipeline.physics import with_physics
 from mor_core.pipeline.proofs import OrderFloor, find_certificate
 from mor_core.pipeline.request import Request, make_request
 from mor_core.pipeline.result import Result
@@ -157,6 +159,7 @@ def _measured(request: Request, model: System, proofs: list[Certificate] | None)
     candidate = Candidate(MAKER, matrices, matrices, whole=True)
     result = with_measurement(request, candidate, blank.replace(order=order))
     result = with_passivity(result, request.passivity, thorough=True)
+    result = with_physics(request.unconstrained(), Physics(), result)
     gauge, tol = request.gauge, request.settings.tol
     if tol is not None and not (result.relative_error or 0) <= tol:
         notify(f"The model does not meet the tolerance {tol:g}.", Code.REQUEST_IGNORED)

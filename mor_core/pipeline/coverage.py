@@ -3,7 +3,7 @@
 import numpy as np
 
 from mor_core.analysis import Curve
-from mor_core.base.notices import Code, Notice, warning
+from mor_core.base.notices import Code, Notice, share, warning
 from mor_core.pipeline.result import Result
 from mor_core.verification.response import ResponseGauge
 
@@ -32,7 +32,7 @@ def uncovered_resonances(result: Result, gauge: ResponseGauge, tol: float) -> No
     first = float(gauge.frame.source_frequency(curve.frequencies[later[0]]))
     text = (
         f"tol is relative to a slow peak, {gauge.norm / height:.3g} times as high as the "
-        f"resonances from {first:.4g} rad/s up. The error is {100 * result.error / height:.3g}% of "
+        f"resonances from {first:.4g} rad/s up. The error is {share(result.error / height)} of "
         f"the highest of those. If they matter, give a band that starts near {first / 3:.2g} "
         f"rad/s, or tol={tol * height / gauge.norm:.2g}."
     )

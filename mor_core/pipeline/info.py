@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from mor_core.analysis import check_passivity, decompose, h2_norm, hankel_singular_values, peak_gain
-from mor_core.analysis.passivity import natural_passivity
+from mor_core.analysis.network import asymmetry, delays, noise_floor
+from mor_core.analysis.passivity import natural_passivity, violations
 from mor_core.base.arrays import Array
 from mor_core.base.errors import ConvergenceError
 from mor_core.base.notices import Code, collect_notices, notify
@@ -19,6 +20,8 @@ from mor_core.runtime.resources import blas_threads_for
 from mor_core.systems import Samples, SecondOrder, StateSpace, System
 
 SUGGESTED_ERRORS = (0.1, 0.01, 0.001)
+
+SHOWN_DELAYS = 8
 
 
 def info(system: Any, **settings: Any) -> dict[str, Any]:
@@ -73,6 +76,19 @@ def _of_samples(samples: Samples) -> dict[str, Any]:
         "samples": len(samples.frequencies),
         "frequency_range": samples.frequencies[[0, -1]],
         "peak_gain": gains(samples.values).max(),
+        "noise_floor": noise_floor(samples),
+        **(_of_network(samples) if samples.ports and samples.inputs == samples.outputs else {}),
+    }
+
+
+def _of_network(samples: Samples) -> dict[str, Any]:
+    seconds = delays(samples)
+    longest = sorted(np.argwhere(np.tril(seconds)).tolist(), key=lambda k: -seconds[tuple(k)])
+    excess = violations(samples.values, natural_passivity(samples))
+    return {
+        "passivity_violation": max(float(excess.max()), 0.0),
+        "asymmetry": asymmetry(samples.values),
+        "delays": {f"{j + 1} to {i + 1}": seconds[i, j] for i, j in longest[:SHOWN_DELAYS]} or None,
     }
 
 

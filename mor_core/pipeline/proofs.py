@@ -1,5 +1,7 @@
 """Asking a plugin for certificates, and the bounds that the core gets from them."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mor_core.analysis import violations
@@ -65,8 +67,13 @@ class OrderFloor:
             self.states, self.certificate, self.saturated = count, certificate, bool(above.all())
 
 
-def refuse_if_out_of_reach(request: Request, gauge: ResponseGauge, tol: float) -> None:
-    """Some errors no order avoids: where the response is not that of a real or a passive model."""
+def refuse_if_out_of_reach(
+    request: Request, gauge: ResponseGauge, tol: float, advice: Callable[[float], str]
+) -> None:
+    """Some errors no order avoids: where the response is not that of a real or a passive model.
+
+    `advice` turns that relative error into a sentence on what tolerance to ask for.
+    """
     if any(weight.shape != (1, 1) for weight in request.objective.weights):
         return
     sampled = isinstance(request.system, Samples)
@@ -96,4 +103,5 @@ def refuse_if_out_of_reach(request: Request, gauge: ResponseGauge, tol: float) -
                 "tol, or give a band without that frequency"
                 + ", or leave out passive." * ("to be" in fault)
                 + "." * ("to be" not in fault)
+                + advice(least / gauge.norm)
             )

@@ -63,7 +63,9 @@ class Request:
 
     def unconstrained(self) -> Request:
         """The same with no constraint on the model, as a lower bound speaks of all."""
-        settings = dataclasses.replace(self.settings, match_dc=False, strictly_proper=False)
+        settings = dataclasses.replace(
+            self.settings, match_dc=False, strictly_proper=False, reciprocal=False, dc="free"
+        )
         return dataclasses.replace(self, settings=settings, passivity=None)
 
     @property

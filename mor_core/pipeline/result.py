@@ -64,6 +64,10 @@ class Result:
     """Whether the two proved figures are for models that keep an unstable or polynomial part."""
     certificates: tuple[Certificate, ...] = ()
     """The proofs of the lower bound and of the least order, for `save_certificate`."""
+    reciprocal: bool | None = None
+    """Whether the model has G = G'. None if it is not square."""
+    imposed: tuple[str, ...] = ()
+    """The defaults for network data that the model was made to obey."""
     notebook_view: ClassVar[Callable[[Result], str] | None] = None
     """Draws a result as HTML. The layer that has the plots fills this in."""
 
@@ -100,7 +104,8 @@ class Result:
                     (label, f"{value:.6g}, relative {value * self.relative_error / self.error:.3g}")
                 )
         if self.lower_bound and self.lower_bound_proof and self.error:
-            gap = f"; the error is {self.error / self.lower_bound:.3f} times this"
+            ratio = self.error / self.lower_bound
+            gap = f"; the error is {ratio:{'.3f' if ratio < 1000 else '.3g'}} times this"
             gap *= math.isfinite(self.error)
             proof = _PROOFS[self.lower_bound_proof]
             proof += f", for models that keep {_KEPT}" * self.part_kept
@@ -109,16 +114,17 @@ class Result:
             rows.append(("least order", self._least_order_text()))
         if (bound := self.error_bound) is not None:
             rows.append(("a-priori bound", f"{bound:.6g} on {bound.of} ({bound.kind})"))
-        if self.level is not None:
+        if self.level is not None and self.error is None:
             rows.append(("level", f"{self.level:.6g}"))
         for key, value in self.details.items():
-            if isinstance(value, float | int | str | dict):
+            if isinstance(value, float | int | str | dict) and key != "steps":
                 text = f"{value:.6g}" if isinstance(value, float) else str(value)
                 own = " (the method's own)" if key in vars(self) else ""
                 rows.append((key.replace("_", " "), text + own))
         for label, verdict in ("stable", self.stable), ("passive", self.passive):
             if verdict is not None:
                 rows.append((label, "yes" if verdict else "no"))
+        rows += [("imposed", "; ".join(self.imposed))] * bool(self.imposed)
         return [*rows, ("time", f"{self.seconds:.2f} s")]
 
     def _least_order_text(self) -> str:

@@ -2,14 +2,14 @@
 
 import bisect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from mor_core.base.errors import NotApplicableError, ResourceError, UnmetError
 from mor_core.base.notices import Code
 from mor_core.pipeline.result import Result
-from mor_core.runtime.context import report_progress
+from mor_core.runtime.context import current, report_progress, using
 from mor_core.systems import Samples
 from mor_core.systems.samples import looks_like_noise
 
@@ -18,6 +18,8 @@ RESOLUTION = 0.01
 """The search ends once the order is known to this share."""
 WORTHWHILE = 0.7
 """In noise, a higher order must cut the error by this factor to count as better."""
+NEARLY, ROOM = 1.3, 1.05
+"""A method's own search that ends within the first factor of the tolerance is taken further."""
 EXHAUSTIVE = 12
 """So many orders below the first success are all tried, as errors need not fall steadily."""
 
@@ -40,10 +42,55 @@ class OrderSearch:
         self._samples, self._cheap = samples, cheap
         self._results: dict[int, Result] = {}
         self._errors: dict[int, float] = {}
+        self._claimed: dict[int, float] = {}
         self._refusal: Exception | None = None
 
-    def run(self) -> Result:
+    def run(self, own: Iterable[tuple[int, float]] = ()) -> Result:
+        """`own` has the orders and relative errors of the method's own search, which comes first.
+
+        An interruption carries the best result so far, verified, as its attribute `result`.
+        """
+        outer = current().progress
+
+        def progress(activity: str, done: float | None) -> None:
+            if outer:
+                outer(activity + self._so_far(), done)
+
+        try:
+            with using(progress=progress):
+                return self._run(own)
+        except KeyboardInterrupt as interruption:
+            if (best := self._best()) is not None:
+                with using(progress=lambda *_: None):
+                    self._meets(best)
+                vars(interruption)["result"] = self._results.get(best)
+            raise
+
+    def _best(self) -> int | None:
+        """The lowest order that meets the tolerance, or else the closest."""
+        errors = {k: e for k, e in (self._claimed | self._errors).items() if e < math.inf}
+        return min(errors, key=lambda k: (max(errors[k], self._tol), k), default=None)
+
+    def _so_far(self) -> str:
+        if (best := self._best()) is None:
+            return ""
+        error = (self._claimed | self._errors)[best]
+        return f"; best so far {error:.3g} at order {self._orders[best]}"
+
+    def _run(self, own: Iterable[tuple[int, float]]) -> Result:
         failed, index, last = -1, 0, len(self._orders) - 1
+        try:
+            for order, error in own:
+                if order in self._orders:
+                    self._claimed[self._orders.index(order)] = error
+        except NotApplicableError:
+            self._claimed.clear()
+        if (best := self._best()) is not None:
+            if self._meets(best):
+                return self._results[best]
+            if self._claimed[best] > self._tol and self._errors[best] > NEARLY * self._tol:
+                raise self._failure(self._leaves_noise(best))
+            failed, index = best - 1, best
         while not self._meets(index):
             if index == last or self._at_noise_floor(index):
                 raise self._failure(at_floor=index < last)
@@ -67,17 +114,18 @@ class OrderSearch:
     def _meets(self, index: int) -> bool:
         if index not in self._errors:
             report_progress(f"Trying order {self._orders[index]}")
-            self._errors[index] = math.inf
+            error = math.inf
             try:
                 nearest = min(self._results, key=lambda k: abs(k - index), default=index)
                 result = self._attempt(self._orders[index], self._results.get(nearest))
                 self._results[index] = result
                 if result.relative_error is not None and not _went_unstable(result):
-                    self._errors[index] = result.relative_error
+                    error = result.relative_error
             except ResourceError:
                 raise
-            except (UnmetError, NotApplicableError) as error:
-                self._refusal = error
+            except (UnmetError, NotApplicableError) as refusal:
+                self._refusal = refusal
+            self._errors[index] = error
         return self._errors[index] <= self._tol
 
     def _guess(self, first: int, second: int) -> float:
@@ -96,9 +144,13 @@ class OrderSearch:
         smaller = [e for k, e in self._errors.items() if self._orders[k] <= 0.7 * order]
         if not smaller or self._errors[index] < WORTHWHILE * min(smaller):
             return False
-        samples = self._samples
-        residual = samples.values - self._results[index].model.response(samples.frequencies)
-        return looks_like_noise(residual) and self._errors[index] > 1.5 * self._tol
+        return self._leaves_noise(index) and self._errors[index] > 1.5 * self._tol
+
+    def _leaves_noise(self, index: int) -> bool:
+        if (samples := self._samples) is None or index not in self._results:
+            return False
+        model = self._results[index].model
+        return looks_like_noise(samples.values - model.response(samples.frequencies))
 
     def _failure(self, at_floor: bool) -> Exception:
         best = min(self._errors, key=lambda k: (self._errors[k], k))
@@ -112,16 +164,24 @@ class OrderSearch:
         cause = (
             "the search stopped at the noise floor of the data, which higher orders would only fit"
             if at_floor
-            else f"orders up to {self._orders[-1]} were tried"
+            else f"orders up to {self._orders[max(self._claimed | self._errors)]} were tried"
         )
+        if self._claimed and not at_floor:
+            cause += ", where the fit stalled, as on noise or on data that is not causal or passive"
         if self._least() > result.order:
             cause += f", and it is proved to take at least {self._least()} states"
         return UnmetError(
             f"The tolerance {self._tol:g} was not met: {cause}. The closest was a relative error "
             f"of {self._errors[best]:.3g} at order {result.order}. Ask for that order, or a "
-            "larger tol.",
+            f"larger tol: {rounded_up(self._errors[best]):g} would work.",
             result,
         )
+
+
+def rounded_up(error: float) -> float:
+    """To two digits, with a little room, as another tolerance takes another path."""
+    unit = 10.0 ** (math.floor(math.log10(error)) - 1)
+    return math.ceil(ROOM * error / unit) * unit
 
 
 def _went_unstable(result: Result) -> bool:

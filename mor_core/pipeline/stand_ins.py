@@ -12,6 +12,7 @@ from mor_core.pipeline.transforms import Plan, Undo, in_frame, unchanged, withou
 from mor_core.systems import Samples, StateSpace
 from mor_core.verification.estimate import EstimateGauge
 from mor_core.verification.instances import sampled_at, unseen_points
+from mor_core.verification.samples import SampleGauge
 
 SAMPLES_PER_STATE, SPARE_SAMPLES = 4, 50
 """A model that is sampled for a method gets at least this many frequencies."""
@@ -23,13 +24,14 @@ POOLED_SAMPLES_PER_STATE = 8
 
 
 def given_samples(task: Task, plan: Plan) -> tuple[Task, Undo]:
-    samples, frame = task.samples, plan.gauge.frame
+    samples, gauge = task.samples, plan.gauge
+    assert isinstance(gauge, SampleGauge)
     if task.order > samples.max_order:
         raise InputError(
             f"The order is {task.order}, but {len(samples.frequencies)} samples support at most "
             f"order {samples.max_order}. Lower the order, or give more samples."
         )
-    return in_frame(task, frame, frame.samples(samples))
+    return in_frame(task, gauge.frame, gauge.samples)
 
 
 def surrogate_or_samples(task: Task, plan: Plan) -> tuple[Task, Undo]:

@@ -1,18 +1,26 @@
 """A request with `tol`: the orders to search, and the least that is proved necessary."""
 
+import contextlib
+import functools
 import math
+from collections.abc import Iterator
 
 from mor_core.analysis.gramians import direct_balance
-from mor_core.base.errors import UnmetError
+from mor_core.analysis.network import delays, noise_floor
+from mor_core.base.errors import MorError, UnmetError
+from mor_core.base.notices import collect_notices
 from mor_core.methods.capabilities import Kind, Step
 from mor_core.methods.reducer import Reducer
 from mor_core.pipeline.attempt import attempt
 from mor_core.pipeline.coverage import uncovered_resonances
-from mor_core.pipeline.prepare import route
+from mor_core.pipeline.prepare import prepare, route
 from mor_core.pipeline.proofs import OrderFloor, find_certificate, refuse_if_out_of_reach
 from mor_core.pipeline.request import Request
 from mor_core.pipeline.result import Result
-from mor_core.pipeline.search import MAX_ORDER, OrderSearch
+from mor_core.pipeline.search import MAX_ORDER, OrderSearch, rounded_up
+from mor_core.pipeline.verify import with_lower_bound
+from mor_core.runtime.context import current
+from mor_core.runtime.resources import blas_threads_for
 from mor_core.systems import Samples
 from mor_core.verification.estimate import EstimateGauge
 from mor_core.verification.exact import ExactGauge
@@ -20,6 +28,9 @@ from mor_core.verification.response import ResponseGauge
 
 MOST_FITTED, MOST_PROJECTED = 24, 300
 """How many orders a search over parametric models goes through."""
+QUICK_METHOD, QUICK_FITS, QUICK_GROWTH = "channel-fit", 5, 1.3
+MOST_TURNS = 100
+"""Past so many turns of the phase, times the ports, no fit is quick."""
 
 
 def kept_states(request: Request, reducer: Reducer) -> int:
@@ -57,13 +68,55 @@ def meet_tolerance(request: Request, reducer: Reducer, tol: float) -> Result:
     search = OrderSearch(
         attempt_at, orders, tol, samples, cheap, lambda: kept + floor.states if floor else 0
     )
-    result = search.run()
+    result = search.run(_own_search(request, reducer, goal, least, most))
+    if samples and floor and floor.certificate and not result.certificates:
+        result = with_lower_bound(request, result.model, [floor.certificate], result.order, result)
     if floor and kept + floor.states <= result.order:
         proofs = dict.fromkeys(filter(None, [*result.certificates, floor.certificate]))
         result = result.replace(least_order=kept + floor.states, certificates=tuple(proofs))
+    if system.ports and system.ports.kind == "S":  # Its natural scale is 1, whatever its peaks.
+        return result
     if isinstance(gauge, ResponseGauge) and (notice := uncovered_resonances(result, gauge, tol)):
         return result.replace(notices=(*result.notices, notice))
     return result
+
+
+def _own_search(
+    request: Request, reducer: Reducer, goal: float, least: int, most: int
+) -> Iterator[tuple[int, float]]:
+    """The orders and relative errors of the method's own search, if it has one."""
+    if type(reducer).search is Reducer.search or not isinstance(request.system, Samples):
+        return
+    with collect_notices():
+        task = prepare(request, reducer.capabilities, least, goal).task
+    reducer.check(task)
+    steps = reducer.search(task, most)
+    while True:
+        with collect_notices(), blas_threads_for(least * min(task.system.shape)):
+            if (step := next(steps, None)) is None:
+                return
+        yield step[0], step[1] / request.gauge.norm
+
+
+def _what_would_work(request: Request, unavoidable: float) -> str:
+    """For samples: their noise floor, and a tolerance that a quick fit is seen to meet."""
+    samples, registry = request.system, current().registry
+    if not isinstance(samples, Samples) or request.objective.weights:
+        return ""
+    noise, norm = (noise_floor(samples) or 0.0) / request.gauge.norm, request.gauge.norm
+    text = f" The noise floor is about {noise:.2g}." * bool(noise > unavoidable)
+    turns = delays(samples).max() * samples.span[1] / (2 * math.pi)
+    if turns * samples.inputs > MOST_TURNS or QUICK_METHOD not in registry.classes("methods"):
+        return text
+    quick, tol = registry.get("methods", QUICK_METHOD), rounded_up(max(noise, unavoidable))
+    with contextlib.suppress(MorError, OverflowError):
+        for _ in range(QUICK_FITS):
+            best = math.inf
+            for _, error in _own_search(request, quick, tol * norm, 0, samples.max_order):
+                if (best := min(best, error)) <= tol:
+                    return f"{text} A tol of {tol:g} would work."
+            tol = rounded_up(max(QUICK_GROWTH * tol, best))
+    return text
 
 
 def _first_floor(request: Request, reducer: Reducer, tol: float, most: int) -> OrderFloor | None:
@@ -73,7 +126,7 @@ def _first_floor(request: Request, reducer: Reducer, tol: float, most: int) -> O
         return None
     if gauge.parts and gauge.parts.kept.states and route(request, capabilities).whole:
         return None
-    refuse_if_out_of_reach(request, gauge, tol)
+    refuse_if_out_of_reach(request, gauge, tol, functools.partial(_what_would_work, request))
     goal, kept = tol * gauge.norm, kept_states(request, reducer)
     floor = OrderFloor(gauge, goal, most)
     hankel_will_do = (

@@ -18,6 +18,7 @@ from mor_core.linalg.working_copy import Bases
 from mor_core.methods.capabilities import Capabilities, Kind, Step
 from mor_core.methods.reducer import Reduction
 from mor_core.methods.task import Task
+from mor_core.pipeline.physics import expected
 from mor_core.pipeline.request import Request
 from mor_core.systems import StateSpace, System
 from mor_core.systems.state_space import polynomial_system
@@ -156,6 +157,7 @@ def set_goals(task: Task, plan: Plan) -> tuple[Task, Undo]:
         conditions.append((task.frame.point(math.inf), np.zeros(task.system.shape)))
     costly = plan.request.system.large
     task = task.replace(interpolation=tuple(conditions), certify=settings.verify, costly=costly)
+    task = task.replace(physics=expected(plan.request, plan.capabilities, task.tolerance))
     if (exact := plan.gauge.exact_for(task.system)) is not None:
         floor = exact.floor(task.order) if plan.capabilities.conic else 0.0
         task = task.replace(floor=floor, measure=exact.curve)

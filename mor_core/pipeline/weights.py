@@ -24,6 +24,14 @@ def weights(system: System, settings: Settings) -> tuple[System | None, System |
         None if weight is None else _weight(weight, system)
         for weight in (settings.weight_out, settings.weight_in)
     )
+    if settings.by_entry is not None:
+        if not isinstance(system, Samples) or out or settings.relative or not settings.by_entry > 0:
+            raise InputError(
+                "by_entry is the least size of an entry that matters, above 0. It is for samples, "
+                "and takes the place of relative and weight_out."
+            )
+        sizes = np.abs(system.values).min(axis=(1, 2)).clip(min=settings.by_entry)
+        return Samples(system.frequencies, 1 / sizes[:, None, None] + 0j, system.dt), into
     if not settings.relative:
         return out, into
     if out is not None:

@@ -12,9 +12,11 @@ from typing import Any
 
 from mor_core.base import __version__
 from mor_core.base.errors import NotApplicableError
+from mor_core.base.notices import share
 from mor_core.io.safety import atomic
 from mor_core.pipeline import Comparison, Result
 from mor_core.report import plots
+from mor_core.report.networks import network_plots
 from mor_core.report.subject import subject_of
 
 COMPARED = 6
@@ -47,7 +49,11 @@ def write_report(
     """
     comparison = outcome if isinstance(outcome, Comparison) else None
     result = outcome.results[0] if isinstance(outcome, Comparison) else outcome
-    figures = list(_figures(result, _PLOTS))
+    draws: list[Any] = list(_PLOTS)
+    if entries := network_plots(result):
+        draws = [plots.plot_error, plots.plot_passivity, *entries, plots.plot_poles]
+        draws += [plots.plot_response, plots.plot_phase, plots.plot_step] * (len(entries) == 2)
+    figures = list(_figures(result, draws))
     if comparison:
 
         def overlay(_: Result, ax: Any) -> None:
@@ -91,7 +97,7 @@ def verdict(result: Result) -> str:
     )
     text = (
         f"{nature} model of {states} from {result.method}, with an error of "
-        f"{100 * result.relative_error:.3g}% of the peak gain, {_KINDS[result.error_kind]}."
+        f"{share(result.relative_error)} of the peak gain, {_KINDS[result.error_kind]}."
     )
     if result.lower_bound and result.error and result.stable:
         room = 100 * (1 - result.lower_bound / result.error)

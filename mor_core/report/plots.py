@@ -38,12 +38,12 @@ def plot_response(result: Result, ax: Axes | None = None) -> Axes:
     """
     subject = subject_of(result)
     title = "Magnitude" if subject.model.shape == (1, 1) else "Singular values"
-    ax = _axes(ax, title, yscale="log")
+    ax = titled_axes(ax, title, yscale="log")
     full, reduced = (
         np.linalg.svd(np.nan_to_num(G), compute_uv=False)[:, :MOST_CURVES]
         for G in (subject.full, subject.reduced)
     )
-    return _both(ax, subject, _frequency_axis(ax, subject), full, reduced)
+    return _both(ax, subject, frequency_axis(ax, subject), full, reduced)
 
 
 def plot_phase(result: Result, ax: Axes | None = None) -> Axes:
@@ -58,12 +58,12 @@ def plot_phase(result: Result, ax: Axes | None = None) -> Axes:
     """
     subject = subject_of(result)
     i, j = _strongest_channel(subject)
-    ax = _axes(ax, "Phase" + _channel_name(subject, i, j), ylabel="degrees")
+    ax = titled_axes(ax, "Phase" + _channel_name(subject, i, j), ylabel="degrees")
     full, reduced = (
         np.degrees(np.unwrap(np.angle(G[:, i, j]))) for G in (subject.full, subject.reduced)
     )
     reduced -= 360 * np.round(np.median(reduced - full) / 360)
-    return _both(ax, subject, _frequency_axis(ax, subject), full, reduced)
+    return _both(ax, subject, frequency_axis(ax, subject), full, reduced)
 
 
 def plot_error(result: Result, ax: Axes | None = None, *, label: str | None = None) -> Axes:
@@ -79,10 +79,10 @@ def plot_error(result: Result, ax: Axes | None = None, *, label: str | None = No
         The axes.
     """
     subject = subject_of(result)
-    ax = _axes(ax, "Weighted error" if subject.objective.weights else "Error", yscale="log")
+    ax = titled_axes(ax, "Weighted error" if subject.objective.weights else "Error", yscale="log")
     first = not ax.lines
     ax.plot(
-        _frequency_axis(ax, subject),
+        frequency_axis(ax, subject),
         subject.errors,
         color=None if label else REDUCED,
         lw=1.2,
@@ -115,7 +115,7 @@ def plot_hankel_values(result: Result, ax: Axes | None = None) -> Axes:
         raise NotApplicableError(
             "Hankel singular values need a model's Gramians, and these are not known."
         )
-    ax = _axes(ax, "Hankel singular values", yscale="log", xlabel="index")
+    ax = titled_axes(ax, "Hankel singular values", yscale="log", xlabel="index")
     with collect_notices():
         kept = decompose(subject.model).stable.states
     values = values[: max(3 * kept, 30)]
@@ -139,7 +139,7 @@ def plot_poles(result: Result, ax: Axes | None = None) -> Axes:
         The axes.
     """
     subject = subject_of(result)
-    ax = _axes(
+    ax = titled_axes(
         ax, "Poles", xscale="log", xlabel="natural frequency (rad/s)", ylabel="damping ratio"
     )
     models = [(subject.source.state_space(), "o", FULL, "full")] if subject.known_in_full else []
@@ -174,7 +174,7 @@ def plot_step(result: Result, ax: Axes | None = None) -> Axes:
     """
     subject = subject_of(result)
     i, j = _strongest_channel(subject)
-    ax = _axes(ax, "Step response" + _channel_name(subject, i, j), xlabel="time (s)")
+    ax = titled_axes(ax, "Step response" + _channel_name(subject, i, j), xlabel="time (s)")
     with collect_notices():
         systems = [subject.source] * subject.known_in_full + [subject.model]
         *full, reduced = ((p.stable + p.unstable).select(i, j) for p in map(decompose, systems))
@@ -215,12 +215,12 @@ def plot_passivity(result: Result, ax: Axes | None = None) -> Axes:
             "Passivity has no meaning with unequal numbers of inputs and outputs."
         )
     bounded = kind == "bounded-real"
-    ax = _axes(ax, "Passivity: largest gain" if bounded else "Passivity: least real part")
+    ax = titled_axes(ax, "Passivity: largest gain" if bounded else "Passivity: least real part")
     frame = Frame(model.dt)
     with collect_notices():
         w = frame.source_frequency(pole_aware(frame.forward(decompose(model).stable).poles)[1:-1])
     w = np.union1d(w, subject.frequencies)
-    unit = _frequency_axis(ax, subject)[0] / subject.frequencies[0]
+    unit = frequency_axis(ax, subject)[0] / subject.frequencies[0]
     ax.set_xscale("log")
     for x, G, color, width, label in (
         (subject.frequencies, subject.full, FULL, 2.5, _source_name(subject)),
@@ -233,7 +233,7 @@ def plot_passivity(result: Result, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _axes(ax: Axes | None, title: str, **properties: str) -> Axes:
+def titled_axes(ax: Axes | None, title: str, **properties: str) -> Axes:
     if ax is None:
         from matplotlib import pyplot
 
@@ -243,7 +243,7 @@ def _axes(ax: Axes | None, title: str, **properties: str) -> Axes:
     return ax
 
 
-def _frequency_axis(ax: Axes, subject: Subject) -> Array:
+def frequency_axis(ax: Axes, subject: Subject) -> Array:
     """Hertz for networks, else rad/s; logarithmic unless the band is narrow or evenly sampled."""
     w = subject.frequencies
     even = isinstance(subject.source, Samples) and np.median(w) > 0.3 * w[-1]

@@ -46,6 +46,11 @@ class Settings:
     threads: int | None = None
     verify: bool = True
     options: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    reciprocal: bool | Literal["auto"] = "auto"
+    delays: bool = True
+    dc: Any = "auto"
+    tail: bool = True
+    by_entry: float | None = None
 
     def updated(self, values: Mapping[str, Any], origin: str = "") -> Settings:
         """A copy with `values` laid over it. None leaves a setting as it is."""

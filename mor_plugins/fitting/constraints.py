@@ -96,6 +96,8 @@ class Constraints:
             self._cuts["passivity"] = positivity.impose(program, self._passive(fraction, error))
         for point, value in self.task.interpolation:
             self._pin(program, fraction, point, value)
+        if (delayed := self.task.physics.delayed) is not None:
+            self._silence(program, fraction, delayed)
         if self.limit < np.inf:
             self._guard(program, fraction)
 
@@ -116,9 +118,13 @@ class Constraints:
             if np.abs(model(point) - value).max() > PINNED * self.target.peak:
                 return None
             model = model.replace(D=value) if np.isinf(point) else model
+        if (delayed := self.task.physics.delayed) is not None:
+            if np.abs(model.D[delayed]).max() > PINNED * self.target.peak:
+                return None
+            model = model.replace(D=model.D * ~delayed)
         if self.limit < np.inf:
             grid = pole_aware(model.poles)
-            curve = Curve(grid, gains(model.response(grid)))
+            curve = Curve(grid, gains(model.response(grid)) / self.target.dense.headroom(grid))
             if curve.peak.value > self.limit:
                 loudest = curve.frequencies[curve.maxima(HIGH_PEAK, most=8)]
                 self._loud = _recent(self._loud, loudest, model)
@@ -135,6 +141,15 @@ class Constraints:
             impose_tangency(program, basis, point, gap, left, right)
             if fraction.poles_move:  # The linearised cone leaves D no freedom there.
                 program.add(Cone.zero((fraction.denominator - basis.identity) @ (V @ right)))
+
+    def _silence(self, program: Program, fraction: Fraction, delayed: Array) -> None:
+        """No feedthrough in these entries. With D = I at infinity, that of N is the model's."""
+        basis, units = fraction.basis, np.eye(len(delayed))
+        if fraction.poles_move:
+            program.add(Cone.zero((fraction.denominator - basis.identity) @ basis.identity.T))
+        direct = fraction.numerator @ basis.identity.T * (1 / (self.target.peak or 1.0))
+        for row in np.flatnonzero(delayed.any(axis=1)):
+            program.add(Cone.zero(units[[row]] @ direct @ units[:, delayed[row]]))
 
     def _made_passive(self, model: mor.StateSpace) -> mor.StateSpace | None:
         assert self.task.passivity is not None
@@ -203,8 +218,9 @@ class Constraints:
             return
         V = basis(w)
         present = gains(fraction.current @ V)
-        aim = GUARD_ROOM * self.limit
-        allowed = np.where(present <= self.limit, np.maximum(present, aim), aim)
+        limits = self.limit * self.target.dense.headroom(w)
+        aim = GUARD_ROOM * limits
+        allowed = np.where(present <= limits, np.maximum(present, aim), aim)
         N, D = fraction.numerator @ V * (1 / allowed), fraction.denominator @ V
         if basis.inputs == 1:
             program.add(Cone.norm_at_most(N, D))

@@ -31,6 +31,7 @@ class Fit:
         if self.transposed:
             conditions = tuple((point, value.T) for point, value in task.interpolation)
             self.target, self.task = target.T, task.replace(interpolation=conditions)
+        self.target.dense = self.target.dense._replace(tails=task.physics.tails)
         self.exact = task.measure is not None and grid is None
         self.unknowns = (p + m) * (task.order + min(p, m))
         self.large = self.unknowns > (LARGE_SAMPLED_PROGRAM if target.sampled else LARGE_PROGRAM)

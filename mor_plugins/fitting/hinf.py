@@ -1,11 +1,15 @@
 """The default method."""
 
+import dataclasses
 import functools
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
 import mor_core as mor
+from mor_plugins.channels.fitter import Fitter
+from mor_plugins.channels.method import ChannelFit
 from mor_plugins.fitting import starts
 from mor_plugins.fitting.constant import best_constant, constant_floor
 from mor_plugins.fitting.descent import Descent
@@ -14,6 +18,7 @@ from mor_plugins.fitting.feasible import only_zero, simplest
 from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.lawson import LowerBound
 from mor_plugins.fitting.method import FittingMethod
+from mor_plugins.fitting.networks import pinned_at_dc, suits_channel_fit, with_physics
 
 AT_THE_BOUND = 1.001
 """An iteration ends once its error is this near to the lower bound."""
@@ -25,6 +30,12 @@ SAME_OPTIMUM, AGREEMENTS = 2e-3, 2
 """No further start is tried once that many have ended this near to the leader."""
 CLEARLY_BELOW = 0.99
 """An error below this share of another is lower by more than the grid's inaccuracy."""
+MODAL_UNKNOWNS = 1200
+"""Past this size of the cone program, the modal fit of samples is not taken further."""
+LONG_FIT = 3e5
+"""Past this many unknowns times samples, even a small fit takes many seconds."""
+LUMPED = 1e3
+"""A feedthrough that lowers the error by this factor is taken to be real."""
 LITTLE_GAIN = 1.02
 """Two results this near to each other are compared in the exact norm."""
 
@@ -37,10 +48,14 @@ class HInfinity(FittingMethod):
     Each step is a cone program in the orthonormal basis of the current poles. With one input it
     is Algorithm 2 of Sootla (2013); with several, a linear matrix inequality for N D^-1. The result
     is stable, and never worse than the best start or the best constant that obeys the constraints.
-    The optimum that it finds need not be the global one.
+    The optimum that it finds need not be the global one. Large fits of network data go to
+    `channel-fit` first, and the largest end there.
     """
 
     name = "hinf"
+    capabilities = dataclasses.replace(
+        FittingMethod.capabilities, accepts=mor.Feature.ALL | mor.Feature.PHYSICS
+    )
     start: mor.System | str | None = mor.option(
         None, "A method's name or a model to start from, in place of the usual several."
     )
@@ -48,8 +63,47 @@ class HInfinity(FittingMethod):
         2500, "Past this size of the cone program, the best start is returned as it is.", minimum=0
     )
 
+    def search(self, task: mor.Task, most: int) -> Iterator[tuple[int, float]]:
+        if not self._hands_over(fit := self.fit(task)):
+            return
+        least = np.inf
+        for order, error in ChannelFit().search(task, most):
+            least = min(least, error)
+            yield order, error
+        if least > (task.tolerance or 0) and self._cones_may_help(fit):
+            raise mor.NotApplicableError("The modal fit stalled above the tolerance.")
+
     def reduce(self, task: mor.Task) -> mor.Reduction:
         fit = self.fit(task)
+        if not isinstance(task.system, mor.Samples):
+            return self._by_cones(fit)
+
+        def error(model: mor.StateSpace) -> float:
+            return fit.target.errors(fit.oriented(model)).peak.value
+
+        rivals = []
+        if self._hands_over(fit):
+            modal = ChannelFit().reduce(task)
+            if error(modal.model) <= (task.tolerance or 0) or not self._cones_may_help(fit):
+                return modal
+            rivals.append(modal.model)
+        found = self._by_cones(self.fit(pinned_at_dc(task)))
+        if task.physics.delayed is not None and _is_lumped(fit, error(found.model)):
+            task = task.replace(physics=task.physics.replace(delayed=None))
+            found = self._by_cones(self.fit(pinned_at_dc(task)))
+        model = with_physics(task, found.model, error(found.model))
+        return dataclasses.replace(found, model=min([model, *rivals], key=error))
+
+    def _cones_may_help(self, fit: Fit) -> bool:
+        affordable = fit.unknowns <= min(MODAL_UNKNOWNS, self.max_unknowns)
+        return affordable and not (fit.task.tolerance and Fitter.of(fit.original).hopeless)
+
+    def _hands_over(self, fit: Fit) -> bool:
+        slow = fit.large or fit.unknowns * len(fit.target.dense.values) > LONG_FIT
+        return slow and self.start is None and self.grid is None and suits_channel_fit(fit.original)
+
+    def _by_cones(self, fit: Fit) -> mor.Reduction:
+        task = fit.original
         fit.oversized = fit.unknowns > self.max_unknowns
         if only_zero(fit):
             mor.notify(
@@ -115,7 +169,8 @@ class HInfinity(FittingMethod):
         self, fit: Fit, field: list[Descent], later: list[starts.Start]
     ) -> tuple[Descent, LowerBound | None]:
         task, leader = fit.task, field[0]
-        enough = CLEARLY_BELOW * task.tolerance if task.tolerance and fit.large else 0.0
+        slow = fit.large or task.physics.delayed is not None
+        enough = CLEARLY_BELOW * task.tolerance if task.tolerance and slow else 0.0
         leader.run(max(AT_THE_BOUND * task.floor, enough))
         if fit.large and leader.feasible and leader.error > enough:
             leader.finish_with_fixed_poles()
@@ -141,6 +196,14 @@ class HInfinity(FittingMethod):
                     bound = None  # A better model's basis gives a better certificate.
                 leader = rival
         return min(leader, *field, key=lambda descent: descent.error), bound
+
+
+def _is_lumped(fit: Fit, error: float) -> bool:
+    """Whether what looked like a delay is an all-pass filter, which does have a feedthrough."""
+    if fit.large or error <= (fit.task.tolerance or 0):
+        return False
+    models = starts.build(fit, [starts.interpolation])
+    return any(LUMPED * fit.target.errors(model).peak.value < error for model in models)
 
 
 def _better(fit: Fit, first: Descent, second: Descent) -> Descent:

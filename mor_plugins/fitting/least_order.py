@@ -2,64 +2,33 @@
 
 import numpy as np
 
-from mor_core.kit import Array, Certificate, looks_like_noise, norm
-from mor_plugins.fitting import starts
+import mor_core as mor
+from mor_core.kit import Array, Certificate
+from mor_plugins.channels.fitter import Fitter
 from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.lawson import first_certificate, improved, step_flops
-from mor_plugins.fitting.least_squares import LIGHT, vector_fit
 from mor_plugins.fitting.target import Rows
 
-FEWEST_POLES, GROWTH, RELOCATIONS = 4, 1.5, 3
-"""Rough fits with common poles grow from this size by this factor."""
-FEWEST_ROWS, ROWS_PER_POLE = 1000, 6
-MOST_FLOPS = 3e11
-"""No fit is tried whose certificate would cost more to check."""
-WORTHWHILE = 0.7
-"""A fit that leaves noise is the last, unless it cut the error by this factor."""
+FEWEST_FREQUENCIES = 4
 STEPS, FLOPS = 12, 4e9
 """Lawson's steps toward each further order, and the cost of all of them."""
 
 
 def order_certificate(fit: Fit, tolerance: float) -> Certificate | None:
-    """From the poles of ever larger rough fits, for as long as that rules out more orders."""
-    best: tuple[int, Certificate, Rows] | None = None
-    size, previous = max(fit.task.order, FEWEST_POLES), np.inf
-    dense = fit.target.dense.take(fit.target.dense.emphasis > 0)
-    while size < len(dense.values):
-        rows = dense.take(
-            np.arange(
-                0,
-                len(dense.values),
-                len(dense.values) // max(FEWEST_ROWS, ROWS_PER_POLE * size) or 1,
-            )
-        )
-        poles = starts.spread(fit, size, LIGHT)
-        if step_flops(first_certificate(poles, rows), rows) > MOST_FLOPS:
-            break
-        try:
-            model = vector_fit(poles, rows, RELOCATIONS)
-        except np.linalg.LinAlgError:
-            break
-        start = first_certificate(model.poles, rows)
-        tried = start, start.replace(multipliers=np.ones(len(rows.values)))
-        count, certificate = max(((_ruled_out(c, rows, tolerance), c) for c in tried), key=_first)
-        if best and 0 < best[0] >= count:
-            break
-        best = count, certificate, rows
-        misfit = rows.weigh(
-            rows.values - model.response(rows.frequencies).reshape(rows.values.shape)
-        )
-        in_noise = norm(misfit) / len(misfit) ** 0.5 > WORTHWHILE * previous and looks_like_noise(
-            misfit
-        )
-        if np.linalg.norm(misfit, 2, axis=(1, 2)).max() <= tolerance or in_noise:
-            break
-        size, previous = int(GROWTH * size), norm(misfit) / len(misfit) ** 0.5
-    return best and _sharpened(*best, tolerance).replace(transposed=fit.transposed)
-
-
-def _first(pair: tuple[int, Certificate]) -> int:
-    return pair[0]
+    """From the common poles of a rough fit, with better multipliers where steps are cheap."""
+    task, rows = fit.original, fit.target.dense
+    if len(np.unique(rows.frequencies[np.isfinite(rows.frequencies)])) <= FEWEST_FREQUENCIES:
+        return None
+    if not isinstance(task.system, mor.Samples):
+        values = rows.values.mT if fit.transposed else rows.values
+        task = task.replace(system=mor.Samples(rows.frequencies, values))
+    poles, rows = Fitter.of(task).certificate().poles, rows.take(rows.emphasis > 0)
+    even = Certificate(poles, rows.frequencies, np.ones(len(rows.values)))
+    if STEPS * step_flops(even, rows) > FLOPS:
+        return even.replace(transposed=fit.transposed)
+    counts = {c: _ruled_out(c, rows, tolerance) for c in (even, first_certificate(poles, rows))}
+    best = max(counts, key=counts.__getitem__)
+    return _sharpened(counts[best], best, rows, tolerance).replace(transposed=fit.transposed)
 
 
 def _ruled_out(certificate: Certificate, rows: Rows, tolerance: float) -> int:

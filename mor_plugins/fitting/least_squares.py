@@ -86,11 +86,12 @@ def bounded_numerator(
     nodes = basis.nodes(4 * basis.states + 3) if gain_limit < np.inf else np.zeros(0)
     lengths = np.maximum(np.linalg.norm(R, axis=0), 1e-300)
     X = solved(R / lengths, product.T).T / lengths
-    if gains(basis.response(X, nodes)).max(initial=0) > gain_limit:
+    limits = gain_limit * rows.headroom(nodes)
+    if np.any(gains(basis.response(X, nodes)) > limits):
         U, values, Vt = np.linalg.svd(R / scale, full_matrices=False)
         for ridge in np.linalg.norm(weights) * RIDGES:
             X = product @ U * (values / (values**2 + ridge**2)) @ Vt / scale
-            if gains(basis.response(X, nodes)).max() <= gain_limit:
+            if np.all(gains(basis.response(X, nodes)) <= limits):
                 break
     return basis.model(X)
 

@@ -40,6 +40,8 @@ HIGH_PEAK, REFINED_PEAK, PEAK_ACCURACY = 0.5, 0.7, 1e-3
 """Peaks above the first share of the largest are active, and above the second located closely."""
 WORTH_TRUNCATING = 0.8
 """The truncation stands in for the system only if it has less than this share of the states."""
+TAIL_REACH = 1e4
+"""A rising tail may go on for this factor in frequency past the band."""
 _OFFSETS = np.array([-1.5, -0.5, 0.0, 0.5, 1.5])
 _Values = TypeVar("_Values", Array, Affine)
 
@@ -51,6 +53,15 @@ class Rows(NamedTuple):
     values: Array
     left: Array | None
     right: Array | None
+    tails: tuple[bool, bool] = (False, False)
+    """Whether the gain may go on rising below the lowest frequency, and above the highest."""
+
+    def headroom(self, frequencies: Array) -> Array:
+        """The factor by which a limit on the gain is raised at these frequencies."""
+        (low, high), (below, above) = self.extent, np.where(self.tails, TAIL_REACH, 1.0)
+        return np.asarray(
+            low / np.clip(frequencies, low / below, low) * np.clip(frequencies / high, 1, above)
+        )
 
     def weigh(self, errors: _Values) -> _Values:
         errors = errors if self.left is None else self.left @ errors
@@ -79,19 +90,17 @@ class Rows(NamedTuple):
 
     def normalised(self) -> Rows:
         """The rows with the response and each weight at about 1, where squares are safe."""
-        w, G, left, right = self
-        return Rows(
-            w, at_unit_size(G), *(W if W is None else at_unit_size(W) for W in (left, right))
-        )
+        left, right = (W if W is None else at_unit_size(W) for W in (self.left, self.right))
+        return Rows(self.frequencies, at_unit_size(self.values), left, right, self.tails)
 
     def column(self) -> Rows:
         """All channels as the outputs of one input, for fits with a common denominator."""
         values = self.values.reshape(len(self.values), -1, 1)
-        return Rows(self.frequencies, values, None, self.emphasis[:, None, None])
+        return Rows(self.frequencies, values, None, self.emphasis[:, None, None], self.tails)
 
     def take(self, chosen: Array) -> Rows:
-        w, G, left, right = self
-        return Rows(w[chosen], G[chosen], *(W if W is None else W[chosen] for W in (left, right)))
+        left, right = (W if W is None else W[chosen] for W in (self.left, self.right))
+        return Rows(self.frequencies[chosen], self.values[chosen], left, right, self.tails)
 
 
 class Target:

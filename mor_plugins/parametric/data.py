@@ -25,7 +25,8 @@ class Data(NamedTuple):
             target = Target(response, task.objective_at(point), response.frequencies)
             parts.append((target.T if transposed else target).dense)
         w, G, left, right = (
-            None if columns[0] is None else np.concatenate(columns) for columns in zip(*parts)
+            None if columns[0] is None else np.concatenate(columns)
+            for columns in zip(*(part[:4] for part in parts))
         )
         assert w is not None and G is not None  # noqa: PT018
         group = np.repeat(np.arange(len(parts)), [len(part.values) for part in parts])
@@ -53,7 +54,7 @@ class Data(NamedTuple):
 
     def scaled(self, values: Array, weights: Array) -> Data:
         """With each row's response and weight multiplied by a number."""
-        w, G, left, right = self.rows
+        w, G, left, right, _ = self.rows
         left = weights[:, None, None] * (np.eye(G.shape[1]) if left is None else left)
         return self._replace(rows=Rows(w, G * values[:, None, None], left, right))
 

@@ -6,7 +6,7 @@ import warnings
 
 from pymor.core.logger import set_log_levels
 
-from tests.benchmarks import dense, fits, sparse
+from tests.benchmarks import channels, dense, fits, sparse
 from tests.benchmarks.inductor import inductor
 from tests.support import DATA
 
@@ -18,6 +18,8 @@ TABLES = {
         dense.irka,
         dense.slicot,
         fits.passive,
+        channels.channels,
+        channels.planes,
         fits.aircraft,
         sparse.rail,
         sparse.growth,

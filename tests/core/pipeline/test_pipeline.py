@@ -45,7 +45,7 @@ def test_bad_requests_say_what_is_wrong(arguments, message):
 
 
 def test_a_method_that_needs_matrices_names_those_that_take_samples():
-    with pytest.raises(mor.NotApplicableError, match=r"needs matrices.*aaa, hinf"):
+    with pytest.raises(mor.NotApplicableError, match=r"needs matrices.*aaa, channel-fit, hinf"):
         mor.reduce(mor.Samples(W, G.response(W)), 2, method="bt")
 
 

@@ -1,0 +1,163 @@
+"""One set of samples, fitted once, and then cut to any order."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+import mor_core as mor
+from mor_core.kit import Certificate
+from mor_plugins.channels.goal import Goal
+from mor_plugins.channels.master import Master
+from mor_plugins.channels.modal import Modal
+from mor_plugins.channels.poles import ENOUGH, CommonPoles, common_poles
+from mor_plugins.channels.polish import Polished, polished
+
+SHARP, MILD = 0.002, 0.12
+"""Weights of the frequencies outside the band in the balancing. The first saves a few states a
+port, but can give unstable poles; then the second is used."""
+MANY_STATES = 250
+"""From this order on, those few states are not worth a second balancing, nor a second try."""
+FIRST_LEVELS, NEXT_LEVEL = {False: 0.7, True: 0.55}, 0.6
+"""The first order counts the singular values above this share of the tolerance, by whether there
+are many. After a miss the share falls by the last factor."""
+MISSES, NARROWINGS = 6, 4
+LEAST_GROWTH, MOST_GROWTH = 0.04, 0.3
+"""After a miss the order grows by a share within these, which doubles each time."""
+STALLED, FAR_OFF = 0.9, 1.3
+"""A search ends if more states leave the first share of an error of so many tolerances."""
+BELOW_NOISE = 2.0
+"""A tolerance is hopeless if the noise that least squares leaves is this many times as large."""
+NUDGES, NUDGE = 3, 1.03
+CHEAP, RESOLUTION = 2e4, 0.15
+"""With more values than the first, the order is narrowed down only to the second share."""
+FIRST_RADIUS = 0.7
+ROUNDS = {False: 26, True: 8}
+SPARE_POLES = 8
+LARGEST_BALANCING = 6500
+"""The most poles times ports."""
+
+
+class Fitter:
+    """For a tolerance, or else for one order."""
+
+    def __init__(self, task: mor.Task) -> None:
+        self.goal, self._tolerance = Goal.of(task), task.tolerance
+        self._order, self._masters = task.order, dict[float, Master]()
+        self._models: dict[int, Polished] = {}
+        self._samples, self._objective = task.samples, task.objective
+
+    @staticmethod
+    def of(task: mor.Task) -> Fitter:
+        """The same one for all the orders of a search."""
+        aim = ("tolerance", task.tolerance) if task.tolerance else ("order", task.order)
+        pinned = tuple(point for point, _ in task.interpolation)
+        key = ("channel", aim, task.objective, task.passivity, task.physics.key, pinned)
+        return task.samples.cached(key, lambda: Fitter(task))
+
+    @functools.cached_property
+    def common(self) -> CommonPoles:
+        """They are found without regard to any constraint, so a proof and a fit share them."""
+        goal = self.goal.unconstrained()
+        most = LARGEST_BALANCING // goal.G.shape[2]
+        most = most if self._tolerance else min(most, self._order + SPARE_POLES)
+        key = ("common poles", self._tolerance, most, self._objective)
+        tolerance = (self._tolerance or 0.0) / goal.error_unit
+        found = self._samples.cached(key, lambda: common_poles(goal, tolerance, most))
+        return found._replace(errors=found.errors * goal.unit / self.goal.unit)
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether the tolerance is far below the noise."""
+        noise = self.common.errors.max() * self.goal.error_unit
+        return bool(self.common.at_noise and noise > BELOW_NOISE * (self._tolerance or np.inf))
+
+    @property
+    def tolerance(self) -> float:
+        """Over the goal's unit. For an order, or below the noise, what the common poles meet."""
+        if self.hopeless:
+            return float(self.common.errors.max())
+        if self._tolerance:
+            return self._tolerance / self.goal.error_unit
+        return float(self.common.errors.max() / ENOUGH)
+
+    def certificate(self) -> Certificate:
+        """The common poles with equal multipliers, which bound all orders fairly well."""
+        goal = self.goal
+        return Certificate(goal.top * self.common.poles, goal.top * goal.w, np.ones(len(goal.w)))
+
+    def likely_error(self, order: int) -> float:
+        """One that this order will hardly beat, in the task's units."""
+        if not (self.goal.G - self.goal.G.mT).any():
+            return np.inf
+        values = self._master(MILD).values
+        return (
+            float(max(values[order:][:1].sum(), self.common.errors.max() / 2))
+            * self.goal.error_unit
+        )
+
+    def at(self, order: int) -> Polished:
+        if order not in self._models:
+            start, master = self._start(order)
+            aim = self.tolerance if self._tolerance else 0.0
+            least = max(master.values[order:][:1].sum(), np.median(self.common.errors))
+            radius = FIRST_RADIUS * aim or least
+            self._models[order] = polished(
+                start, self.goal, radius, ROUNDS[order > MANY_STATES or self.hopeless], aim
+            )
+        return self._models[order]
+
+    def search(self, least: int, most: int) -> Iterator[tuple[int, float]]:
+        """Orders with their errors in the task's units: up to the tolerance, then back down."""
+        many = least > MANY_STATES or self.hopeless
+        values, level = self._master(MILD if many else SHARP).values, FIRST_LEVELS[many]
+        failed, most, last = least - 1, min(most, len(values)), np.inf
+        growth = 0.0
+        for _ in range(MISSES):
+            order = int(np.count_nonzero(values > level * self.tolerance))
+            order = min(max(order, failed + 1 + int(growth * failed)), most)
+            if order <= failed:
+                return
+            order = self._stable_from(order, most) if many else order
+            yield order, (error := self.at(order).error) * self.goal.error_unit
+            if error <= self.tolerance or self.hopeless:
+                break
+            if error > max(STALLED * last, FAR_OFF * self.tolerance) and growth == MOST_GROWTH:
+                return
+            growth = MOST_GROWTH if error > STALLED * last else max(2 * growth, LEAST_GROWTH)
+            growth = min(growth, MOST_GROWTH)
+            failed, level, last = order, NEXT_LEVEL * level, error
+        for _ in range(NARROWINGS if not many and failed < order else 0):
+            middle, cheap = (failed + order) // 2, self.goal.G.size <= CHEAP
+            if middle == failed or not (cheap or order - failed > RESOLUTION * order):
+                break
+            yield middle, (error := self.at(middle).error) * self.goal.error_unit
+            failed, order = (failed, middle) if error <= self.tolerance else (middle, order)
+
+    def _stable_from(self, order: int, most: int) -> int:
+        """Mirrored poles are a poor start, and at a high order a few more states are cheaper."""
+        for _ in range(NUDGES):
+            if self._master(MILD).truncation(order)[1]:
+                break
+            order = min(int(NUDGE * order), most)
+        return order
+
+    def _start(self, order: int) -> tuple[Modal, Master]:
+        sharp = (order <= MANY_STATES and not self.hopeless) or SHARP in self._masters
+        for outside in (SHARP, MILD) if sharp else (MILD,):
+            master = self._master(outside)
+            model, stable = master.truncation(order)
+            if stable:
+                break
+        return model, master
+
+    def _master(self, outside: float) -> Master:
+        if outside not in self._masters:
+            other = next(iter(self._masters.values()), None)
+            fit = (
+                other.fit if other else Master.bounded(self.goal, self.common.poles, self.tolerance)
+            )
+            self._masters[outside] = Master(self.goal, fit, outside)
+        return self._masters[outside]

@@ -1,0 +1,112 @@
+"""What a modal model does wrong, as one smooth function of a step from it.
+
+It is the sum of the squares of what sticks out: singular values of the error above a radius, of the
+response beyond the limit of passivity, of the error at DC, and of delayed entries past the band.
+"""
+
+import numpy as np
+
+from mor_core.kit import Array
+from mor_plugins.channels.goal import Goal, above_radius
+from mor_plugins.channels.modal import ACROSS, Modal, fractions, guard_grid
+from mor_plugins.channels.poles import NARROWEST
+
+STIFFNESS, OUTER_STIFFNESS, DC_STIFFNESS = 4.0, 1.0, 30.0
+"""The weights of a violation within and outside the band, and of a miss at DC."""
+ROOM, OUTER_ROOM = 0.02, 0.05
+"""Passivity is held with this share of the radius to spare, and this much more gain far out."""
+DC_SHARE = 0.02
+"""The error at DC is held to this share of the radius."""
+ROLL_OFF_FROM, ROLL_OFF_WEIGHT = 1.3, 0.05
+"""Past this multiple of the top frequency, a delayed entry of size 1 counts as so many radii."""
+SLACK_WEIGHT = 0.3
+"""In the Gauss-Newton matrix, a sample within the radius has this weight."""
+LONGEST_MOVE = 0.5
+"""A step moves no pole by more than this share of its damping."""
+
+
+class Penalty:
+    """A call also gives half the gradient, and sets `errors`, `over` and `violation`."""
+
+    def __init__(self, model: Modal, goal: Goal, radius: float) -> None:
+        self._start, self._goal, self._radius = model, goal, radius
+        self.grid = w = np.r_[goal.w, guard_grid(model.poles, goal, ACROSS)]
+        self._stiffness = np.where((w > 1) | (w < goal.w[0]), OUTER_STIFFNESS, STIFFNESS)
+        far = OUTER_ROOM * np.clip(w - ROLL_OFF_FROM, 0, 1) * (goal.passivity == "bounded-real")
+        self._room = ROOM * radius + far
+        self._fading = (
+            (ROLL_OFF_WEIGHT * radius) ** 2 * (w > ROLL_OFF_FROM)[:, None, None] * goal.delayed
+        )
+        damping = -model.poles.real
+        self._floor = np.minimum(NARROWEST * goal.spacing(np.abs(model.poles.imag)), damping / 2)
+        self._free, self._partners = damping - self._floor, model.partners
+        self._signs = np.where((model.poles.imag == 0) & model.B.imag.any(axis=1), -1, 1)[:, None]
+        self.origin = self.packed(Modal(*(0 * M for M in model)))
+
+    def model(self, x: Array) -> Modal:
+        """The damping moves on a logarithmic scale, so that it stays above its floor."""
+        step, start = self.unpacked(x), self._start
+        damping = self._floor + self._free * np.exp(np.clip(-step.poles.real / self._free, -30, 30))
+        heights = np.sign(start.poles.imag) * np.abs(start.poles.imag + step.poles.imag).clip(
+            1e-300
+        )
+        return Modal(1j * heights - damping, start.B + step.B, start.C + step.C, start.D + step.D)
+
+    def __call__(self, x: Array) -> tuple[float, Array]:
+        model, goal, count = self.model(x), self._goal, len(self._goal.w)
+        K, residues = fractions(self.grid, model.poles), model.residues
+        F = (K @ residues).reshape(len(K), *model.D.shape) + model.D
+        self.errors = goal.weigh(F[:count] - goal.G)
+        self.over, beyond = above_radius(self.errors, self._radius), goal.excess(F, self._room)
+        self._sizes = np.linalg.norm(beyond, axis=(1, 2))
+        self.violation = float(self._sizes.max()) if goal.passivity else 0.0
+        slopes = self._stiffness[:, None, None] * beyond + self._fading * F
+        value = np.vdot(self.over, self.over).real + self._stiffness @ self._sizes**2
+        value += np.sum(self._fading * np.abs(F) ** 2)
+        slopes[:count] += goal.weigh_back(self.over)
+        if goal.dc is not None:  # The grid's first frequency after the samples is 0.
+            miss = above_radius(F[[count]] - goal.dc, DC_SHARE * self._radius)[0]
+            slopes[count] += DC_STIFFNESS * miss
+            value += DC_STIFFNESS * np.vdot(miss, miss).real
+        return float(value), self._gradient(model, K, residues, slopes)
+
+    def weights(self) -> Array:
+        """For the Gauss-Newton matrix: how much a change at each frequency of the grid counts."""
+        goal, count = self._goal, len(self._goal.w)
+        weights = self._stiffness * (self._sizes > 0) + SLACK_WEIGHT * self._radius
+        weights[:count] += goal.emphasis**2 * (SLACK_WEIGHT + self.over.any(axis=(1, 2)))
+        weights[count] += DC_STIFFNESS * (goal.dc is not None)
+        return np.asarray(weights)
+
+    def packed(self, step: Modal) -> Array:
+        """As real numbers, with the symmetries that rounding would lose."""
+        poles = (step.poles + step.poles[self._partners].conj()) / 2
+        factors = (step.C,) if self._goal.reciprocal else (step.C, step.B)
+        mirrored = [((M + self._signs * M[self._partners].conj()) / 2).ravel() for M in factors]
+        direct = step.D * self._goal.direct
+        return np.concatenate([np.concatenate([poles, *mirrored]).view(float), direct.ravel()])
+
+    def unpacked(self, x: Array) -> Modal:
+        (p, m), r = self._start.D.shape, len(self._start.poles)
+        poles, C, B = np.split(x[: -p * m].view(complex), [r, r + r * p])
+        C, D = C.reshape(r, p), x[-p * m :].reshape(p, m)
+        return Modal(poles, C if self._goal.reciprocal else B.reshape(r, m), C, D)
+
+    def reach(self, direction: Array) -> float:
+        """The longest share of a step that may be taken."""
+        moves = np.abs(self.unpacked(direction).poles) / -self._start.poles.real
+        return float(LONGEST_MOVE / max(moves.max(initial=0), LONGEST_MOVE))
+
+    def _gradient(self, model: Modal, K: Array, residues: Array, slopes: Array) -> Array:
+        active = np.flatnonzero(slopes.any(axis=(1, 2)))
+        flat, K = slopes[active].reshape(len(active), model.D.size).conj(), K[active]
+        halves = ((flat.T @ M).T.conj() for M in (K, K * K))
+        by_residue, by_pole = (Y + Y[self._partners].conj() for Y in halves)
+        poles = np.sum(by_pole * residues.conj(), axis=1)
+        poles.real *= (-model.poles.real - self._floor) / self._free
+        by_residue = by_residue.reshape(-1, *model.D.shape)
+        C = (by_residue @ model.B.conj()[:, :, None])[:, :, 0]
+        B, D = (model.C.conj()[:, None] @ by_residue)[:, 0], 2 * slopes.sum(axis=0).real
+        if self._goal.reciprocal:
+            C, D = B + C, (D + D.T) / 2
+        return self.packed(Modal(poles, B, C, D))
