@@ -92,7 +92,7 @@ def _own_search(
     reducer.check(task)
     steps = reducer.search(task, most)
     while True:
-        with collect_notices(), blas_threads_for(least * min(task.system.shape)):
+        with collect_notices(), blas_threads_for(least):
             if (step := next(steps, None)) is None:
                 return
         yield step[0], step[1] / request.gauge.norm

@@ -1,5 +1,6 @@
 """Passive fits to a tolerance, of measured channels and of many ports."""
 
+import os
 import re
 import subprocess
 import sys
@@ -28,9 +29,10 @@ def _fit(source, tol, options):
 
 
 def _trial(path, tol):
-    """The reference script's states and processor time. It neither verifies nor proves."""
+    """The reference script's states and time, on one thread, where it is fastest."""
     command = [sys.executable, TRIAL, path, str(tol)]
-    printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    single = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    printed = subprocess.check_output(command, text=True, env=single)
     seconds, states = re.findall(r"([\d.]+) s +(\d+) states", printed)[-1]
     return int(states), float(seconds)
 
