@@ -56,7 +56,7 @@ from mor_core.parametric import Chebyshev, DominantPart, Monomials, RationalMode
 from mor_core.parametric.rational import Coefficients
 from mor_core.rational.basis import RationalBasis
 from mor_core.rational.interpolation import Interpolant, Loewner
-from mor_core.runtime.resources import in_threads, require_memory
+from mor_core.runtime.resources import blas_threads_for, in_threads, require_memory
 from mor_core.systems.base import axis_points
 from mor_core.systems.samples import looks_like_noise
 from mor_core.systems.state_space import polynomial_system
@@ -70,7 +70,7 @@ __all__ = [
     "crossing_frequencies",
     # Sparse factorisations and resources
     "Factorisation", "Ordering", "SingularShiftError", "in_threads", "require_memory",
-    "SparseLu",
+    "SparseLu", "blas_threads_for",
     # Systems
     "Balancing", "balance", "schur_form", "separate", "stability_margins", "polynomial_system",
     "Passivity", "violations", "violation_curve", "made_passive", "has_circuit_form",

@@ -14,7 +14,7 @@ import numpy as np
 from mor_core.base.arrays import TINY, Array
 from mor_core.certificates.spectrum import Spectrum, spectrum
 from mor_core.linalg import adjoint
-from mor_core.runtime.resources import require_memory
+from mor_core.runtime.resources import blas_threads_for, require_memory
 
 INVERTIBLE = 1e-6
 """An input weight counts at a frequency if its singular values span no more than this."""
@@ -67,7 +67,8 @@ class Certificate:
         size = (len(values) + values.shape[2] ** 2 * len(poles)) * (len(poles) + 1)
         require_memory(BYTES_PER_ENTRY * size, "The certificate", "Use one with fewer frequencies")
         try:
-            found = Operator(self, values, weights, right).spectrum(mu, 0)
+            with blas_threads_for(values.shape[2] * len(poles)):
+                found = Operator(self, values, weights, right).spectrum(mu, 0)
         except np.linalg.LinAlgError:
             return np.zeros(0)
         return np.asarray((found.every - found.rounding).clip(min=0))
@@ -155,7 +156,7 @@ def basis_values(poles: Array, frequencies: Array) -> Array:
         else:
             columns.append(allpass * math.sqrt(2 * decay) / (s + decay))
             allpass = allpass * (s - decay) / (s + decay)
-    return np.column_stack(columns)
+    return np.array(columns).T
 
 
 def _is_scalar(weights: Array) -> bool:

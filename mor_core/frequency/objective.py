@@ -11,7 +11,7 @@ from mor_core.base.arrays import Array
 from mor_core.base.errors import InputError
 from mor_core.frequency.frame import Frame
 from mor_core.linalg import gains
-from mor_core.systems import Ports, StateSpace, System
+from mor_core.systems import Ports, Samples, StateSpace, System
 
 WHOLE_AXIS = (0.0, np.inf)
 """The band of all frequencies."""
@@ -28,6 +28,23 @@ class Objective:
     weight_in: System | None = None
     relative: bool = False
     """Whether the only weight is 1 / ||G||, so that the weighted system has the norm 1."""
+    entries: System | None = None
+    """Factors of at most 1, one for each entry of the error. Only `gains` applies them."""
+
+    def by_entry(self, samples: Samples, least: float) -> Objective:
+        """With each entry of the error over that of the samples, or over `least` if that is more.
+
+        The output weight is that of the smallest entry, so that a method which knows nothing of
+        `entries` errs on the safe side.
+        """
+        sizes = np.abs(samples.values).clip(min=least)
+        smallest = sizes.min(axis=(1, 2), keepdims=True)
+        out, entries = (
+            Samples(samples.frequencies, M + 0j, samples.dt)
+            for M in (1 / smallest, smallest / sizes)
+        )
+        several = samples.shape != (1, 1)
+        return Objective(self.band, out, None, True, entries if several else None)
 
     @property
     def weights(self) -> list[System]:
@@ -53,10 +70,11 @@ class Objective:
     @property
     def T(self) -> Objective:
         """The same objective for the transposed system."""
-        out, into = (
-            w and _Mapped(w, Frame(), transposed=True) for w in (self.weight_in, self.weight_out)
+        out, into, entries = (
+            w and _Mapped(w, Frame(), transposed=True)
+            for w in (self.weight_in, self.weight_out, self.entries)
         )
-        return Objective(self.band, out, into)
+        return Objective(self.band, out, into, entries=entries)
 
     def check(self, system: System) -> None:
         """Refuse weights of the wrong size or sample time, and a band above Nyquist."""
@@ -85,7 +103,8 @@ class Objective:
         """The same objective, with its band and weights in the working variable."""
         low, high = frame.frequency(self.band).tolist()
         out, into = (w and _weight_in_frame(w, frame) for w in (self.weight_out, self.weight_in))
-        return Objective((low, high), out, into, self.relative)
+        entries = self.entries and _Mapped(self.entries, frame)
+        return Objective((low, high), out, into, self.relative, entries)
 
     def factors(self, frequencies: Array, shape: tuple[int, int]) -> tuple[Array, Array | None]:
         """Wo and Wi at each frequency. Scalar weights are all put into Wo, and then Wi is None."""
@@ -102,6 +121,8 @@ class Objective:
         """The weighted gain of a response at each frequency."""
         if not self.weights:
             return gains(values)
+        if self.entries:
+            values = values * self.entries.response(frequencies)
         left, right = self.factors(frequencies, values.shape[1:])
         return gains(left @ values if right is None else left @ values @ right)
 

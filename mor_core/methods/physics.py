@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Hashable
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from mor_core.base.arrays import Array
 
@@ -23,6 +23,10 @@ class Physics:
     """Whether the user asked for reciprocity or gave the DC value, which then hold at any cost."""
     tails: tuple[bool, bool] = (False, False)
     """Whether the gain may go on rising below and above the band. Every method gets this."""
+    small_entries: float | None = None
+    """Each entry above this size is to be within `ENTRY_SHARE` of itself, if the order allows."""
+
+    ENTRY_SHARE: ClassVar[float] = 0.1
 
     @property
     def key(self) -> Hashable:

@@ -20,8 +20,8 @@ EXACTLY = 1e-11
 """A model is reciprocal if G - G' is below this share of its peak."""
 CLOSE, NEGLIGIBLE = 0.2, 2e-9
 """DC is matched closely within the first share of the largest error, or the second of the peak."""
-BADLY = 0.1
-"""With `relative`, a user hears of entries that are off by more than this share of themselves."""
+SMALLEST_ENTRY = 1e-6
+"""With `relative`, entries count down to this share of the peak."""
 SHOWN_PORTS = 4
 _TERMINATIONS = {("S", "open"): 1.0, ("S", "short"): -1.0, ("Y", "open"): 0.0, ("Z", "short"): 0.0}
 
@@ -50,9 +50,15 @@ def expected(request: Request, capabilities: Capabilities, tolerance: float | No
             physics = physics.replace(reciprocal=bool(gap < tolerance / 2))
         else:
             physics = physics.replace(reciprocal_above=2 * float(gap))
+    if system.inputs > 1 and settings.relative and settings.by_entry is None and not tolerance:
+        physics = physics.replace(small_entries=_least_entry(system))
     if settings.delays and (behind := system.cached("delays", lambda: delays(system)) > 0).any():
         physics = physics.replace(delayed=behind | behind.T)
     return physics.replace(dc=_own_dc(request, system)) if _is(settings.dc, "auto") else physics
+
+
+def _least_entry(samples: Samples) -> float:
+    return SMALLEST_ENTRY * float(np.abs(samples.values).max())
 
 
 def _is_network(system: System) -> bool:
@@ -118,13 +124,16 @@ def with_physics(request: Request, physics: Physics, result: Result) -> Result:
     wanted = model.inputs > 1 and (physics.reciprocal or physics.reciprocal_above is not None)
     misfit = matrices.response(data.frequencies) - data.values
     silent = physics.delayed is not None and not matrices.D[physics.delayed].any()
+    sizes = np.abs(data.values).clip(min=_least_entry(data))
+    each_is_close = bool(np.all(np.abs(misfit) <= Physics.ENTRY_SHARE * sizes))
     seen = {
         "reciprocal": reciprocal and wanted,
         "no feedthrough across a delay": silent,
         "a tail that rises past the band": any(physics.tails),
+        f"each entry within {Physics.ENTRY_SHARE:.0%}": physics.small_entries and each_is_close,
     }
     result = result.replace(imposed=tuple(words for words, holds in seen.items() if holds))
-    if request.settings.relative and np.any(np.abs(misfit) > BADLY * np.abs(data.values)):
+    if request.settings.relative and not each_is_close:
         _tell_of_small_entries(data)
     if physics.dc is None and not (_is_network(data) and data.frequencies[0]):
         return result

@@ -32,6 +32,8 @@ def find_certificate(
     tolerance: float | None = None,
 ) -> Certificate | None:
     """By the method's `prove` if it has one. For a stable model's order, or for a tolerance."""
+    if request.objective.entries:
+        return None
     registry = current().registry
     if reducer is None or type(reducer).prove is Reducer.prove:
         if USUAL_PROVER not in registry.classes("methods"):
@@ -74,7 +76,8 @@ def refuse_if_out_of_reach(
 
     `advice` turns that relative error into a sentence on what tolerance to ask for.
     """
-    if any(weight.shape != (1, 1) for weight in request.objective.weights):
+    objective = request.objective
+    if objective.entries or any(weight.shape != (1, 1) for weight in objective.weights):
         return
     sampled = isinstance(request.system, Samples)
     if not (sampled or (isinstance(gauge, ExactGauge) and not gauge.parts.kept.states)):

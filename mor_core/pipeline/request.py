@@ -17,7 +17,7 @@ from mor_core.io.files import as_system, load, with_parameters
 from mor_core.methods.capabilities import Feature
 from mor_core.methods.parametric import ParametricTask
 from mor_core.methods.task import Task, usual_positivity
-from mor_core.pipeline.weights import weights
+from mor_core.pipeline.weights import objective_of
 from mor_core.positivity import PositivityConstraint
 from mor_core.runtime.context import current
 from mor_core.runtime.settings import Settings
@@ -93,8 +93,7 @@ def make_request(source: Any, settings: Settings) -> Request:
                 f"{system.span[0]:g} to {system.span[1]:g} rad/s. Check the band's unit."
             )
         system, band = system.subset(inside), WHOLE_AXIS
-    out, into = weights(system, settings)
-    objective = Objective(band, out, into, relative=settings.relative and into is None)
+    objective = objective_of(system, settings, band)
     objective.check(system)
     passivity = settings.passivity or (natural_passivity(system) if settings.passive else None)
     if passivity:

@@ -156,7 +156,8 @@ def set_goals(task: Task, plan: Plan) -> tuple[Task, Undo]:
     if settings.strictly_proper:
         conditions.append((task.frame.point(math.inf), np.zeros(task.system.shape)))
     costly = plan.request.system.large
-    task = task.replace(interpolation=tuple(conditions), certify=settings.verify, costly=costly)
+    certify = settings.verify and not task.objective.entries
+    task = task.replace(interpolation=tuple(conditions), certify=certify, costly=costly)
     task = task.replace(physics=expected(plan.request, plan.capabilities, task.tolerance))
     if (exact := plan.gauge.exact_for(task.system)) is not None:
         floor = exact.floor(task.order) if plan.capabilities.conic else 0.0

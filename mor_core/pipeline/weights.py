@@ -8,6 +8,7 @@ import numpy as np
 from mor_core.analysis import decompose
 from mor_core.base.arrays import TINY, Array
 from mor_core.base.errors import InputError
+from mor_core.frequency.objective import Objective
 from mor_core.io.files import as_system
 from mor_core.linalg import gains
 from mor_core.parametric import ParametricFunction, ParametricSystem
@@ -18,20 +19,25 @@ RELATIVE_FLOOR = 1e-9
 """With the relative-error weight, gains below this share of the peak count as that share."""
 
 
-def weights(system: System, settings: Settings) -> tuple[System | None, System | None]:
-    """The weights on the outputs and on the inputs."""
+def objective_of(system: System, settings: Settings, band: tuple[float, float]) -> Objective:
+    out, into = _weights(system, settings)
+    objective = Objective(band, out, into, relative=settings.relative and into is None)
+    if not settings.by_entry:
+        return objective
+    if not isinstance(system, Samples) or out or into or not settings.by_entry > 0:
+        raise InputError(
+            "by_entry is the least size of an entry that matters, above 0. It is for samples, "
+            "and takes the place of relative and the other weights."
+        )
+    return objective.by_entry(system, settings.by_entry)
+
+
+def _weights(system: System, settings: Settings) -> tuple[System | None, System | None]:
+    """Those on the outputs and on the inputs."""
     out, into = (
         None if weight is None else _weight(weight, system)
         for weight in (settings.weight_out, settings.weight_in)
     )
-    if settings.by_entry is not None:
-        if not isinstance(system, Samples) or out or settings.relative or not settings.by_entry > 0:
-            raise InputError(
-                "by_entry is the least size of an entry that matters, above 0. It is for samples, "
-                "and takes the place of relative and weight_out."
-            )
-        sizes = np.abs(system.values).min(axis=(1, 2)).clip(min=settings.by_entry)
-        return Samples(system.frequencies, 1 / sizes[:, None, None] + 0j, system.dt), into
     if not settings.relative:
         return out, into
     if out is not None:

@@ -105,6 +105,8 @@ class ResponseGauge(Gauge):
         self, certificate: Certificate, response: Callable[[Array], Array | None], slack: float
     ) -> Array:
         """Any frequencies give a true bound, so they are moved to where the error counts."""
+        if self.objective.entries:  # The theorem does not cover a weighting by entry.
+            return np.zeros(0)
         w = self._nearest(
             np.clip(self.frame.frequency(certificate.frequencies), *self.objective.band)
         )

@@ -29,7 +29,7 @@ class SampleGauge(ResponseGauge):
 
     @cached_property
     def norm(self) -> float:
-        return self.gain_curve.peak.value
+        return 1.0 if self.objective.entries else self.gain_curve.peak.value
 
     def error(self, model: StateSpace, whole: bool) -> tuple[Peak, ErrorKind]:
         w = self._source.frequencies

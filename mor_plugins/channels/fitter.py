@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import mor_core as mor
-from mor_core.kit import Certificate
+from mor_core.kit import Certificate, RationalBasis
 from mor_plugins.channels.goal import Goal
 from mor_plugins.channels.master import Master
 from mor_plugins.channels.modal import Modal
@@ -20,7 +20,7 @@ SHARP, MILD = 0.002, 0.12
 port, but can give unstable poles; then the second is used."""
 MANY_STATES = 250
 """From this order on, those few states are not worth a second balancing, nor a second try."""
-FIRST_LEVELS, NEXT_LEVEL = {False: 0.7, True: 0.55}, 0.6
+FIRST_LEVELS, NEXT_LEVEL = {False: 0.7, True: 0.47}, 0.6
 """The first order counts the singular values above this share of the tolerance, by whether there
 are many. After a miss the share falls by the last factor."""
 MISSES, NARROWINGS = 6, 4
@@ -36,7 +36,9 @@ CHEAP, RESOLUTION = 2e4, 0.15
 FIRST_RADIUS = 0.7
 ROUNDS = {False: 26, True: 8}
 SPARE_POLES = 8
-LARGEST_BALANCING = 6500
+PHASE_STEP = 0.8
+"""A large certificate has one frequency for so many radians of its poles' phase: two a pole."""
+LARGEST_BALANCING = 16000
 """The most poles times ports."""
 
 
@@ -71,6 +73,8 @@ class Fitter:
     @property
     def hopeless(self) -> bool:
         """Whether the tolerance is far below the noise."""
+        if self.goal.entries is not None:  # The common poles see the noise of large entries.
+            return False
         noise = self.common.errors.max() * self.goal.error_unit
         return bool(self.common.at_noise and noise > BELOW_NOISE * (self._tolerance or np.inf))
 
@@ -84,9 +88,17 @@ class Fitter:
         return float(self.common.errors.max() / ENOUGH)
 
     def certificate(self) -> Certificate:
-        """The common poles with equal multipliers, which bound all orders fairly well."""
-        goal = self.goal
-        return Certificate(goal.top * self.common.poles, goal.top * goal.w, np.ones(len(goal.w)))
+        """The common poles with equal multipliers, which bound all orders fairly well.
+
+        Samples that are closer than the poles can tell apart add cost and nothing else.
+        """
+        goal, poles = self.goal, self.common.poles
+        w = goal.w[goal.emphasis > 0]
+        if len(poles) * goal.G.shape[2] > MANY_STATES:
+            steps = RationalBasis.from_poles(poles).phase(w) // PHASE_STEP
+            _, first, counts = np.unique(steps, return_index=True, return_counts=True)
+            w = w[first + counts // 2]
+        return Certificate(goal.top * poles, goal.top * w, np.ones(len(w)))
 
     def likely_error(self, order: int) -> float:
         """One that this order will hardly beat, in the task's units."""
@@ -159,5 +171,5 @@ class Fitter:
             fit = (
                 other.fit if other else Master.bounded(self.goal, self.common.poles, self.tolerance)
             )
-            self._masters[outside] = Master(self.goal, fit, outside)
+            self._masters[outside] = Master(self.goal, fit, outside, self._order, self.tolerance)
         return self._masters[outside]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,8 @@ class Goal:
     G: Array
     left: Array | None
     right: Array | None
+    entries: Array | None
+    """A further weight on each entry."""
     top: float
     unit: float
     error_unit: float
@@ -36,6 +39,8 @@ class Goal:
     dc: Array | None
     """The value to come close to at 0."""
     guard: float
+    sampled: Array
+    """All the distinct frequencies of the data, of which `w` may be a part."""
 
     @staticmethod
     def of(task: mor.Task) -> Goal:
@@ -55,6 +60,7 @@ class Goal:
             G / unit,
             left,
             right,
+            task.objective.entries.response(w).real if task.objective.entries else None,
             top,
             unit,
             unit * sizes[0] * sizes[1],
@@ -64,6 +70,7 @@ class Goal:
             delayed,
             None if physics.dc is None else physics.dc / unit,
             GUARD * (TAIL_REACH if any(physics.tails) else 1),
+            np.unique(w / top),
         )
 
     def near(self, model: mor.StateSpace) -> Goal:
@@ -71,6 +78,11 @@ class Goal:
         peak = float(gains(model.response(pole_aware(model.poles))).max()) / self.unit
         guard = max(self.guard, 2 * peak)
         return dataclasses.replace(self, delayed=np.zeros_like(self.delayed), guard=guard)
+
+    def subset(self, chosen: Array) -> Goal:
+        names = [name for name in ("left", "right", "entries") if getattr(self, name) is not None]
+        weights: dict[str, Any] = {name: getattr(self, name)[chosen] for name in names}
+        return dataclasses.replace(self, w=self.w[chosen], G=self.G[chosen], **weights)
 
     def unconstrained(self) -> Goal:
         """The data and its weights alone, at a peak of 1."""
@@ -95,17 +107,19 @@ class Goal:
         return np.asarray((self.G + self.G.mT) / 2 if self.reciprocal else self.G)
 
     def weigh(self, errors: Array) -> Array:
+        errors = errors if self.entries is None else self.entries * errors
         errors = errors if self.left is None else self.left @ errors
         return errors if self.right is None else errors @ self.right
 
     def weigh_back(self, slopes: Array) -> Array:
         """The adjoint of `weigh`."""
         slopes = slopes if self.left is None else adjoint(self.left) @ slopes
-        return slopes if self.right is None else slopes @ adjoint(self.right)
+        slopes = slopes if self.right is None else slopes @ adjoint(self.right)
+        return slopes if self.entries is None else self.entries * slopes
 
     def spacing(self, frequencies: Array) -> Array:
         """The distance between the samples near these frequencies."""
-        w = np.unique(self.w)
+        w = self.sampled
         return np.asarray(np.interp(frequencies, w, np.gradient(w) if len(w) > 1 else [1.0]))
 
     def excess(self, values: Array, room: Array | float = 0.0) -> Array:
@@ -122,8 +136,7 @@ def above_radius(values: Array, radius: Array | float) -> Array:
     if values.shape[1] < values.shape[2]:
         return above_radius(values.mT, radius).mT
     squares = adjoint(values[over]) @ values[over]
-    # The fourth powers of the singular values bound the largest more closely, at little cost.
-    doubtful = np.linalg.norm(squares, axis=(1, 2)) > radius[over] ** 2
+    doubtful = ~_definite(radius[over, None, None] ** 2 * np.eye(values.shape[2]) - squares)
     over, (sizes, V) = over[doubtful], np.linalg.eigh(squares[doubtful])
     shares = (1 - radius[over, None] / np.sqrt(sizes.clip(min=1e-300))).clip(min=0)
     excess[over] = values[over] @ (V * shares[:, None]) @ adjoint(V)
@@ -132,9 +145,23 @@ def above_radius(values: Array, radius: Array | float) -> Array:
 
 def below_floor(values: Array, floor: Array | float) -> Array:
     """Each matrix less the nearest one whose Hermitian part has no eigenvalue below the floor."""
-    sizes, V = np.linalg.eigh((values + adjoint(values)) / 2)
-    short = (sizes - np.reshape(floor, (-1, 1))).clip(max=0)
-    return np.asarray((V * short[:, None]) @ adjoint(V))
+    shifted = (values + adjoint(values)) / 2 - np.reshape(floor, (-1, 1, 1)) * np.eye(
+        values.shape[1]
+    )
+    short, excess = ~_definite(shifted), np.zeros_like(values)
+    sizes, V = np.linalg.eigh(shifted[short])
+    excess[short] = (V * sizes.clip(max=0)[:, None]) @ adjoint(V)
+    return excess
+
+
+def _definite(H: Array) -> Array:
+    """Which Hermitian matrices have only positive pivots. This is far cheaper than eigenvalues."""
+    H, positive = np.moveaxis(H, 0, -1).copy(), np.ones(len(H), bool)
+    for k in range(len(H)):
+        column = H[k:, k] - np.einsum("ijn,jn->in", H[k:, :k], H[k, :k].conj())
+        positive &= column[0].real > 0
+        H[k:, k] = column / np.sqrt(np.where(positive, column[0].real, np.inf))
+    return positive
 
 
 def real_rows(M: Array) -> Array:

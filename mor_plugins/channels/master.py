@@ -7,7 +7,15 @@ import numpy as np
 import scipy.linalg
 
 import mor_core as mor
-from mor_core.kit import Array, basis_values, real_schur, require_memory, triangular_sylvester
+from mor_core.kit import (
+    Array,
+    basis_values,
+    blas_threads_for,
+    real_schur,
+    require_memory,
+    triangular_sylvester,
+)
+from mor_plugins.channels.dominant import dominant
 from mor_plugins.channels.goal import Goal, above_radius, real_rows
 from mor_plugins.channels.modal import Modal, guard_grid
 from mor_plugins.channels.poles import cascade
@@ -16,10 +24,15 @@ SPARE = -np.array([0.04, 0.1, 0.3, 0.8]) + 1j * np.array([1.05, 1.17, 1.45, 2.0]
 """Damped poles just past the band, with which the gain can fall there."""
 STEPS, RADIUS = 30, 0.4
 """Steps of the splitting method, toward an error of this share of the tolerance."""
-BAND_WEIGHT, OUTER_ROOM = 0.3, 0.1
-"""The weight of the limit on the gain within the band; and the room left to it outside."""
+BAND_WEIGHT, OUTER_ROOM, MOST_ROOM = 0.3, 2.0, 0.1
+"""The weight of the limit on the gain within the band; and the room left to it outside, in
+tolerances and at most."""
 ROLL_OFF = 0.3
 """The share by which a step pulls delayed entries toward 0 past the band."""
+BYTES_PER_ENTRY = 24.0
+SINGLE_PRECISION, LEAST_VALUE = 5e-5, 0.3
+"""The Hankel operator is in single precision if the values that are decomposed matter only down to
+the first size. They are found down to the second share of the tolerance."""
 
 
 class BoundedFit(NamedTuple):
@@ -44,7 +57,10 @@ class Master:
     Without the limit on the gain, what the fit does outside the band would swamp the Hankel values.
     """
 
-    def __init__(self, goal: Goal, fit: BoundedFit, outside: float) -> None:
+    def __init__(
+        self, goal: Goal, fit: BoundedFit, outside: float, order: int, tolerance: float = 0.0
+    ) -> None:
+        """It can be cut to `order`, and to any order that the tolerance is likely to need."""
         mor.report_progress("Balancing")
         self._goal, self.fit, (A, b) = goal, fit, cascade(fit.poles)
         self._A, Q = real_schur(A)
@@ -53,14 +69,17 @@ class Master:
         rows = real_rows(cells[:, None] * basis_values(fit.poles, goal.w)[:, 1:])
         gramian = Q.T @ (rows.T @ rows) @ Q + outside * np.eye(len(A))
         self._root = scipy.linalg.cholesky(gramian, lower=True)
-        self.values, self._vectors = self._balanced()
+        with blas_threads_for(len(A) * goal.G.shape[2]):
+            self.values, self._vectors = self._balanced(order, tolerance)
         self._truncations: dict[int, tuple[Modal, bool]] = {}
 
     @staticmethod
     def bounded(goal: Goal, poles: Array, tolerance: float) -> BoundedFit:
         poles = np.r_[poles, SPARE, SPARE.conj()]
         size = len(poles) * max(goal.G.shape[1:])
-        require_memory(32.0 * size**2, "Balancing the fit", "Raise tol, or fit fewer ports")
+        require_memory(
+            BYTES_PER_ENTRY * size**2, "Balancing the fit", "Raise tol, or fit fewer ports"
+        )
         mor.report_progress("Bounding the gain")
         return BoundedFit(poles, _bounded_fit(goal, poles, tolerance))
 
@@ -81,26 +100,19 @@ class Master:
         stable = bool(np.all(modes.eigenvalues.real < 0))
         return Modal.from_modes(modes, B, C, self.fit.X[0], self._goal), stable
 
-    def _balanced(self) -> tuple[Array, Array]:
+    def _balanced(self, order: int, tolerance: float) -> tuple[Array, Array]:
         """In this basis the Hankel operator has one cross Gramian for each entry."""
         (q, p, m), symmetric = self._X.shape, self._goal.reciprocal
-        H: Array = np.zeros((p, q, m, q))
+        resolved = (tolerance if symmetric else tolerance**2) > SINGLE_PRECISION
+        H: Array = np.zeros((p, q, m, q), np.float32 if resolved else float)
+        root = self._root.astype(H.dtype)
         mirrored = np.ascontiguousarray(self._A[::-1, ::-1].T)
         for i, j in np.ndindex(p, m):
             if j <= i or not symmetric:
                 right = -np.outer(self._b, self._X[::-1, i, j])
-                H[i, :, j] = (
-                    self._root.T
-                    @ triangular_sylvester(self._A, mirrored, right)[:, ::-1]
-                    @ self._root
-                )
-        H = H.reshape(p * q, m * q)
-        values, V = scipy.linalg.eigh(
-            H if symmetric else H.T @ H, overwrite_a=True, check_finite=False, driver="evd"
-        )
-        values = np.abs(values) if symmetric else np.sqrt(np.abs(values))
-        order = np.argsort(-values)
-        return values[order], V[:, order]
+                crossed = triangular_sylvester(self._A, mirrored, right)[:, ::-1]
+                H[i, :, j] = root.T @ crossed.astype(H.dtype) @ root
+        return dominant(H.reshape(p * q, m * q), symmetric, order, LEAST_VALUE * tolerance)
 
 
 def _bounded_fit(goal: Goal, poles: Array, tolerance: float) -> Array:
@@ -126,7 +138,9 @@ def _bounded_fit(goal: Goal, poles: Array, tolerance: float) -> Array:
         np.searchsorted(goal.w, grid[count:][inside[count:]]).clip(max=count - 1)
     ]
     close_gap, bounded_gap = np.zeros_like(close), np.zeros_like(bounded)
-    room = np.where(inside | (goal.passivity != "bounded-real"), 0.0, OUTER_ROOM)
+    room = np.where(
+        inside | (goal.passivity != "bounded-real"), 0.0, min(OUTER_ROOM * tolerance, MOST_ROOM)
+    )
     for _ in range(STEPS):
         right = near * real_rows(pad(close - close_gap)).reshape(len(rows), -1)
         right += held * real_rows(bounded - bounded_gap).reshape(len(rows), -1)

@@ -16,7 +16,8 @@ ACROSS = np.array([-1.5, -0.7, -0.3, 0, 0.3, 0.7, 1.5])
 MARGIN = 1e-10
 """A repaired model is this far inside the boundary of passivity."""
 LEAST_DAMPING = 1e-9
-CHUNK_ENTRIES = 2**16
+CHUNK_ENTRIES = 2**14
+"""So many fractions at a time stay in the cache."""
 
 
 class Modal(NamedTuple):
@@ -64,11 +65,22 @@ class Modal(NamedTuple):
         return np.reshape(self.C[:, :, None] * self.B[:, None], (len(self.poles), self.D.size))
 
     def response(self, w: Array) -> Array:
-        values, residues = np.zeros((len(w), self.D.size), complex), self.residues
-        finite, step = np.flatnonzero(np.isfinite(w)), CHUNK_ENTRIES // max(len(self.poles), 1) + 16
+        """Each pair of poles is one real section, (a + b s) / (s^2 - 2 Re pole s + |pole|^2)."""
+        real, upper, residues = self.poles.imag == 0, self.poles.imag > 0, self.residues
+        pairs, R = self.poles[upper], residues[upper]
+        a, b = -2 * (R * pairs.conj()[:, None]).real, 2 * R.real
+        values = np.zeros((len(w), self.D.size), complex)
+        finite, step = np.flatnonzero(np.isfinite(w)), CHUNK_ENTRIES // max(len(pairs), 1) + 16
         for start in range(0, len(finite), step):
             rows = finite[start : start + step]
-            values[rows] = fractions(w[rows], self.poles) @ residues
+            x = w[rows, None]
+            even, odd = np.abs(pairs) ** 2 - x * x, 2 * pairs.real * x
+            inverse = 1 / (even * even + odd * odd)
+            even *= inverse
+            odd *= inverse
+            values.real[rows] = even @ a - x * (odd @ b)
+            values.imag[rows] = odd @ a + x * (even @ b)
+        values[finite] += fractions(w[finite], self.poles[real]) @ residues[real]
         return np.asarray(values.reshape(len(w), *self.D.shape) + self.D)
 
     def error(self, goal: Goal) -> float:

@@ -6,17 +6,18 @@ response beyond the limit of passivity, of the error at DC, and of delayed entri
 
 import numpy as np
 
-from mor_core.kit import Array
+from mor_core.kit import Array, gains, norm
 from mor_plugins.channels.goal import Goal, above_radius
 from mor_plugins.channels.modal import ACROSS, Modal, fractions, guard_grid
 from mor_plugins.channels.poles import NARROWEST
 
 STIFFNESS, OUTER_STIFFNESS, DC_STIFFNESS = 4.0, 1.0, 30.0
 """The weights of a violation within and outside the band, and of a miss at DC."""
-ROOM, OUTER_ROOM = 0.02, 0.05
-"""Passivity is held with this share of the radius to spare, and this much more gain far out."""
-DC_SHARE = 0.02
-"""The error at DC is held to this share of the radius."""
+ROOM, OUTER_ROOM, MOST_ROOM = 0.02, 1.0, 0.05
+"""Passivity is held with the first share of the radius to spare. Far out it is the second, up to
+the last amount."""
+DC_SHARE, CLOSE_AT_DC = 0.02, 0.1
+"""The error at DC is held to the first share of the radius, and may exceed that by the second."""
 ROLL_OFF_FROM, ROLL_OFF_WEIGHT = 1.3, 0.05
 """Past this multiple of the top frequency, a delayed entry of size 1 counts as so many radii."""
 SLACK_WEIGHT = 0.3
@@ -26,13 +27,17 @@ LONGEST_MOVE = 0.5
 
 
 class Penalty:
-    """A call also gives half the gradient, and sets `errors`, `over` and `violation`."""
+    """A call also gives half the gradient, and sets `over` and `violation`."""
 
     def __init__(self, model: Modal, goal: Goal, radius: float) -> None:
         self._start, self._goal, self._radius = model, goal, radius
         self.grid = w = np.r_[goal.w, guard_grid(model.poles, goal, ACROSS)]
         self._stiffness = np.where((w > 1) | (w < goal.w[0]), OUTER_STIFFNESS, STIFFNESS)
-        far = OUTER_ROOM * np.clip(w - ROLL_OFF_FROM, 0, 1) * (goal.passivity == "bounded-real")
+        far = (
+            min(OUTER_ROOM * radius, MOST_ROOM)
+            * np.clip(w - ROLL_OFF_FROM, 0, 1)
+            * (goal.passivity == "bounded-real")
+        )
         self._room = ROOM * radius + far
         self._fading = (
             (ROLL_OFF_WEIGHT * radius) ** 2 * (w > ROLL_OFF_FROM)[:, None, None] * goal.delayed
@@ -41,6 +46,7 @@ class Penalty:
         self._floor = np.minimum(NARROWEST * goal.spacing(np.abs(model.poles.imag)), damping / 2)
         self._free, self._partners = damping - self._floor, model.partners
         self._signs = np.where((model.poles.imag == 0) & model.B.imag.any(axis=1), -1, 1)[:, None]
+        self._dc_miss = 0.0
         self.origin = self.packed(Modal(*(0 * M for M in model)))
 
     def model(self, x: Array) -> Modal:
@@ -54,10 +60,9 @@ class Penalty:
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         model, goal, count = self.model(x), self._goal, len(self._goal.w)
-        K, residues = fractions(self.grid, model.poles), model.residues
-        F = (K @ residues).reshape(len(K), *model.D.shape) + model.D
-        self.errors = goal.weigh(F[:count] - goal.G)
-        self.over, beyond = above_radius(self.errors, self._radius), goal.excess(F, self._room)
+        F = model.response(self.grid)
+        self._errors = goal.weigh(F[:count] - goal.G)
+        self.over, beyond = above_radius(self._errors, self._radius), goal.excess(F, self._room)
         self._sizes = np.linalg.norm(beyond, axis=(1, 2))
         self.violation = float(self._sizes.max()) if goal.passivity else 0.0
         slopes = self._stiffness[:, None, None] * beyond + self._fading * F
@@ -66,16 +71,38 @@ class Penalty:
         slopes[:count] += goal.weigh_back(self.over)
         if goal.dc is not None:  # The grid's first frequency after the samples is 0.
             miss = above_radius(F[[count]] - goal.dc, DC_SHARE * self._radius)[0]
+            self._dc_miss = norm(miss)
             slopes[count] += DC_STIFFNESS * miss
             value += DC_STIFFNESS * np.vdot(miss, miss).real
-        return float(value), self._gradient(model, K, residues, slopes)
+        return float(value), self._gradient(model, slopes)
+
+    @property
+    def error(self) -> float:
+        """The largest, at the point of the last call."""
+        sizes = np.linalg.norm(self.over, axis=(1, 2))
+        if not sizes.any():
+            return float(gains(self._errors).max())
+        rivals = sizes >= gains(self.over[[sizes.argmax()]])[0] / 1.001
+        return self._radius + float(gains(self.over[rivals]).max())
+
+    def meets(self, tolerance: float) -> bool:
+        """Whether the model of the last call is sure to, once repaired, and is close at DC."""
+        close = self._dc_miss < CLOSE_AT_DC * tolerance
+        return close and self.error + self.violation < tolerance
 
     def weights(self) -> Array:
-        """For the Gauss-Newton matrix: how much a change at each frequency of the grid counts."""
+        """For the Gauss-Newton matrix: how much a change at each frequency of the grid counts.
+
+        Under a weighting by entry there is one for each entry too.
+        """
         goal, count = self._goal, len(self._goal.w)
         weights = self._stiffness * (self._sizes > 0) + SLACK_WEIGHT * self._radius
-        weights[:count] += goal.emphasis**2 * (SLACK_WEIGHT + self.over.any(axis=(1, 2)))
         weights[count] += DC_STIFFNESS * (goal.dc is not None)
+        fitted = goal.emphasis**2 * (SLACK_WEIGHT + self.over.any(axis=(1, 2)))
+        if goal.entries is not None:
+            weights = weights[:, None, None] * np.ones(goal.G.shape[1:])
+            fitted = fitted[:, None, None] * goal.entries**2
+        weights[:count] += fitted
         return np.asarray(weights)
 
     def packed(self, step: Modal) -> Array:
@@ -97,12 +124,13 @@ class Penalty:
         moves = np.abs(self.unpacked(direction).poles) / -self._start.poles.real
         return float(LONGEST_MOVE / max(moves.max(initial=0), LONGEST_MOVE))
 
-    def _gradient(self, model: Modal, K: Array, residues: Array, slopes: Array) -> Array:
+    def _gradient(self, model: Modal, slopes: Array) -> Array:
         active = np.flatnonzero(slopes.any(axis=(1, 2)))
-        flat, K = slopes[active].reshape(len(active), model.D.size).conj(), K[active]
+        flat = slopes[active].reshape(len(active), model.D.size).conj()
+        K = fractions(self.grid[active], model.poles)
         halves = ((flat.T @ M).T.conj() for M in (K, K * K))
         by_residue, by_pole = (Y + Y[self._partners].conj() for Y in halves)
-        poles = np.sum(by_pole * residues.conj(), axis=1)
+        poles = np.sum(by_pole * model.residues.conj(), axis=1)
         poles.real *= (-model.poles.real - self._floor) / self._free
         by_residue = by_residue.reshape(-1, *model.D.shape)
         C = (by_residue @ model.B.conj()[:, :, None])[:, :, 0]

@@ -11,7 +11,14 @@ import numpy as np
 import scipy.linalg
 
 import mor_core as mor
-from mor_core.kit import Array, RationalBasis, basis_values, gains, looks_like_noise
+from mor_core.kit import (
+    Array,
+    RationalBasis,
+    basis_values,
+    gains,
+    looks_like_noise,
+    triangular_sylvester,
+)
 from mor_plugins.channels.goal import Goal, real_rows
 
 RIDGE, LEAST_RIDGE = 0.05, 1e-7
@@ -123,23 +130,30 @@ def _factor(rows: Array, ridge: float) -> tuple[Array, bool]:
 
 def _relocated(poles: Array, goal: Goal, H: Array, ridge: float) -> Array:
     """The zeros of the d that minimises the sum of |H d - n|^2, with mean Re d = 1."""
-    V = basis_values(poles, goal.w)
-    rows = real_rows(goal.emphasis[:, None] * V)
-    span = scipy.linalg.solve_triangular(
-        _factor(rows, ridge)[0], rows.T, lower=True, check_finite=False
-    )
-    scaled = real_rows(np.linalg.norm(H, axis=1)[:, None] * V)
-    M, stacked = scaled.T @ scaled, real_rows(V)
-    cosine, sine = np.hsplit(span, 2)
-    for h in H.T:  # The real form of h times V, with h moved over to the other factor.
-        N = np.hstack([cosine * h.real + sine * h.imag, sine * h.real - cosine * h.imag]) @ stacked
+    V, (A, b) = basis_values(poles, goal.w), cascade(poles)
+    L = _factor(real_rows(goal.emphasis[:, None] * V), ridge)[0]
+    M = _products(A, b, V, np.sum(np.abs(H) ** 2, axis=1))
+    for h in H.T:
+        N = _products(A, b, V, goal.emphasis * h)
+        N = scipy.linalg.solve_triangular(L, N, lower=True, check_finite=False)
         M -= N.T @ N
     M[np.diag_indices(len(M))] += ridge * (np.arange(len(M)) > 0) + 1e-14 * len(V)
     d = np.linalg.solve(M, V.real.mean(axis=0))
-    A, b = cascade(poles)
     zeros = np.linalg.eigvals(A - np.outer(b, d[1:] / (d[0] or 1.0))).astype(complex)
     floor = NARROWEST * goal.spacing(np.abs(zeros.imag))
     return np.asarray(-np.maximum(np.abs(zeros.real), floor) + 1j * zeros.imag)
+
+
+def _products(A: Array, b: Array, V: Array, h: Array) -> Array:
+    """Re V* diag(h) V, at a cost that hardly grows with the number of samples.
+
+    The functions x = (sI - A)^-1 b obey A x = s x - b. So their block N of the product solves
+    A N + N A' = -(b u' + v b'), with u and v the first row and column.
+    """
+    u, v = (np.array([h, h.conj()]) @ V).real
+    upper, right = A[::-1, ::-1], np.outer(b, u[1:]) + np.outer(v[1:], b)
+    N = triangular_sylvester(upper, upper, -right[::-1, ::-1])[::-1, ::-1]
+    return np.block([[u], [v[1:, None], N]])
 
 
 def cascade(poles: Array) -> tuple[Array, Array]:

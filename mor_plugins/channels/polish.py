@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 import mor_core as mor
-from mor_core.kit import Array, gains
+from mor_core.kit import Array, RationalBasis, gains
 from mor_plugins.channels.goal import Goal
-from mor_plugins.channels.metric import Metric
+from mor_plugins.channels.metric import metric
 from mor_plugins.channels.modal import Modal
-from mor_plugins.channels.penalty import Penalty
+from mor_plugins.channels.penalty import STIFFNESS, Penalty
 
 STEPS, BACKTRACKS, SUFFICIENT = 15, 8, 1e-4
 """Steps in a round, and the line search's limit and its least share of the promised fall."""
@@ -26,6 +26,9 @@ NEARLY = 1.3
 """A model is repaired and measured once its error plus its violation is so many tolerances."""
 RECENT, NO_GAIN = 3, 0.995
 """A tolerance is given up if the rate of so many last rounds would not reach it."""
+RUN, LEAST_PHASE, MEMORY = 0.35, 15.0, 3
+"""A run of samples spans so many radians of the poles' phase, to which the second number is added
+over the band. Its worst sample is watched for so many rounds."""
 
 
 class Polished(NamedTuple):
@@ -38,16 +41,14 @@ def polished(
 ) -> Polished:
     """The best model found that obeys the goal. It ends early at the tolerance."""
     best, least, trail = model, np.inf, []
+    watch = _Watch(goal, model)
     for turn in range(rounds if len(model.poles) and radius else 0):
-        penalty = Penalty(model, goal, radius)
+        penalty = Penalty(model, watch.goal(), radius)
         before = penalty(penalty.origin)
-        metric = Metric.damped(model, penalty.grid, penalty.weights(), goal.reciprocal)
-
-        def solve(slope: Array, penalty: Penalty = penalty, metric: Metric = metric) -> Array:
-            return penalty.packed(metric.solve(penalty.unpacked(slope)))
-
-        x, value = _descended(penalty, solve, *before)
-        model, error = penalty.model(x), float(gains(penalty.errors).max())
+        solve = metric(model, penalty.grid, penalty.weights(), goal.reciprocal).solve
+        x, value = _descended(penalty, solve, *before, tolerance)
+        model = penalty.model(x)
+        error = watch.error(model) if watch.thin else penalty.error
         mor.report_progress(f"Order {len(model.poles)}: error {error * goal.error_unit:.3g}")
         if (estimate := error + penalty.violation) < least:
             best, least = model, estimate
@@ -67,18 +68,60 @@ def polished(
     return _repaired(best, goal)
 
 
+class _Watch:
+    """The samples that a round looks at, where there are far more than the poles can tell apart.
+
+    Of each run of samples, those are the ones that were the worst after the last few rounds.
+    """
+
+    def __init__(self, goal: Goal, model: Modal) -> None:
+        phase = RationalBasis.from_poles(model.poles).phase(goal.w) + LEAST_PHASE * goal.w
+        self._runs, self._goal = np.unique(phase // RUN, return_inverse=True)[1], goal
+        self.thin = MEMORY * self._runs.max() < len(goal.w)
+        self._chosen: list[Array] = []
+        if self.thin:
+            self.error(model)
+
+    def goal(self) -> Goal:
+        if not self.thin:
+            return self._goal
+        ends = np.array([0, len(self._runs) - 1])
+        return self._goal.subset(np.unique(np.concatenate([ends, *self._chosen[-MEMORY:]])))
+
+    def error(self, model: Modal) -> float:
+        """On all the samples."""
+        goal, values = self._goal, model.response(self._goal.w)
+        errors = gains(goal.weigh(values - goal.G))
+        faults = errors + STIFFNESS * np.linalg.norm(goal.excess(values), axis=(1, 2))
+        ranked = np.lexsort((-faults, self._runs))
+        self._chosen.append(ranked[np.unique(self._runs[ranked], return_index=True)[1]])
+        return float(errors.max())
+
+
 def _repaired(model: Modal, goal: Goal) -> Polished:
     safe = model.repaired(goal)
     return Polished(safe, safe.error(goal))
 
 
+class _Step(NamedTuple):
+    move: Array
+    turn: Array
+    """The change of the gradient."""
+    solved: Array
+    """The preconditioner applied to that."""
+
+
 def _descended(
-    penalty: Penalty, solve: Callable[[Array], Array], value: float, slope: Array
+    penalty: Penalty, step_for: Callable[[Modal], Modal], value: float, slope: Array, enough: float
 ) -> tuple[Array, float]:
     """The point after some steps, at which the penalty is left evaluated, and its value."""
-    x, scale, history = penalty.origin, 1.0, list[tuple[Array, Array]]()
+
+    def solve(slope: Array) -> Array:
+        return penalty.packed(step_for(penalty.unpacked(slope)))
+
+    x, solved, history = penalty.origin, solve(slope), list[_Step]()
     for _ in range(STEPS):
-        direction = _quasi_newton(slope, history, scale, solve)
+        direction = _quasi_newton(slope, solved, history)
         if not (fall := float(slope @ direction)) > 0:
             break
         length = penalty.reach(direction)
@@ -90,22 +133,25 @@ def _descended(
         else:
             penalty(x)
             break
-        s, y = -length * direction, trial_slope - slope
-        x, value, slope = x + s, trial, trial_slope
-        if s @ y > 0:
-            history, scale = [*history, (s, y)], float(s @ y / (y @ solve(y)))
+        trial_solved = solve(trial_slope)
+        step = _Step(-length * direction, trial_slope - slope, trial_solved - solved)
+        x, value, slope, solved = x + step.move, trial, trial_slope, trial_solved
+        if enough and penalty.meets(enough):
+            break
+        if step.move @ step.turn > 0:
+            history.append(step)
     return x, value
 
 
-def _quasi_newton(
-    slope: Array, history: list[tuple[Array, Array]], scale: float, solve: Callable[[Array], Array]
-) -> Array:
-    """Nocedal's two loops (1980)."""
-    q, factors = slope.copy(), []
-    for s, y in reversed(history):
-        factors.append(s @ q / (s @ y))
-        q -= factors[-1] * y
-    q = scale * solve(q)
-    for (s, y), factor in zip(history, reversed(factors)):
-        q += (factor - y @ q / (s @ y)) * s
-    return q
+def _quasi_newton(slope: Array, solved: Array, history: list[_Step]) -> Array:
+    """Nocedal's two loops (1980). The preconditioner is linear, so no further solve is needed."""
+    rest, direction, factors = slope.copy(), solved.copy(), []
+    for s, y, solved_y in reversed(history):
+        factors.append(s @ rest / (s @ y))
+        rest -= factors[-1] * y
+        direction -= factors[-1] * solved_y
+    for s, y, solved_y in history[-1:]:
+        direction *= s @ y / (y @ solved_y)
+    for (s, y, _), factor in zip(history, reversed(factors)):
+        direction += (factor - y @ direction / (s @ y)) * s
+    return direction

@@ -1,5 +1,7 @@
 """What all iterations on one task share: the target, its orientation, and the effort left."""
 
+import functools
+
 import mor_core as mor
 from mor_core.kit import Curve
 from mor_plugins.fitting.target import Target
@@ -43,6 +45,14 @@ class Fit:
         self.interpolated: mor.StateSpace | None = None
         """The Loewner start, which two of the starts may come to."""
         self.effort, self.steps, self.exhausted = effort, 0, False
+
+    @functools.cached_property
+    def sampled(self) -> mor.Task:
+        """The original task, with the target's samples in place of a model."""
+        if isinstance(self.original.system, mor.Samples):
+            return self.original
+        samples = mor.Samples(self.target.dense.frequencies, self.target.dense.values)
+        return self.original.replace(system=samples.T if self.transposed else samples, measure=None)
 
     @property
     def spent(self) -> float:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import mor_core as mor
+from mor_core.kit import Physics
 from mor_plugins.channels.fitter import Fitter
 from mor_plugins.channels.method import ChannelFit
 from mor_plugins.fitting import starts
@@ -18,7 +19,13 @@ from mor_plugins.fitting.feasible import only_zero, simplest
 from mor_plugins.fitting.fit import Fit
 from mor_plugins.fitting.lawson import LowerBound
 from mor_plugins.fitting.method import FittingMethod
-from mor_plugins.fitting.networks import pinned_at_dc, suits_channel_fit, with_physics
+from mor_plugins.fitting.networks import (
+    by_entry,
+    error_on,
+    pinned_at_dc,
+    suits_channel_fit,
+    with_physics,
+)
 
 AT_THE_BOUND = 1.001
 """An iteration ends once its error is this near to the lower bound."""
@@ -74,13 +81,18 @@ class HInfinity(FittingMethod):
             raise mor.NotApplicableError("The modal fit stalled above the tolerance.")
 
     def reduce(self, task: mor.Task) -> mor.Reduction:
-        fit = self.fit(task)
         if not isinstance(task.system, mor.Samples):
-            return self._by_cones(fit)
+            return self._by_cones(self.fit(task))
+        found, entrywise = self._of_samples(fit := self.fit(task)), by_entry(task)
+        if entrywise and not fit.large and error_on(entrywise, found.model) > Physics.ENTRY_SHARE:
+            rival = self._of_samples(self.fit(entrywise)).model
+            if error_on(entrywise, rival) <= Physics.ENTRY_SHARE:
+                return dataclasses.replace(found, model=rival, level=None)
+        return found
 
-        def error(model: mor.StateSpace) -> float:
-            return fit.target.errors(fit.oriented(model)).peak.value
-
+    def _of_samples(self, fit: Fit) -> mor.Reduction:
+        task = fit.original
+        error = functools.partial(error_on, task)
         rivals = []
         if self._hands_over(fit):
             modal = ChannelFit().reduce(task)
@@ -100,7 +112,10 @@ class HInfinity(FittingMethod):
 
     def _hands_over(self, fit: Fit) -> bool:
         slow = fit.large or fit.unknowns * len(fit.target.dense.values) > LONG_FIT
-        return slow and self.start is None and self.grid is None and suits_channel_fit(fit.original)
+        wanted = slow or fit.task.objective.entries is not None
+        return (
+            wanted and self.start is None and self.grid is None and suits_channel_fit(fit.original)
+        )
 
     def _by_cones(self, fit: Fit) -> mor.Reduction:
         task = fit.original
@@ -169,7 +184,7 @@ class HInfinity(FittingMethod):
         self, fit: Fit, field: list[Descent], later: list[starts.Start]
     ) -> tuple[Descent, LowerBound | None]:
         task, leader = fit.task, field[0]
-        slow = fit.large or task.physics.delayed is not None
+        slow = fit.large or task.physics.delayed is not None or task.objective.entries
         enough = CLEARLY_BELOW * task.tolerance if task.tolerance and slow else 0.0
         leader.run(max(AT_THE_BOUND * task.floor, enough))
         if fit.large and leader.feasible and leader.error > enough:

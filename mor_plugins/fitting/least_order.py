@@ -2,7 +2,6 @@
 
 import numpy as np
 
-import mor_core as mor
 from mor_core.kit import Array, Certificate
 from mor_plugins.channels.fitter import Fitter
 from mor_plugins.fitting.fit import Fit
@@ -16,16 +15,14 @@ STEPS, FLOPS = 12, 4e9
 
 def order_certificate(fit: Fit, tolerance: float) -> Certificate | None:
     """From the common poles of a rough fit, with better multipliers where steps are cheap."""
-    task, rows = fit.original, fit.target.dense
+    rows = fit.target.dense
     if len(np.unique(rows.frequencies[np.isfinite(rows.frequencies)])) <= FEWEST_FREQUENCIES:
         return None
-    if not isinstance(task.system, mor.Samples):
-        values = rows.values.mT if fit.transposed else rows.values
-        task = task.replace(system=mor.Samples(rows.frequencies, values))
-    poles, rows = Fitter.of(task).certificate().poles, rows.take(rows.emphasis > 0)
+    rough, rows = Fitter.of(fit.sampled).certificate(), rows.take(rows.emphasis > 0)
+    poles = rough.poles
     even = Certificate(poles, rows.frequencies, np.ones(len(rows.values)))
     if STEPS * step_flops(even, rows) > FLOPS:
-        return even.replace(transposed=fit.transposed)
+        return rough.replace(transposed=fit.transposed)
     counts = {c: _ruled_out(c, rows, tolerance) for c in (even, first_certificate(poles, rows))}
     best = max(counts, key=counts.__getitem__)
     return _sharpened(counts[best], best, rows, tolerance).replace(transposed=fit.transposed)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import mor_core as mor
-from mor_core.kit import Array, gains, norm, pole_aware
+from mor_core.kit import Array, Physics, gains, norm, pole_aware
 from mor_plugins.channels.fitter import LARGEST_BALANCING, MANY_STATES, Fitter
 from mor_plugins.channels.goal import Goal
 from mor_plugins.channels.master import BoundedFit, Master
@@ -18,6 +18,8 @@ ROUNDS, MOST_COST = 24, 1.25
 """Rounds of the modal fit for a small model; and what a default may multiply its error by."""
 FIRST_RADIUS = 0.85
 """Relative to the error that the cone programs left."""
+ENTRY_GAIN = 0.1
+"""A weighting by entry may leave as little as this share of it."""
 AS_GOOD, CLOSE = 1.01, 0.1
 """A start needs no rounds within the first factor of the error, and the second share at DC."""
 EXACT, NEGLIGIBLE = 1e-12, 1e-9
@@ -64,6 +66,19 @@ def _can_be_balanced(task: mor.Task) -> bool:
     return enough or bool(task.tolerance and len(Fitter.of(task).common.poles) + 2 <= most)
 
 
+def error_on(task: mor.Task, model: mor.StateSpace) -> float:
+    w = task.samples.frequencies
+    return float(task.objective.gains(w, task.samples.values - model.response(w)).max())
+
+
+def by_entry(task: mor.Task) -> mor.Task | None:
+    """The task with a weighting by entry, if small entries are expected to count."""
+    if (least := task.physics.small_entries) is None:
+        return None
+    objective = task.objective.by_entry(task.samples, least)
+    return task.replace(objective=objective, tolerance=Physics.ENTRY_SHARE / 2, certify=False)
+
+
 def pinned_at_dc(task: mor.Task) -> mor.Task:
     """A DC value that no sample shows is a condition for the cone programs."""
     if task.physics.dc is None or not (task.samples.frequencies[0] or task.physics.required):
@@ -76,7 +91,7 @@ def with_physics(task: mor.Task, model: mor.StateSpace, error: float) -> mor.Sta
     physics = task.physics
     if physics.reciprocal_above is not None and error > physics.reciprocal_above:
         physics = physics.replace(reciprocal=True)
-    wanted = physics.reciprocal or physics.dc is not None
+    wanted = physics.reciprocal or physics.dc is not None or task.objective.entries
     if not (wanted and model.states and _can_be_modal(task.replace(tolerance=None))):
         return model
     met = task.tolerance and error <= task.tolerance
@@ -103,7 +118,8 @@ def _obeying(goal: Goal, model: mor.StateSpace, error: float) -> tuple[mor.State
         allowed = CLOSE * error / goal.error_unit + NEGLIGIBLE
         return goal.dc is None or norm(value - goal.dc) <= allowed
 
-    if _is_reciprocal(model, goal) and close_at_dc(model.response(0.0) / goal.unit):
+    optimised = goal.entries is None  # Cone programs cannot weight by entry.
+    if optimised and _is_reciprocal(model, goal) and close_at_dc(model.response(0.0) / goal.unit):
         return model, error
     unit = np.sqrt(goal.top * goal.unit)
     scaled = mor.StateSpace(model.A / goal.top, model.B / unit, model.C / unit, model.D / goal.unit)
@@ -113,9 +129,10 @@ def _obeying(goal: Goal, model: mor.StateSpace, error: float) -> tuple[mor.State
     start = min(starts, key=lambda modal: modal.error(goal))
     found = Polished(safe := start.repaired(goal), safe.error(goal))
     usable = close_at_dc(safe.response(np.zeros(1))[0])
-    if not usable or found.error > AS_GOOD * error / goal.error_unit + NEGLIGIBLE:
+    if not (usable and optimised) or found.error > AS_GOOD * error / goal.error_unit + NEGLIGIBLE:
         with contextlib.suppress(np.linalg.LinAlgError):
-            better = polished(start, goal, FIRST_RADIUS * error / goal.error_unit, ROUNDS)
+            radius = FIRST_RADIUS * error / goal.error_unit * (1 if optimised else ENTRY_GAIN)
+            better = polished(start, goal, radius, ROUNDS)
             found = found if usable and found.error < better.error else better
     return found.model.state_space(goal), found.error * goal.error_unit
 
@@ -132,5 +149,5 @@ def _modal_forms(model: mor.StateSpace, goal: Goal) -> Iterator[Modal]:
         yield Modal.of(model.A, model.B, model.C, model.D, goal)
     for outside in OUTSIDE if goal.reciprocal else ():
         with contextlib.suppress(np.linalg.LinAlgError):
-            master = Master(goal, BoundedFit.symmetric_part(model), outside)
+            master = Master(goal, BoundedFit.symmetric_part(model), outside, model.states)
             yield master.truncation(model.states)[0]

@@ -7,10 +7,10 @@ import numpy as np
 import mor_core as mor
 from mor_core.kit import Array, Loewner, RationalBasis, balance, collect_notices, dynamic_range
 from mor_plugins.balancing.projection import clean_cut, residualised
+from mor_plugins.channels.fitter import Fitter
 from mor_plugins.fitting.constraints import safely_stable
 from mor_plugins.fitting.descent import Descent
 from mor_plugins.fitting.fit import Fit
-from mor_plugins.fitting.high_order import oversized_model
 from mor_plugins.fitting.least_squares import (
     FASTEST,
     HEAVY,
@@ -31,7 +31,7 @@ RELOCATIONS, WARM_RELOCATIONS, REWEIGHTINGS = 12, 4, 8
 RELOCATION_FLOPS = 2e10
 """Relocation gets fewer steps, down to none, so that it costs no more than this."""
 MANY_STATES = 300
-"""Past this order the start is the balanced truncation of a larger fit."""
+"""Past this order the start is a modal fit, as a Loewner model has many false poles."""
 HIGHER_ORDER_STEPS = 5
 GAIN_ROOM = 0.7
 """Starts keep to this share of the gain limit."""
@@ -83,9 +83,7 @@ def chosen(fit: Fit, start: str | mor.System) -> mor.StateSpace:
     method = task.method(start)
     takes = method.capabilities.takes
     if not isinstance(task.system, mor.Samples) and mor.Kind.DENSE not in takes:
-        rows = fit.target.dense
-        samples = mor.Samples(rows.frequencies, rows.values)
-        task = task.replace(system=samples.T if fit.transposed else samples, measure=None)
+        task = fit.sampled
     if (mor.Kind.SAMPLES if isinstance(task.system, mor.Samples) else mor.Kind.DENSE) not in takes:
         raise mor.NotApplicableError(
             f"{start} cannot be the start for this input. With samples, use vector-fit, loewner or "
@@ -189,11 +187,17 @@ def interpolation(fit: Fit) -> mor.StateSpace:
     """Relocation from the poles of the Loewner model."""
     if fit.interpolated is None:
         if fit.task.order > MANY_STATES:
-            balancing = balance(oversized_model(fit.target, fit.task.order))
-            fit.interpolated = balancing.stable_truncation(fit.task.order)
+            fit.interpolated = _modal_fit(fit)
         else:
             fit.interpolated = _relocated(fit, RationalBasis.from_model(loewner_model(fit))[0], 2)
     return fit.interpolated
+
+
+def _modal_fit(fit: Fit) -> mor.StateSpace:
+    """That of `channel-fit`, with no constraint."""
+    task = fit.sampled.replace(passivity=None, interpolation=())
+    fitter = Fitter.of(task)
+    return fit.oriented(fitter.at(task.order).model.state_space(fitter.goal))
 
 
 def _relocated(fit: Fit, basis: RationalBasis, relocations: int) -> mor.StateSpace:

@@ -83,7 +83,15 @@ def test_small_entries_count_on_request():
     shares = np.abs(result.model.response(samples.frequencies) / samples.values - 1)
     assert shares.max() <= result.error * (1 + 1e-9)
     assert shares.max() < 0.1
-    assert any("by_entry" in text for text in mor.reduce(samples, 4, relative=True).notices)
+
+
+def test_a_relative_fit_of_a_network_makes_each_entry_close_if_it_can():
+    samples = capacitor()
+    result = mor.reduce(samples, 4, passive=True, relative=True)
+    assert np.abs(result.model.response(samples.frequencies) / samples.values - 1).max() < 0.1
+    assert "each entry within 10%" in result.imposed
+    whole = mor.reduce(samples, 4, relative=True, by_entry=0)
+    assert any("by_entry" in text for text in whole.notices)
 
 
 def test_info_gives_the_facts_of_network_data():
