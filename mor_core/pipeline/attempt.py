@@ -22,6 +22,7 @@ from mor_core.pipeline.verify import verify
 from mor_core.runtime.context import report_progress
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.systems import Form, SecondOrder, StateSpace, System
+from mor_core.verification.estimate import EstimateGauge
 from mor_core.verification.exact import ExactGauge
 from mor_core.verification.gauge import Candidate
 from mor_core.verification.instances import unseen_points
@@ -38,10 +39,14 @@ def attempt(
     tolerance: float | None,
     neighbour: System | None = None,
 ) -> Result:
-    """The method runs again if verification had to correct the copy or stand-in that it saw."""
+    """The method runs again if verification had to correct the copy or stand-in that it saw.
+
+    Not if a large model's result meets the tolerance as it is.
+    """
     result = _once(request, reducer, order, tolerance, neighbour)
     for _ in range(REFITS if request.settings.verify else 0):
-        if request.gauge.stale:
+        met = tolerance and result.error is not None and result.error <= tolerance
+        if request.gauge.stale and not (met and isinstance(request.gauge, EstimateGauge)):
             result = _once(request, reducer, order, tolerance, neighbour)
     return result
 

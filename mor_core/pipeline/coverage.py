@@ -19,6 +19,9 @@ NOISE = 1e-13
 
 def uncovered_resonances(result: Result, gauge: ResponseGauge, tol: float) -> Notice | None:
     """A warning if rigid or suspension modes, say, make the tolerance too loose for the others."""
+    ports = result.request.system.ports
+    if ports and ports.kind == "S":  # Its natural scale is 1, whatever its peaks.
+        return None
     curve = gauge.gain_curve
     peaks = _resonances(curve)
     w = curve.frequencies[peaks]

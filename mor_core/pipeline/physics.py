@@ -12,9 +12,11 @@ from mor_core.frequency.grids import pole_aware
 from mor_core.linalg import gains, norm
 from mor_core.methods.capabilities import Capabilities, Feature
 from mor_core.methods.physics import Physics
+from mor_core.methods.task import Task
 from mor_core.pipeline.request import Request
 from mor_core.pipeline.result import Result
 from mor_core.systems import Samples, System
+from mor_core.verification.estimate import EstimateGauge
 
 EXACTLY = 1e-11
 """A model is reciprocal if G - G' is below this share of its peak."""
@@ -22,13 +24,15 @@ CLOSE, NEGLIGIBLE = 0.2, 2e-9
 """DC is matched closely within the first share of the largest error, or the second of the peak."""
 SMALLEST_ENTRY = 1e-6
 """With `relative`, entries count down to this share of the peak."""
+SYMMETRIC = 1e-3
+"""A sampled model counts as reciprocal if G - G' is below this share of the tolerance."""
 SHOWN_PORTS = 4
 _TERMINATIONS = {("S", "open"): 1.0, ("S", "short"): -1.0, ("Y", "open"): 0.0, ("Z", "short"): 0.0}
 
 
-def expected(request: Request, capabilities: Capabilities, tolerance: float | None) -> Physics:
+def expected(request: Request, capabilities: Capabilities, task: Task) -> Physics:
     """By default only for network data, and only from a method that can impose it."""
-    system, settings = request.system, request.settings
+    system, settings, tolerance = request.system, request.settings, task.tolerance
     given = _given_dc(request)
     required = settings.reciprocal is True or given is not None
     able = Feature.PHYSICS in capabilities.accepts and system.inputs == system.outputs
@@ -39,7 +43,7 @@ def expected(request: Request, capabilities: Capabilities, tolerance: float | No
             "many inputs as outputs, and without match_dc. Set them to auto."
         )
     if not isinstance(system, Samples):
-        return Physics()
+        return Physics(reciprocal=_stands_in_symmetrically(request, task))
     tails = rising_tails(system) if settings.tail else (False, False)
     physics = Physics(settings.reciprocal is True, dc=given, required=required, tails=tails)
     if not (able and _is_network(system)):
@@ -55,6 +59,17 @@ def expected(request: Request, capabilities: Capabilities, tolerance: float | No
     if settings.delays and (behind := system.cached("delays", lambda: delays(system)) > 0).any():
         physics = physics.replace(delayed=behind | behind.T)
     return physics.replace(dc=_own_dc(request, system)) if _is(settings.dc, "auto") else physics
+
+
+def _stands_in_symmetrically(request: Request, task: Task) -> bool:
+    """Whether a model was sampled densely, and has G = G', which halves the work of a fit."""
+    gauge, samples = request.gauge, task.system
+    if not (isinstance(gauge, EstimateGauge) and isinstance(samples, Samples) and task.tolerance):
+        return False
+    if request.settings.reciprocal != "auto" or not 1 < samples.inputs == samples.outputs:
+        return False
+    symmetric = asymmetry(samples.values) <= SYMMETRIC * task.tolerance
+    return symmetric and not task.interpolation and gauge.densely_sampled(task.tolerance)
 
 
 def _least_entry(samples: Samples) -> float:

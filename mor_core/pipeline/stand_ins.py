@@ -16,6 +16,8 @@ from mor_core.verification.samples import SampleGauge
 
 SAMPLES_PER_STATE, SPARE_SAMPLES = 4, 50
 """A model that is sampled for a method gets at least this many frequencies."""
+ON_THE_SAMPLES = 0.85
+"""The share of a tolerance to meet on samples that miss the peaks of the error."""
 GRID_SIZES = {1: 13, 2: 7, 3: 5}
 """Training points in each parameter, by the number of parameters; 3 for more."""
 MOST_POINTS = 800
@@ -44,7 +46,10 @@ def surrogate_or_samples(task: Task, plan: Plan) -> tuple[Task, Undo]:
         raise NotApplicableError(
             "This request is met by sampling, and the method takes no samples. Use hinf."
         )
-    return in_frame(task, gauge.frame, gauge.samples(task.tolerance))
+    samples = gauge.samples(task.tolerance)
+    if task.tolerance and gauge.densely_sampled(task.tolerance):
+        task = task.replace(tolerance=ON_THE_SAMPLES * task.tolerance)
+    return in_frame(task, gauge.frame, samples)
 
 
 def sample_model(task: Task, plan: Plan) -> tuple[Task, Undo]:

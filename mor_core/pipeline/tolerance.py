@@ -74,8 +74,6 @@ def meet_tolerance(request: Request, reducer: Reducer, tol: float) -> Result:
     if floor and kept + floor.states <= result.order:
         proofs = dict.fromkeys(filter(None, [*result.certificates, floor.certificate]))
         result = result.replace(least_order=kept + floor.states, certificates=tuple(proofs))
-    if system.ports and system.ports.kind == "S":  # Its natural scale is 1, whatever its peaks.
-        return result
     if isinstance(gauge, ResponseGauge) and (notice := uncovered_resonances(result, gauge, tol)):
         return result.replace(notices=(*result.notices, notice))
     return result
@@ -85,17 +83,27 @@ def _own_search(
     request: Request, reducer: Reducer, goal: float, least: int, most: int
 ) -> Iterator[tuple[int, float]]:
     """The orders and relative errors of the method's own search, if it has one."""
-    if type(reducer).search is Reducer.search or not isinstance(request.system, Samples):
+    if not _searches_itself(request, reducer, goal):
         return
     with collect_notices():
-        task = prepare(request, reducer.capabilities, least, goal).task
+        order = kept_states(request, reducer) + least
+        task = prepare(request, reducer.capabilities, order, goal).task
     reducer.check(task)
     steps = reducer.search(task, most)
     while True:
         with collect_notices(), blas_threads_for(least):
             if (step := next(steps, None)) is None:
                 return
-        yield step[0], step[1] / request.gauge.norm
+        yield task.kept + step[0], step[1] / request.gauge.norm
+
+
+def _searches_itself(request: Request, reducer: Reducer, goal: float) -> bool:
+    if type(reducer).search is Reducer.search:
+        return False
+    gauge = request.gauge
+    if isinstance(gauge, EstimateGauge) and Kind.SPARSE not in reducer.capabilities.takes:
+        return gauge.densely_sampled(goal)
+    return isinstance(request.system, Samples)
 
 
 def _what_would_work(request: Request, unavoidable: float) -> str:
@@ -132,7 +140,8 @@ def _first_floor(request: Request, reducer: Reducer, tol: float, most: int) -> O
     hankel_will_do = (
         isinstance(gauge, ExactGauge) and request.objective.plain and not capabilities.conic
     )
-    if isinstance(gauge, EstimateGauge) or hankel_will_do or floor.states == most:
+    costly = isinstance(gauge, EstimateGauge) and not _searches_itself(request, reducer, goal)
+    if costly or hankel_will_do or floor.states == most:
         return floor
     if proof := find_certificate(request, reducer, kept + floor.states, tolerance=goal):
         floor.raise_by(proof)

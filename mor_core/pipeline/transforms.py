@@ -158,7 +158,7 @@ def set_goals(task: Task, plan: Plan) -> tuple[Task, Undo]:
     costly = plan.request.system.large
     certify = settings.verify and not task.objective.entries
     task = task.replace(interpolation=tuple(conditions), certify=certify, costly=costly)
-    task = task.replace(physics=expected(plan.request, plan.capabilities, task.tolerance))
+    task = task.replace(physics=expected(plan.request, plan.capabilities, task))
     if (exact := plan.gauge.exact_for(task.system)) is not None:
         floor = exact.floor(task.order) if plan.capabilities.conic else 0.0
         task = task.replace(floor=floor, measure=exact.curve)

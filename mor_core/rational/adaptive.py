@@ -85,6 +85,10 @@ class AdaptiveSamples:
         reliable = self.accuracy < 0.03 * self.peak or not self.exhausted
         return (self._guide if reliable else self.samples).response(frequencies)
 
+    def doubled(self) -> Array:
+        """The sampled frequencies, and one between each two, which keeps a fit from straying."""
+        return np.union1d(self.samples.frequencies, _middles(self.samples.frequencies))
+
     def grid(self, poles: Array | None = None) -> Array:
         """Frequencies that resolve the interpolant, and a model with these poles."""
         w, own = self.samples.frequencies, self._guide.poles

@@ -40,8 +40,9 @@ GUIDE_ERROR = 0.03
 FIRST_ACCURACY = 1e-4
 """And to this share of the peak gain, before any error is known."""
 FLAT = 1e-4
-DENSE_ENOUGH = 600
-"""From this many true samples on, a method gets those alone."""
+DENSE_ENOUGH, MOST_VALUES = 600, 1e5
+"""From the first number of true samples on, a method gets only one interpolated value between two,
+if resolving the peaks would take more than the second number of values."""
 FEWEST_SAMPLES = 200
 CHECKED_PEAKS = 4
 GRAMIAN_ERROR = 1e-9
@@ -68,6 +69,7 @@ class EstimateGauge(ResponseGauge):
         first_order = system.form is Form.STATE_SPACE
         self._by_gramians = first_order and objective.band == WHOLE_AXIS and not sampled
         self._own_parts, self._projected = self.parts, None
+        self._solved: dict[float, Array] = {}
         if self.parts and not sampled:
             self._projected = projected(system.state_space(), self.parts, objective)
         if self._projected:
@@ -107,13 +109,26 @@ class EstimateGauge(ResponseGauge):
         return None if system.large or not self.surrogate else self.surrogate.exact_for(system)
 
     def samples(self, tolerance: float | None) -> Samples:
-        """The stable part in the gauge's frame, resolved well below the error that is wanted."""
+        """The stable part in the gauge's frame, resolved well below the error that is wanted.
+
+        It is the same object, with all that methods have cached on it, until there are new samples.
+        """
         guide = self._resolved(
             GUIDE_ERROR * tolerance if tolerance else FIRST_ACCURACY * self._sampler.peak
         )
+        return guide.samples.cached("stand-in", lambda: self._stand_in(guide))
+
+    def densely_sampled(self, tolerance: float) -> bool:
+        """Whether a method that takes samples would get many true ones."""
+        if self.surrogate:
+            return False
+        return len(self._resolved(GUIDE_ERROR * tolerance).samples.frequencies) >= DENSE_ENOUGH
+
+    def _stand_in(self, guide: AdaptiveSamples) -> Samples:
         true = guide.samples
-        w = guide.grid() if len(true.frequencies) < DENSE_ENOUGH else true.frequencies
-        w = at_least(w, FEWEST_SAMPLES)
+        w = at_least(guide.grid(), FEWEST_SAMPLES)
+        if len(true.frequencies) >= DENSE_ENOUGH and len(w) * math.prod(self.shape) > MOST_VALUES:
+            w = guide.doubled()
         values = guide.response(w)
         values[np.searchsorted(w, true.frequencies).clip(max=len(w) - 1)] = true.values
         if self.objective.band[1] == math.inf and self.parts:
@@ -122,11 +137,13 @@ class EstimateGauge(ResponseGauge):
         return Samples(w, values)
 
     def values(self, frequencies: Array) -> Array:
-        """True samples of the stable part."""
+        """True samples of the stable part. None is solved for twice."""
         w = self.frame.source_frequency(frequencies)
         if self.parts is None:
             w = np.minimum(w, self.frame.source_frequency(self._range[1][1]))
-        return self._stable_response(w)
+        if new := [x for x in dict.fromkeys(w.tolist()) if x not in self._solved]:
+            self._solved.update(zip(new, self._stable_response(np.array(new))))
+        return np.array([self._solved[x] for x in w.tolist()], complex).reshape(-1, *self.shape)
 
     def trace(self, poles: Array, peaks: Array) -> tuple[Array, Array]:
         if self.surrogate:

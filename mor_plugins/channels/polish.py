@@ -24,7 +24,7 @@ FAST, AIM, RISE = 0.5, 0.8, 0.3
 level that is in sight. Afterwards it rises by the third share of the way there."""
 NEARLY = 1.3
 """A model is repaired and measured once its error plus its violation is so many tolerances."""
-RECENT, NO_GAIN = 3, 0.995
+RECENT, NO_GAIN = 5, 0.995
 """A tolerance is given up if the rate of so many last rounds would not reach it."""
 RUN, LEAST_PHASE, MEMORY = 0.35, 15.0, 3
 """A run of samples spans so many radians of the poles' phase, to which the second number is added
@@ -138,7 +138,7 @@ def _descended(
         x, value, slope, solved = x + step.move, trial, trial_slope, trial_solved
         if enough and penalty.meets(enough):
             break
-        if step.move @ step.turn > 0:
+        if step.move @ step.turn > 0 and step.solved @ step.turn > 0:
             history.append(step)
     return x, value
 

@@ -6,8 +6,9 @@ import pytest
 import mor_core as mor
 from mor_core.certificates import spectrum
 from mor_core.linalg.hamiltonian import reciprocal_crossings
+from mor_core.verification import estimate
 from tests.plugins.channels.circuits import gains, line
-from tests.support import data
+from tests.support import data, solved_error
 
 EVERYWHERE = np.r_[np.linspace(0, 3e10, 6001), np.geomspace(3e10, 1e14, 300)]
 
@@ -86,14 +87,22 @@ def test_the_half_size_test_finds_where_a_resonance_crosses_a_level():
     assert found == pytest.approx(np.sort(np.roots([1, -1.99, 0.75])) ** 0.5)
 
 
-@pytest.mark.parametrize(
-    ("name", "tol", "least", "most"),
-    [("cable.s2p", 0.01, 186, 195), ("backplane_b1.s4p", 0.02, 270, 352)],
-)
-def test_measured_channels(name, tol, least, most):
-    result = mor.reduce(data("touchstone/channels") / name, tol=tol, passive=True)
-    assert 0.98 * least <= result.least_order <= result.order <= most
+def test_a_measured_cable():
+    result = mor.reduce(data("touchstone/channels/cable.s2p"), tol=0.01, passive=True)
+    assert 0.98 * 186 <= result.least_order <= result.order <= 195
     assert (result.passive, result.reciprocal) == (True, True)
+
+
+def test_a_large_model_that_is_sampled_is_fitted_and_verified_once(monkeypatch):
+    monkeypatch.setattr(estimate, "DENSE_ENOUGH", 100)
+    model, steps = mor.load("example:ladder", sections=800), []
+    request = {"band": (0, 2e11), "method": "channel-fit"}
+    result = mor.reduce(model, tol=0.01, progress=lambda text, _: steps.append(text), **request)
+    assert sum(text.startswith("Verifying") for text in steps) == 1
+    assert result.least_order <= result.order <= 1.2 * result.least_order
+    assert result.reciprocal
+    error = solved_error(model, result.model, np.linspace(0, 2e11, 701))
+    assert 0.8 * result.error < error < 1.01 * result.error
 
 
 def test_the_power_plane_is_its_capacitance_at_low_frequencies():

@@ -159,3 +159,16 @@ def test_the_impedance_of_a_capacitor_is_right_at_every_sample():
     samples = mor.Samples(s.imag, z, ports=mor.Ports("Z", (50.0,)))
     result = mor.reduce(samples, 2, passive=True, by_entry=1e-4)
     assert np.abs(result.model.response(s.imag)[:, 0, 0] / z - 1).max() < 0.01
+
+
+@pytest.mark.parametrize("size", [{"order": 40}, {"tol": 0.01}], ids=str)
+def test_crosstalk_at_minus_60_db_comes_out_right(size):
+    """Two lines, with a coupling that has a resonance of its own."""
+    one = line(1e-9, first=1e7)
+    s = 1j * one.frequencies[:, None, None] / 6e9
+    coupling = 1e-3 * 0.2 * s / (s * s + 0.2 * s + 1) * np.ones((2, 2)) + 2e-4
+    values = 0.99 * np.block([[one.values, coupling], [coupling, one.values]])
+    samples = mor.Samples(one.frequencies, values, ports=mor.Ports("S", (50.0,) * 4))
+    result = mor.reduce(samples, by_entry=1e-4, passive=True, **size)
+    shares = np.abs(result.model.response(samples.frequencies) / values - 1)
+    assert shares[:, :2, 2:].max() < 0.05
