@@ -2,9 +2,14 @@
 
 import logging
 import multiprocessing
+import os
+import subprocess
+import sys
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 
 def timed(function, *arguments, **options):
@@ -34,3 +39,22 @@ def _with_peak(function, *arguments):
     if not status.exists():
         return value, float("nan")
     return value, int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+
+
+class Run(NamedTuple):
+    printed: str
+    seconds: float
+    memory: float
+
+
+def command(*words, env=None, patience=3600):
+    """A whole process: what it printed, its wall time, and its peak memory in GB."""
+    started, pipes = time.perf_counter(), {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([str(word) for word in words], env=env, text=True, **pipes) as process:
+        timer = threading.Timer(patience, process.kill)
+        timer.start()
+        printed = process.stdout.read()
+        usage = os.wait4(process.pid, 0)[2]
+        timer.cancel()
+    unit = 1 if sys.platform == "darwin" else 1024
+    return Run(printed, time.perf_counter() - started, usage.ru_maxrss * unit / 1e9)
