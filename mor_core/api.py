@@ -51,6 +51,7 @@ from mor_core.parametric import (
 )
 from mor_core.pipeline import Comparison, Result, compare, info, reduce
 from mor_core.pipeline.audit import save_certificate, verify
+from mor_core.pipeline.basis import save_basis
 from mor_core.pipeline.control import feedback, is_closed_loop_stable, reduce_controller
 from mor_core.positivity import PositivityConstraint
 from mor_core.runtime.context import report_progress, using
@@ -59,6 +60,8 @@ from mor_core.runtime.registry import Registry, installed_plugins
 from mor_core.systems import (
     Form,
     FunctionSystem,
+    ModallyDamped,
+    PortHamiltonian,
     Ports,
     Samples,
     SecondOrder,
@@ -83,12 +86,12 @@ __all__ = [
     "System", "Form", "Ports", "StateSpace", "TransferFunction", "SecondOrder", "Samples",
     "FunctionSystem", "ParametricSystem", "ParametricSamples", "ParametricFamily",
     "ParametricFunction", "AffineSystem",
-    "ZerosPolesGain",
+    "ZerosPolesGain", "ModallyDamped", "PortHamiltonian",
     # In and out
     "load", "save", "as_system", "to_control", "to_pymor", "to_scipy", "to_skrf",
     # Reducing
     "reduce", "Result", "compare", "Comparison", "info", "using", "reduce_controller", "feedback",
-    "is_closed_loop_stable", "verify", "save_certificate", "Certificate",
+    "is_closed_loop_stable", "verify", "save_certificate", "Certificate", "save_basis",
     # Analysis
     "hinf_norm", "h2_norm", "peak_gain", "dc_gain", "hankel_singular_values", "gramian_factors",
     "balanced_realisation", "minimal_realisation", "decompose", "is_stable", "check_passivity",

@@ -17,6 +17,7 @@ from mor_core.analysis import (
 )
 from mor_core.analysis.circuit import has_circuit_form
 from mor_core.analysis.passivity import made_passive
+from mor_core.analysis.structures import modal_form
 from mor_core.base.arrays import EPS, TINY, Array, Matrix, dense, finite_array
 from mor_core.base.bands import radians_per_second
 from mor_core.base.notices import collect_notices
@@ -45,6 +46,9 @@ from mor_core.linalg import (
     schur_eigenvalues,
     triangular_sylvester,
 )
+from mor_core.linalg.definite import is_symmetric
+from mor_core.linalg.elasticity import Elasticity, Modes
+from mor_core.linalg.fill import factor_entries
 from mor_core.linalg.pencil import SingularShiftError
 from mor_core.linalg.schur import state_scaling
 from mor_core.linalg.sparse import Factorisation, Ordering
@@ -56,8 +60,11 @@ from mor_core.parametric import Chebyshev, DominantPart, Monomials, RationalMode
 from mor_core.parametric.rational import Coefficients
 from mor_core.rational.basis import RationalBasis
 from mor_core.rational.interpolation import Interpolant, Loewner
-from mor_core.runtime.resources import blas_threads_for, in_threads, require_memory
+from mor_core.runtime.resources import blas_threads_for, in_threads, require_memory, thread_limit
 from mor_core.systems.base import axis_points
+from mor_core.systems.choice import DIRECTIONS, dof_row
+from mor_core.systems.damping import Damping
+from mor_core.systems.names import items_of, position, unknown_name
 from mor_core.systems.samples import looks_like_noise
 from mor_core.systems.state_space import polynomial_system
 from mor_core.systems.waves import scattering_samples
@@ -70,10 +77,13 @@ __all__ = [
     "crossing_frequencies",
     # Sparse factorisations and resources
     "Factorisation", "Ordering", "SingularShiftError", "in_threads", "require_memory",
-    "SparseLu", "blas_threads_for",
+    "SparseLu", "blas_threads_for", "factor_entries", "thread_limit",
     # Systems
     "Balancing", "balance", "schur_form", "separate", "stability_margins", "polynomial_system",
     "Passivity", "violations", "violation_curve", "made_passive", "has_circuit_form",
+    # Structures and names
+    "Damping", "Elasticity", "Modes", "is_symmetric", "DIRECTIONS",
+    "modal_form", "dof_row", "items_of", "position", "unknown_name",
     # The frequency axis
     "Objective", "WHOLE_AXIS", "Curve", "GridRequest", "axis_points", "dynamic_range",
     "natural_scale", "pole_aware", "resonances", "within",

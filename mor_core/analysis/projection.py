@@ -11,32 +11,22 @@ import numpy as np
 import scipy.linalg
 
 from mor_core.analysis.condensation import condensed
-from mor_core.base.arrays import EPS, TINY, Array, Matrix
-from mor_core.base.errors import NotApplicableError
+from mor_core.base.arrays import EPS, Array, Matrix
 from mor_core.linalg import gains, real_columns
 from mor_core.linalg.boundary import ROUNDING
+from mor_core.linalg.elasticity import magnitudes, mass_extension, port_shares
 from mor_core.linalg.extended import product
-from mor_core.linalg.sparse import Factorisation
 from mor_core.linalg.working_copy import Bases
-from mor_core.runtime.context import current, report_progress
+from mor_core.runtime.context import report_progress
 from mor_core.runtime.resources import require_memory
 from mor_core.systems import SecondOrder, StateSpace
 
-SHIFT = 1e3 * EPS
-"""The shift, as a share of a typical K_ii / M_ii: well above the rounding of a rigid mode."""
-RIGID = EPS
-"""A mode is rigid if v'Kv is below this share of |v|'|K||v|."""
-RIGID_BLOCK, SPARE, RIGID_SWEEPS, MOST_RIGID = 10, 2, 6, 80
 FIRST_COLUMNS, STEP_COLUMNS, MOST_COLUMNS = 12, 12, 120
 CONVERGED = 1e-8
 """The space is complete when the response changes by this share of the highest resonance."""
-BALANCED = 1e-7
-"""A port misses the rigid modes if its terms cancel to this share: their shapes are no better."""
 SOLVES_PER_ROUND = 2
 SWEEP_RATIO, GRID_RATIO = 100.0, 2.0
 """Up to the fastest pole, the spacing of true solves, and of the points of comparison."""
-DEPENDENT = 1e-10
-"""A vector that loses all but this share of its length to a basis lies in that basis."""
 
 
 class Modal(NamedTuple):
@@ -103,20 +93,20 @@ def project(structure: SecondOrder) -> Projection:
         f"A structure of {n} degrees of freedom",
         "Use a larger machine",
     )
-    rates = structure.K.diagonal() / np.where(M.diagonal() > 0, M.diagonal(), np.inf)
-    shift = SHIFT * float(np.median(rates[rates > 0])) if rates.any() else 1.0
-    solver = current().plugin("sparse_solvers", "sparse")
-    factors = solver.factor(structure.K + shift * M, structure.pattern.ordering)
-    rigid = _rigid_modes(structure, factors, shift) * (M.diagonal() > 0)[:, None]
+    elasticity = structure.elasticity
+    shift, factors = elasticity.shift, elasticity.factors
+    rigid = np.zeros((n, 0)) if structure.definite else elasticity.rigid
+    rigid = rigid * (M.diagonal() > 0)[:, None]
+    elasticity.release()
     loads = np.hstack([structure.B, structure.C.T, structure.Cv.T])
     chain, solved, wanted = rigid, rigid[:, :0], FIRST_COLUMNS
     before: Modal | None = None
     while True:
         while loads.size and chain.shape[1] < rigid.shape[1] + wanted:
-            new = _extension(M, chain, factors.solve(loads - M @ (rigid @ (rigid.T @ loads))))
+            new = mass_extension(M, chain, factors.solve(loads - M @ (rigid @ (rigid.T @ loads))))
             chain, loads = np.hstack([chain, new]), M @ new
         report_progress(f"Projecting on {chain.shape[1]} shapes")
-        given = _modal(structure, np.hstack([chain, _extension(M, chain, solved)]), shift)
+        given = _modal(structure, np.hstack([chain, mass_extension(M, chain, solved)]), shift)
         found = _compared(structure, given, before, rigid.shape[1])
         misses = gains(found.gaps)
         settled = misses.max(initial=0) <= CONVERGED * found.peak
@@ -144,42 +134,6 @@ def _ladder(low: float, high: float, ratio: float) -> Array:
     return np.asarray(low * ratio ** np.arange(1, np.log(max(high, low) / low) / np.log(ratio) + 1))
 
 
-def _rigid_modes(structure: SecondOrder, factors: Factorisation, shift: float) -> Array:
-    """By inverse iteration, on a block that grows until it holds other modes too."""
-    M, size = structure.M, RIGID_BLOCK
-    none = np.zeros((M.shape[0], 0))
-    while not structure.definite:
-        V = np.random.default_rng(0).standard_normal((M.shape[0], size))
-        V /= np.sqrt(np.where(M.diagonal() > 0, M.diagonal(), np.inf))[:, None]
-        for _ in range(RIGID_SWEEPS):
-            V = _extension(M, none, factors.solve(M @ V), EPS)
-        modal = _modal(structure, V, shift)
-        rigid = np.diag(modal.K) <= RIGID * np.diag(_magnitudes(structure.K, modal.V))
-        if rigid.sum() < size - SPARE:
-            return np.asarray(modal.V[:, rigid])
-        if (size := 2 * size) > 2 * MOST_RIGID:
-            raise NotApplicableError(
-                f"The structure has more than {MOST_RIGID} modes without stiffness. Check K for "
-                "parts that are not connected, or hold them with soft springs."
-            )
-    return none
-
-
-def _extension(M: Matrix, basis: Array, block: Array, tolerance: float = DEPENDENT) -> Array:
-    """Columns, orthonormal in M, for what the block adds to the basis."""
-    new = block[:, :0]
-    for column in block.T * (M.diagonal() > 0):  # Nothing would keep the other entries bounded.
-        v = column / max(np.abs(column).max(), TINY)
-        lengths = []
-        for _ in range(3):
-            weighted = M @ v
-            lengths.append(np.sqrt(max(v @ weighted, 0)))
-            v = v - basis @ (basis.T @ weighted) - new @ (new.T @ weighted)
-        if lengths[-1] > tolerance * lengths[0]:
-            new = np.column_stack([new, v / lengths[-1]])
-    return new
-
-
 def _modal(structure: SecondOrder, V: Array, shift: float) -> Modal:
     """In the Ritz vectors of the inverse problem, which is accurate at the slow end."""
     V = condensed(structure, V)
@@ -194,10 +148,6 @@ def _modal(structure: SecondOrder, V: Array, shift: float) -> Modal:
     return Modal(V, damping, stiffness, V.T @ structure.B, structure.C @ V, structure.Cv @ V)
 
 
-def _magnitudes(M: Matrix, V: Array) -> Array:
-    return np.asarray(np.abs(V).T @ (abs(M) @ np.abs(V)))
-
-
 def _compared(structure: SecondOrder, given: Modal, before: Modal | None, rigid: int) -> Projection:
     """With the change since the space before, at the resonances of both and between them."""
     speeds = [modal.speeds[rigid:] for modal in (given, before or given)]
@@ -208,7 +158,7 @@ def _compared(structure: SecondOrder, given: Modal, before: Modal | None, rigid:
     w = w * (1 + np.sqrt(EPS))  # A mode may be undamped.
     values = given.response(w)
     gaps = values - (before.response(w) if before else 0)
-    level = RIGID * _magnitudes(structure.K, given.V[:, :rigid]).max(initial=0)
+    level = structure.precision * magnitudes(structure.K, given.V[:, :rigid]).max(initial=0)
     flexible = Modal(
         given.V,
         given.D[rigid:, rigid:],
@@ -237,15 +187,10 @@ def _freed(structure: SecondOrder, modal: Modal, rigid: int) -> Modal:
     D[:rigid], D[:, :rigid] = coupling, coupling.T
     D[:rigid, :rigid] = np.diag(drags)
     K[:rigid] = K[:, :rigid] = 0
-    B, C, Cv = (_seen(ports, V, rigid) for ports in (structure.B.T, structure.C, structure.Cv))
+    B, C, Cv = (
+        port_shares(ports, V, rigid) for ports in (structure.B.T, structure.C, structure.Cv)
+    )
     return Modal(V, D, K, B.T, C, Cv)
-
-
-def _seen(ports: Array, V: Array, rigid: int) -> Array:
-    """ports V, where a port whose terms cancel on all rigid modes, as a strain does, sees none."""
-    seen, terms = ports @ V, np.abs(ports) @ np.abs(V[:, :rigid])
-    seen[np.abs(seen[:, :rigid]).max(axis=1) <= BALANCED * terms.max(axis=1), :rigid] = 0
-    return np.asarray(seen)
 
 
 def _true_shapes(structure: SecondOrder, found: Projection, sweep: bool) -> Array:
@@ -262,6 +207,6 @@ def _true_shapes(structure: SecondOrder, found: Projection, sweep: bool) -> Arra
         w, inputs = np.r_[w, fast], np.vstack([inputs, mixes])
     shapes = [np.zeros((len(structure.B), 0))]
     for frequency, mix in zip(w, inputs):
-        if (factors := structure._factor(1j * frequency)) is not None:
+        if (factors := structure.factor(1j * frequency)) is not None:
             shapes.append(real_columns(factors.solve(structure.B @ mix[:, None])))
     return np.hstack(shapes)

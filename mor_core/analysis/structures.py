@@ -1,5 +1,6 @@
 """Large models that are mechanical structures, in second-order form or in a first-order one."""
 
+import contextlib
 import dataclasses
 from collections.abc import Callable
 
@@ -9,11 +10,13 @@ import scipy.sparse
 from mor_core.analysis.condensation import has_condensable_mass
 from mor_core.analysis.parts import Parts
 from mor_core.analysis.projection import Projection, project
-from mor_core.base.arrays import is_sparse
+from mor_core.base.arrays import Array, dense, is_sparse
 from mor_core.base.errors import NotApplicableError
 from mor_core.base.notices import Code, collect_notices, notify
 from mor_core.linalg import gains
+from mor_core.linalg.boundary import ROUNDING
 from mor_core.linalg.definite import is_semidefinite
+from mor_core.linalg.elasticity import port_shares
 from mor_core.systems import SecondOrder, StateSpace
 
 FAITHFUL = 1e-4
@@ -40,6 +43,51 @@ def is_undamped(model: StateSpace) -> bool:
     return projection_of(structure).peak > 0
 
 
+def undamped_error(squares: Array) -> NotApplicableError:
+    """For a structure with these squared natural frequencies."""
+    lowest = np.sqrt(np.min(squares[squares > 0], initial=np.inf))
+    return NotApplicableError(
+        "The structure has no damping, so the error is infinite at every mode that is left out. "
+        f"Its lowest mode is at {lowest:.4g} rad/s. Add some, as with --damping 2%, or keep the "
+        "lowest modes with --method so-modal."
+    )
+
+
+def in_modes(structure: SecondOrder) -> SecondOrder:
+    """A small structure in its modes, if it has rigid ones and mass everywhere; else as it is."""
+    with contextlib.suppress(NotApplicableError):
+        if structure.symmetric and not structure.large:
+            modes = structure.modes()
+            if modes.rigid and len(modes.squares) == len(structure.B):
+                return structure.cached(
+                    "in modes", lambda: modal_form(structure, modes.shapes, modes.rigid)
+                )
+    return structure
+
+
+def modal_form(structure: SecondOrder, V: Array, rigid: int) -> SecondOrder:
+    """The projection on Ritz modes that are orthonormal in M, of which the first are rigid.
+
+    What only rounding adds to its zeros is taken out.
+    """
+    plain, law = structure.project(V), structure.law
+    D, K = dense(plain.D), dense(plain.K)
+    K[:rigid] = K[:, :rigid] = 0
+    K = np.diag(K.diagonal()) if structure.symmetric else K
+    if law and structure.symmetric:
+        D = np.diag(law.rates(K.diagonal()))
+    elif rigid:
+        terms = np.abs(V[:, :rigid]).T @ (abs(structure.D) @ np.abs(V))
+        noise = max(ROUNDING, structure.precision) * terms
+        D[:rigid] *= np.abs(D[:rigid]) > noise
+        D[:, :rigid] *= np.abs(D[:, :rigid]) > noise.T
+    B, *outputs = (
+        port_shares(ports, V, rigid)
+        for ports in (structure.B.T, structure.C, structure.Cv, structure.Ca)
+    )
+    return structure.like(np.eye(len(K)), D, K, B.T, *outputs)
+
+
 def decompose_structure(
     model: StateSpace, decompose: Callable[[StateSpace], Parts]
 ) -> Parts | None:
@@ -55,12 +103,7 @@ def decompose_structure(
         notify("The full model is stable: M, D and K are positive definite.", Code.SOURCE_STABILITY)
         return whole
     if is_undamped(model):
-        raise NotApplicableError(
-            "The structure has no damping, so the error is infinite at every mode that is left "
-            "out. Add some: D = (2 z / w) K gives the damping ratio z at w rad/s, and its lowest "
-            f"mode is at {projection_of(structure).modal.speeds.min():.4g} rad/s. Or use prima "
-            "with verify=False."
-        )
+        raise undamped_error(np.diag(projection_of(structure).modal.K))
     projection, parts = projection_of(structure), projected_parts(model, structure, decompose)
     if parts.unstable.poles.any():
         return None

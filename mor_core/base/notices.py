@@ -23,6 +23,8 @@ class Code(enum.Enum):
     OTHER = "other"
     INPUT_INTERPRETED = "input-interpreted"
     """The input left something open, and the notice says how it was read."""
+    DAMPING_ASSUMED = "damping-assumed"
+    """What a structure's file has for damping, where none was given."""
     SOURCE_STABILITY = "source-stability"
     """How the stability of a large model or a function was settled, or that it was assumed."""
     ROUNDING = "rounding"

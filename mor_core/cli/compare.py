@@ -21,7 +21,7 @@ def compare(
     source: str, methods: str | None, report: str | None, read: dict[str, str], **flags: Any
 ) -> None:
     """Run every applicable method at one order, side by side."""
-    with job(outputs=[report], **flags) as work:
+    with job(writes=[report], **flags) as work:
         import mor_core as mor
 
         comparison = mor.compare(

@@ -22,7 +22,7 @@ def evaluate(
     as_json: bool,
 ) -> None:
     """One instance of a parametric model."""
-    with job(as_json, outputs=[output]) as work:
+    with job(as_json, writes=[output]) as work:
         import mor_core as mor
 
         model = mor.load(source)

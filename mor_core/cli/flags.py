@@ -7,7 +7,7 @@ import click
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_ARGUMENTS = ("path", "params", "model", "name")
+_ARGUMENTS = ("path", "params", "model", "name", "inputs", "outputs", "damping")
 """What `load`, `save` and the examples take for themselves."""
 
 
@@ -44,6 +44,9 @@ write_flag = pairs_flag("--write", "write", "An option of the output format. Rep
 input_flags = _group(
     click.argument("source", metavar="INPUT"),
     click.option("--channel", metavar="OUT,IN", help="One channel only, counted from 1."),
+    click.option("--inputs", metavar="NAME,...", help="By name, NODE.DOF, or number from 1."),
+    click.option("--outputs", metavar="NAME,...", help="Likewise; also NODE.DOF:velocity."),
+    click.option("--damping", metavar="RATIO", help="As in 2%, or rayleigh:ALPHA,BETA."),
     click.option(
         "--dt", type=float, metavar="SECONDS", help="The sample time, if the file omits it."
     ),
@@ -67,5 +70,10 @@ request_flags = _group(
     pairs_flag("--set", "options", "An option of the method, or a setting. Repeatable."),
     click.option("--match-dc", is_flag=True, default=None, help="Keep the DC gain."),
     click.option("--passive", is_flag=True, default=None, help="Make the model passive."),
+    click.option(
+        "--structure",
+        type=click.Choice(["second-order", "port-hamiltonian"]),
+        help="The form that the model is to have.",
+    ),
     objective_flags,
 )

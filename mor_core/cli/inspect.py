@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 SHOWN_VALUES = 8
 _LABELS = {
     "dt": "sample time",
+    "dof_names": "labels",
+    "massless_dofs": "of those, massless",
+    "natural_frequencies_hz": "lowest modes (Hz)",
     "hinf_norm": "H-infinity norm",
     "h2_norm": "H2 norm",
     "norm_kind": "norms are",

@@ -24,16 +24,21 @@ INTERRUPTED = 130
 class Job:
     """Collects what is to be printed, so that the progress bar is gone by then."""
 
-    def __init__(self, notices: Sequence[Any]) -> None:
-        self.notices = notices
+    def __init__(self, notices: Sequence[Any], stack: contextlib.ExitStack) -> None:
+        self.notices, self._stack = notices, stack
         self.data: dict[str, Any] = {}
         self.text: list[str] = []
 
     def load(self, source: str, options: dict[str, str]) -> System:
         from mor_core.io import load
-        from mor_core.runtime.context import current
+        from mor_core.runtime.context import current, using
+        from mor_core.runtime.settings import CHOICES
 
-        return load(source, params=current().setting("params"), **options)
+        chosen: dict[str, Any] = {name: current().setting(name) for name in ("params", *CHOICES)}
+        system = load(source, **chosen, **options)
+        spent: dict[str, Any] = dict.fromkeys(CHOICES, "")
+        self._stack.enter_context(using(**spent))  # They must not be applied a second time.
+        return system
 
     def table(self, rows: Iterable[Sequence[str]]) -> None:
         lines = [list(row) for row in rows]
@@ -43,11 +48,11 @@ class Job:
 
 @contextlib.contextmanager
 def job(
-    as_json: bool, config: str | None = None, outputs: Sequence[str | None] = (), **flags: Any
+    as_json: bool, config: str | None = None, writes: Sequence[str | None] = (), **flags: Any
 ) -> Iterator[Job]:
     """Run a subcommand under its flags. A failure is one message and an exit status.
 
-    Reading one of the `outputs` ends the job there and then, so no input is ever overwritten.
+    Reading a file that it `writes` ends the job there and then, so no input is ever overwritten.
     """
     try:
         from mor_core.base.notices import collect_notices
@@ -60,11 +65,12 @@ def job(
             _progress_bar() as progress,
             collect_notices() as notices,
             using(config=config, progress=progress, **count_from_zero(flags)) as context,
-            writing(Path(name) for name in outputs if name),
+            writing(Path(name) for name in writes if name),
+            contextlib.ExitStack() as stack,
         ):
-            for name in _named_files(context) if any(outputs) else ():
+            for name in _named_files(context) if any(writes) else ():
                 record_input(name)
-            work = Job(notices)
+            work = Job(notices, stack)
             yield work
     except MorError as error:
         _fail(str(error), error.exit_status, as_json, getattr(error, "result", None))

@@ -39,9 +39,10 @@ class _WithMethodHelp(click.Command):
 @click.command(cls=_WithMethodHelp)
 @click.option("--order", type=int, metavar="R", help="The number of states.")
 @click.option("--tol", type=float, metavar="T", help="The relative error; finds the order.")
-@click.option("-o", "--output", metavar="FILE", help="Write the model: .mat .npz .sp .s2p .csv")
+@click.option("-o", "--output", metavar="FILE", help="Write the model: .mat .npz .sp .s2p .pch")
 @click.option("--method", metavar="NAME", help="See `mor plugins`.  [hinf]")
 @click.option("--certificate", metavar="FILE.npz", help="Write the proof, for `mor verify`.")
+@click.option("--basis", metavar="FILE", help="Write V and W, as .mat or .npz.")
 @request_flags
 @input_flags
 @write_flag
@@ -52,15 +53,17 @@ def reduce(
     output: str | None,
     report: str | None,
     certificate: str | None,
+    basis: str | None,
     read: dict[str, str],
     write: dict[str, str],
     **flags: Any,
 ) -> None:
     """Reduce a model, or fit a frequency response."""
-    with job(outputs=[output, report, certificate], **flags) as work:
+    with job(writes=[output, report, certificate, basis], **flags) as work:
         import mor_core as mor
         from mor_core.io.certificates import check_request
         from mor_core.io.files import format_for
+        from mor_core.pipeline.basis import check_basis_request
         from mor_core.pipeline.request import chosen_system
         from mor_core.runtime.context import current
 
@@ -68,11 +71,12 @@ def reduce(
         system = work.load(source, read)
         name = write.pop("format", None)
         if output:
-            format_for(Path(output), name, write).check(
-                chosen_system(system, settings), Path(output)
-            )
+            writer = format_for(Path(output), name, write)
+            writer.check(_like_the_result(chosen_system(system, settings), settings), Path(output))
         if certificate:
             check_request(Path(certificate), system)
+        if basis:
+            check_basis_request(Path(basis), settings.method)
         try:
             result = mor.reduce(system)
         except KeyboardInterrupt as interruption:
@@ -93,7 +97,26 @@ def reduce(
             noted = result.replace(notices=(*work.notices, *result.notices))
             write_report(noted, report, title=os.path.basename(source))
             rows.append(("report", report))
+        if basis:
+            mor.save_basis(result, basis)
+            rows.append(("basis", basis))
         work.table(rows)
+
+
+def _like_the_result(system: Any, settings: Any) -> Any:
+    """The input, unless it is a structure whose M, D and K the method will not keep."""
+    import numpy as np
+
+    import mor_core as mor
+    from mor_core.runtime.context import current
+
+    if not isinstance(system, mor.SecondOrder) or settings.structure == "second-order":
+        return system
+    system.require_ports()
+    method = current().registry.get("methods", settings.method or "hinf")
+    if mor.Kind.SECOND_ORDER in method.capabilities.takes:
+        return system
+    return mor.StateSpace.gain(np.zeros(system.shape)).with_signals_of(system)
 
 
 def _keep_partial(best: Any, output: str | None, name: str | None, options: dict[str, str]) -> str:

@@ -29,7 +29,7 @@ def verify(
     **flags: Any,
 ) -> None:
     """Measure a model from any tool against its input."""
-    with job(outputs=[report], **flags) as work:
+    with job(writes=[report], **flags) as work:
         import mor_core as mor
 
         result = mor.verify(work.load(source, read), mor.load(model, **read_model), certificate)

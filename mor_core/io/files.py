@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mor_core.base.errors import InputError, MorError, OutOfMemoryError
+from mor_core.base.notices import Code, collect_notices, notify
 from mor_core.base.options import CONVERTERS, Converter
 from mor_core.examples import example
 from mor_core.io.format import FileFormat
@@ -13,11 +14,19 @@ from mor_core.parametric import ParametricSystem
 from mor_core.parametric.systems import parse_parameters
 from mor_core.runtime.context import current
 from mor_core.systems import Samples, System
+from mor_core.systems.choice import with_choices
 from mor_core.systems.convert import from_foreign
 
 
 def load(
-    path: str | os.PathLike[str], format: str | None = None, *, params: Any = None, **options: Any
+    path: str | os.PathLike[str],
+    format: str | None = None,
+    *,
+    params: Any = None,
+    inputs: Any = None,
+    outputs: Any = None,
+    damping: Any = None,
+    **options: Any,
 ) -> System:
     """Read a model or a frequency response, or build an example.
 
@@ -25,9 +34,19 @@ def load(
         path: a file, or `example:NAME`.
         format: a registered format's name. By default it follows from the file's name.
         params: the names of a table's parameter columns, or ranges, as in "p1=0.1:10".
+        inputs, outputs: the signals to take, by name or counted from 0. For a structure a name is
+            NODE.DOF and a number is a row; an output may end in ":velocity" or ":acceleration".
+        damping: for a structure, in place of its own: a ratio for all modes, as 0.02 or "2%", or
+            "rayleigh:ALPHA,BETA".
         options: the format's options, or the example's arguments.
     """
-    return with_parameters(_read(path, format, params, options), params)
+    choices = {"inputs": inputs, "outputs": outputs, "damping": damping}
+    with collect_notices() as notices:
+        system = with_parameters(_read(path, format, params, options, choices), params)
+    for notice in notices:
+        if notice.code is not Code.DAMPING_ASSUMED or damping is None:
+            notify(notice)
+    return with_choices(system, **choices)
 
 
 def with_parameters(system: System, params: Any) -> System:
@@ -44,8 +63,13 @@ def with_parameters(system: System, params: Any) -> System:
 
 
 def _read(
-    path: str | os.PathLike[str], format: str | None, params: Any, options: dict[str, Any]
+    path: str | os.PathLike[str],
+    format: str | None,
+    params: Any,
+    options: dict[str, Any],
+    choices: dict[str, Any],
 ) -> System:
+    """The choices that a format has as options of its own are left to it, and cleared."""
     if str(path).startswith("example:"):
         return example(str(path).removeprefix("example:"), **options)
     file = Path(path)
@@ -56,6 +80,9 @@ def _read(
         reader = format_for(file, format, options)
         if params is not None and hasattr(reader, "params"):
             reader = reader.configure(params=[names[0] for names in parse_parameters(params)])
+        for name in [name for name in choices if choices[name] is not None]:
+            if hasattr(reader, name):
+                reader, choices[name] = reader.configure(**{name: choices[name]}), None
         if file.is_file() and (size := file.stat().st_size) > reader.max_bytes:
             raise InputError(
                 f"It has {size / 1e9:.3g} GB, and the limit for {reader.name} files is "

@@ -2,8 +2,11 @@
 
 import numpy as np
 import scipy.sparse
+import scipy.sparse.csgraph
 
 from mor_core.base.arrays import Array, Matrix
+
+SAMPLED_ROWS = 300
 
 
 def envelope_counts(M: Array) -> tuple[Array, Array]:
@@ -40,8 +43,32 @@ def factor_counts(M: Matrix, permutation: Array) -> tuple[Array, Array]:
     return np.array(rows)[places], np.array(columns)[places]
 
 
+def factor_entries(M: Matrix, permutation: Array) -> float:
+    """The entries of the Cholesky factor for a symmetric pattern, from a sample of its rows."""
+    n = M.shape[0]
+    lower = scipy.sparse.tril(scipy.sparse.csr_array(M)[permutation][:, permutation], -1, "csr")
+    parent, total = _elimination_tree(lower), 0.0
+    # The last rows, the separators, are few and long, so they are sampled more densely.
+    edges = np.unique(n - np.geomspace(1, n + 1, SAMPLED_ROWS).astype(int) + 1).clip(0, n)
+    for first, stop in zip(edges[:-1].tolist(), edges[1:].tolist()):
+        i, seen = (first + stop - 1) // 2, set()
+        for j in lower.indices[lower.indptr[i] : lower.indptr[i + 1]].tolist():
+            while j < i and j not in seen:
+                seen.add(j)
+                j = parent[j]
+        total += (len(seen) + 1) * (stop - first)
+    return total
+
+
 def _elimination_tree(lower: Matrix) -> list[int]:
-    """Each column's parent, or the size of the matrix for a root (Liu, 1986)."""
+    """Each column's parent, or the size of the matrix for a root (Liu, 1986).
+
+    It is that of the spanning forest which takes the entries row by row, so only those are walked.
+    """
+    rows = np.repeat(np.arange(1.0, lower.shape[0] + 1), np.diff(lower.indptr))
+    graph = scipy.sparse.csr_array((rows, lower.indices, lower.indptr), lower.shape)
+    forest = scipy.sparse.csgraph.minimum_spanning_tree(graph)
+    lower = scipy.sparse.tril(forest + forest.T, -1, "csr")
     n, starts, left = lower.shape[0], lower.indptr.tolist(), lower.indices.tolist()
     parent, ancestor = [n] * n, [n] * n
     for i in range(n):

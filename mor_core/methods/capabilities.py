@@ -32,6 +32,9 @@ class Step(enum.Flag):
     CONTINUOUS = enum.auto()
     """Map discrete time to continuous time, and bring the dynamics to about frequency 1."""
     ALL = STANDARD | STABLE | CONTINUOUS
+    MODAL = enum.auto()
+    """With `Kind.SECOND_ORDER`: go to the undamped modes, the slowest first, so that M = I and the
+    rigid modes have no stiffness at all. A large structure is projected. It is not part of ALL."""
 
 
 class Feature(enum.Flag):

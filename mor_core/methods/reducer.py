@@ -56,6 +56,8 @@ class Reducer(Plugin, ABC):
 
     plugin_hook: ClassVar[str] = "mor_reducers"
     capabilities: ClassVar[Capabilities] = Capabilities()
+    optimises: ClassVar[bool] = False
+    """For one that keeps M, D and K: whether its error is worth a search for a certificate."""
 
     @abstractmethod
     def reduce(self, task: Task) -> Reduction:

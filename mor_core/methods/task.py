@@ -43,6 +43,8 @@ class Task:
     _: dataclasses.KW_ONLY
     costly: bool = False
     """Whether each frequency of a certificate costs the core a solve with a large model."""
+    stand_in: bool = False
+    """Whether the system stands in for a large model."""
     neighbour: System | None = None
     """In a search for the order: the model of the nearest order so far, for `adopt`."""
     physics: Physics = dataclasses.field(default_factory=Physics)

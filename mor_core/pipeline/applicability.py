@@ -3,7 +3,7 @@
 from mor_core.base.errors import NotApplicableError
 from mor_core.methods.capabilities import Capabilities, Feature, Kind
 from mor_core.methods.reducer import Reducer
-from mor_core.pipeline.request import Request
+from mor_core.pipeline.request import Request, is_on_slow_end
 from mor_core.runtime.context import current
 from mor_core.systems import Form
 
@@ -18,7 +18,12 @@ def obstacle(request: Request, capabilities: Capabilities) -> str | None:
     if takes == Kind.SECOND_ORDER and system.form is not Form.SECOND_ORDER:
         return "needs a second-order model, with M, D and K"
     structured = Kind.SECOND_ORDER in takes and system.form is Form.SECOND_ORDER
-    if takes & ~Kind.SECOND_ORDER == Kind.DENSE and system.large and not structured:
+    if request.settings.structure == "second-order" and not structured:
+        return "does not keep M, D and K"
+    if request.settings.structure == "port-hamiltonian" and structured:
+        return "keeps M, D and K, and gives no port-Hamiltonian form"
+    dense_only = takes & ~Kind.SECOND_ORDER == Kind.DENSE and not structured
+    if dense_only and system.large and not is_on_slow_end(request):
         return f"needs dense matrices, and this sparse model has {system.states} states"
     # Any method's error can be measured over a band or under weights, so those only need a notice.
     missing = request.features & ~(capabilities.accepts | capabilities.promises) & ~MEASURED_ONLY

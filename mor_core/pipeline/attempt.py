@@ -14,6 +14,7 @@ from mor_core.methods.reducer import ErrorBound, Reducer, Reduction
 from mor_core.methods.task import Task
 from mor_core.parametric import ParametricSamples, ParametricSystem
 from mor_core.pipeline.applicability import MEASURED_ONLY
+from mor_core.pipeline.audit import with_structured_bound
 from mor_core.pipeline.physics import with_physics
 from mor_core.pipeline.prepare import prepare
 from mor_core.pipeline.request import Request
@@ -101,6 +102,8 @@ def _once(
             candidate = Candidate(reducer.name, restored.model, part.model, prepared.whole, seen)
             try:
                 result = verify(request, candidate, restored.certificate, result)
+                if isinstance(restored.model, SecondOrder) and tolerance is None:
+                    result = with_structured_bound(request, reducer, result)
                 result = with_physics(request, task.physics, result)
             except UnmetError as error:
                 error.result = error.result and error.result.replace(notices=tuple(notices))
@@ -137,7 +140,9 @@ def _checked_states(reducer: Reducer, found: Reduction, task: Task) -> int:
         and _covers(model, system)
         and (states := _most_states(model)) is not None
         and states <= task.order
-        and all(M is None or np.shape(M) == (system.states, states) for M in (found.V, found.W))
+        and all(
+            M is None or np.shape(M) in _basis_shapes(system, states) for M in (found.V, found.W)
+        )
     ):
         return states
     raise UnmetError(
@@ -146,6 +151,12 @@ def _checked_states(reducer: Reducer, found: Reduction, task: Task) -> int:
         "and sample time, and no more states, with a column of V and W for each if it gives them. "
         "Report this to its author."
     )
+
+
+def _basis_shapes(system: System, states: int) -> list[tuple[int, int]]:
+    """A structure's bases may be those of its positions alone."""
+    size = system.states or 0
+    return [(size, states), *[(size // 2, states // 2)] * isinstance(system, SecondOrder)]
 
 
 def _covers(model: System, system: System) -> bool:

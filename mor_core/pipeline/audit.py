@@ -1,6 +1,7 @@
 """`verify`: the same measurement as after a reduction, for a model from anywhere."""
 
 import dataclasses
+import math
 import os
 import time
 from pathlib import Path
@@ -21,6 +22,7 @@ from mor_core.io.certificates import (
 )
 from mor_core.io.files import as_system
 from mor_core.methods.physics import Physics
+from mor_core.methods.reducer import Reducer
 from mor_core.pipeline.physics import with_physics
 from mor_core.pipeline.proofs import OrderFloor, find_certificate
 from mor_core.pipeline.request import Request, make_request
@@ -32,6 +34,7 @@ from mor_core.runtime.registry import Registry
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.sampling.cluster import connected
 from mor_core.systems import StateSpace, System
+from mor_core.systems.choice import with_choices
 from mor_core.verification.exact import same_polynomial
 from mor_core.verification.gauge import Candidate
 from mor_core.verification.response import ResponseGauge
@@ -120,6 +123,7 @@ def _certificates(source: Any) -> list[Certificate]:
 def _matching(model: System, request: Request) -> System:
     """The model with the system's channel, sample time and ports, or a refusal."""
     system, settings = request.system, request.settings
+    model = _with_signals_of(model, system)
     if settings.channel is not None and model.shape != (1, 1):
         model = model.select(*settings.channel)
     if settings.dt and not model.dt:
@@ -149,6 +153,16 @@ def _matching(model: System, request: Request) -> System:
     return model.with_signals_of(system) if stated else model.with_dt(system.dt)
 
 
+def _with_signals_of(model: System, system: System) -> System:
+    """Where both have names, the model's signals are picked and ordered by those."""
+    pairs = (model.output_names, system.output_names), (model.input_names, system.input_names)
+    rows, columns = (
+        list(wanted) if own and wanted and own != wanted and set(wanted) <= set(own) else None
+        for own, wanted in pairs
+    )
+    return with_choices(model, columns, rows, None)
+
+
 def _measured(request: Request, model: System, proofs: list[Certificate] | None) -> Result:
     blank = Result(model, "given", model.states or 0, request=request)
     if model.parameters:
@@ -156,7 +170,7 @@ def _measured(request: Request, model: System, proofs: list[Certificate] | None)
     matrices = model.state_space()
     own = decompose(matrices)
     order = len(matrices.deflated(checked=False).A)
-    candidate = Candidate(MAKER, matrices, matrices, whole=True)
+    candidate = Candidate(MAKER, model, matrices, whole=True)
     result = with_measurement(request, candidate, blank.replace(order=order))
     result = with_passivity(result, request.passivity, thorough=True)
     result = with_physics(request.unconstrained(), Physics(), result)
@@ -196,6 +210,19 @@ def _measured(request: Request, model: System, proofs: list[Certificate] | None)
         floor.raise_by(proof)
     found = dict.fromkeys(filter(None, [*result.certificates, floor.certificate]))
     return result.replace(least_order=kept + floor.states, certificates=tuple(found))
+
+
+def with_structured_bound(request: Request, reducer: Reducer, result: Result) -> Result:
+    """The bound of all models holds for those with M, D and K. A fit gets a certificate for it."""
+    matrices, parts = result.model.state_space(), request.gauge.parts
+    with collect_notices():
+        own = decompose(matrices)
+    if result.error == math.inf or (free := _free_states(own, parts, result.order)) is None:
+        return result
+    proofs = list(result.certificates)
+    if reducer.optimises and not proofs:
+        proofs += filter(None, [find_certificate(request, None, result.order, model=own.stable)])
+    return with_lower_bound(request, own.stable, proofs, free, result)
 
 
 def _free_states(own: Parts, source: Parts | None, order: int) -> int | None:

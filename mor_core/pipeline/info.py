@@ -8,9 +8,10 @@ import numpy as np
 from mor_core.analysis import check_passivity, decompose, h2_norm, hankel_singular_values, peak_gain
 from mor_core.analysis.network import asymmetry, delays, noise_floor
 from mor_core.analysis.passivity import natural_passivity, violations
-from mor_core.base.arrays import Array
-from mor_core.base.errors import ConvergenceError
+from mor_core.base.arrays import EPS, Array
+from mor_core.base.errors import ConvergenceError, NotApplicableError
 from mor_core.base.notices import Code, collect_notices, notify
+from mor_core.frequency.objective import Objective
 from mor_core.linalg import gains
 from mor_core.pipeline.request import chosen_system
 from mor_core.pipeline.result import to_json
@@ -18,10 +19,12 @@ from mor_core.pipeline.verify import passivity_or_none
 from mor_core.runtime.context import job
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.systems import Samples, SecondOrder, StateSpace, System
+from mor_core.systems.damping import Damping
+from mor_core.verification import gauge_for
+from mor_core.verification.structure import ModalGauge, has_slow_end
 
 SUGGESTED_ERRORS = (0.1, 0.01, 0.001)
-
-SHOWN_DELAYS = 8
+SHOWN_DELAYS, SHOWN_MODES = 8, 12
 
 
 def info(system: Any, **settings: Any) -> dict[str, Any]:
@@ -40,7 +43,9 @@ def info(system: Any, **settings: Any) -> dict[str, Any]:
         with blas_threads_for(source.states or 0):
             if isinstance(source, Samples):
                 facts |= _of_samples(source)
-            elif isinstance(source, StateSpace | SecondOrder):
+            elif isinstance(source, SecondOrder):
+                facts |= _of_structure(source)
+            elif isinstance(source, StateSpace):
                 facts |= _of_model(source)
     plain: dict[str, Any] = to_json(facts | {"notices": notices})
     return plain
@@ -55,6 +60,8 @@ def _basics(system: System) -> dict[str, Any]:
         "states": system.states,
         "inputs": system.inputs,
         "outputs": system.outputs,
+        "input_names": system.input_names,
+        "output_names": system.output_names,
         "dt": system.dt,
         "parameter_type": system.ports and system.ports.kind,
         "reference_impedances": system.ports and system.ports.reference,
@@ -90,6 +97,39 @@ def _of_network(samples: Samples) -> dict[str, Any]:
         "asymmetry": asymmetry(samples.values),
         "delays": {f"{j + 1} to {i + 1}": seconds[i, j] for i, j in longest[:SHOWN_DELAYS]} or None,
     }
+
+
+def _of_structure(structure: SecondOrder) -> dict[str, Any]:
+    M, names = structure.M, structure.dof_names
+    facts = {
+        "degrees_of_freedom": M.shape[0],
+        "dof_names": names,
+        "massless_dofs": int(np.count_nonzero(M.diagonal() == 0)),
+        "damping": _damping_text(structure.law),
+        "rigid_modes": None,
+        "natural_frequencies_hz": None,
+    }
+    if structure.symmetric and M.count_nonzero():
+        try:
+            modes = structure.modes(SHOWN_MODES)
+            facts["rigid_modes"] = modes.rigid
+            facts["natural_frequencies_hz"] = np.sqrt(modes.squares[modes.rigid :]) / (2 * math.pi)
+        except NotApplicableError as error:
+            notify(str(error), Code.NOT_AVAILABLE)
+    undamped = has_slow_end(structure) and structure.law == Damping()
+    if not structure.inputs or undamped or (structure.precision > EPS and not M.count_nonzero()):
+        return facts
+    if has_slow_end(structure) and isinstance(
+        gauge := gauge_for(structure, Objective()), ModalGauge
+    ):
+        return facts | _of_model(gauge.modal) | {"norm_kind": "estimated"}
+    return facts | _of_model(structure)
+
+
+def _damping_text(law: Damping | None) -> str:
+    if law is None or not any(law):
+        return "a matrix" if law is None else "none"
+    return f"{100 * law.ratio:g}%" if law.ratio else f"rayleigh:{law.alpha:.9g},{law.beta:.9g}"
 
 
 def _of_model(model: StateSpace | SecondOrder) -> dict[str, Any]:

@@ -7,10 +7,10 @@ from mor_core.methods.capabilities import Capabilities, Kind, Step
 from mor_core.methods.reducer import Reduction
 from mor_core.methods.task import Task
 from mor_core.parametric import ParametricSystem
-from mor_core.pipeline import stand_ins, transforms
-from mor_core.pipeline.request import Request
+from mor_core.pipeline import energy, stand_ins, structures, transforms
+from mor_core.pipeline.request import Request, is_on_slow_end
 from mor_core.pipeline.transforms import Plan, Transform, Undo
-from mor_core.systems import Form
+from mor_core.systems import Form, ModallyDamped
 
 
 class Route(NamedTuple):
@@ -33,17 +33,22 @@ def route(request: Request, capabilities: Capabilities) -> Route:
     if system.form is Form.FUNCTION:
         return Route([], [stand_ins.surrogate_or_samples, *finish])
     if system.form is Form.SECOND_ORDER and Kind.SECOND_ORDER in takes:
-        return Route([], [], whole=True)
-    if not (steps & (Step.STABLE | Step.STANDARD) or Kind.SAMPLES in takes):
-        return Route([transforms.first_order], [transforms.as_given, transforms.absorb_mass], True)
+        return Route([], [structures.natural_coordinates] * (Step.MODAL in steps), whole=True)
+    untouched = not (steps & (Step.STABLE | Step.STANDARD) or Kind.SAMPLES in takes)
+    first_order: Transform = transforms.first_order
+    as_it_is = untouched and system.large and not isinstance(system, ModallyDamped)
+    if not as_it_is and is_on_slow_end(request):
+        first_order = structures.slow_end
+    if untouched:
+        return Route([first_order], [transforms.as_given, transforms.absorb_mass], True)
     if Step.STABLE not in steps and Plan(request, capabilities).parts.unstable.states:
         units = transforms.natural_units if Step.CONTINUOUS in steps else transforms.as_given
         shaping: list[Transform] = [units, transforms.absorb_mass]
-        return Route([transforms.first_order, transforms.keep_polynomial], shaping, whole=True)
+        return Route([first_order, transforms.keep_polynomial], shaping, whole=True)
     shaping = [transforms.natural_units, stand_ins.sample_model, *finish]
-    if system.large and Kind.SPARSE not in takes:
+    if system.large and Kind.SPARSE not in takes and not is_on_slow_end(request):
         shaping.insert(0, stand_ins.surrogate_or_samples)
-    return Route([transforms.first_order, transforms.keep_unstable], shaping)
+    return Route([first_order, transforms.keep_unstable], shaping)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,6 +75,8 @@ def prepare(
 ) -> Prepared:
     plan, task = Plan(request, capabilities), request.task(order, tolerance)
     splitting, shaping, whole = route(request, capabilities)
+    if request.settings.structure == "port-hamiltonian":
+        splitting, shaping = [energy.lossless_part, *splitting], [energy.energy_form, *shaping]
     splitting, inverses = [transforms.keep_signals, *splitting], []
     for transform in splitting + shaping:
         task, undo = transform(task, plan)

@@ -9,6 +9,7 @@ from typing import Any
 
 from mor_core.analysis import Passivity
 from mor_core.analysis.passivity import natural_passivity, require_power_waves
+from mor_core.base.arrays import EPS
 from mor_core.base.bands import parse_band
 from mor_core.base.errors import InputError
 from mor_core.conic import ConicSolver
@@ -20,11 +21,13 @@ from mor_core.methods.task import Task, usual_positivity
 from mor_core.pipeline.weights import objective_of
 from mor_core.positivity import PositivityConstraint
 from mor_core.runtime.context import current
-from mor_core.runtime.settings import Settings
-from mor_core.systems import Form, Samples, System
+from mor_core.runtime.settings import CHOICES, Settings
+from mor_core.systems import Form, Samples, SecondOrder, System
+from mor_core.systems.choice import with_choices
 from mor_core.systems.convert import from_foreign
 from mor_core.verification import gauge_for
 from mor_core.verification.gauge import Gauge
+from mor_core.verification.structure import ModalGauge, has_slow_end
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,8 +84,20 @@ class Request:
         return Feature(sum(feature.value for feature, wanted in asked.items() if wanted))
 
 
+def is_on_slow_end(request: Request) -> bool:
+    """Whether a structure's modes, or its lowest ones, stand in for it."""
+    return has_slow_end(request.system) and isinstance(request.gauge, ModalGauge)
+
+
 def make_request(source: Any, settings: Settings) -> Request:
     system = chosen_system(source, settings)
+    if isinstance(system, SecondOrder):
+        _require_dynamics(system)
+    elif settings.structure == "second-order":
+        raise InputError(
+            f"The structure second-order keeps M, D and K, and the input, {system!r}, has none. "
+            "Load those matrices, or leave out structure."
+        )
     own = system.band if system.form is Form.FUNCTION else None
     band = (own or WHOLE_AXIS) if settings.band is None else parse_band(settings.band)
     if isinstance(system, Samples) and settings.band is not None:
@@ -96,6 +111,9 @@ def make_request(source: Any, settings: Settings) -> Request:
     objective = objective_of(system, settings, band)
     objective.check(system)
     passivity = settings.passivity or (natural_passivity(system) if settings.passive else None)
+    if settings.structure == "port-hamiltonian":
+        _require_energy_ports(system, passivity)
+        passivity = "positive-real"
     if passivity:
         require_power_waves(system)
     if passivity == "positive-real" and system.inputs != system.outputs:
@@ -113,14 +131,36 @@ def make_request(source: Any, settings: Settings) -> Request:
     return Request(system, objective, passivity, settings, solver, positivity)
 
 
+def _require_dynamics(structure: SecondOrder) -> None:
+    structure.require_ports()
+    if structure.precision > EPS and not structure.M.count_nonzero():
+        raise InputError(
+            "The structure has no mass, so it has no dynamics to reduce. Export the mass matrix "
+            "too, and put it beside the stiffness or name it with the option mass."
+        )
+
+
+def _require_energy_ports(system: System, passivity: Passivity | None) -> None:
+    remedy = None
+    if "bounded-real" in (passivity, natural_passivity(system)):
+        remedy = "Scattering data is not. Convert it to Z or Y first, or ask only for passive."
+    elif system.dt or system.parameters:
+        remedy = "Here it is in continuous time, and has no parameters. Ask only for passive."
+    elif isinstance(system, SecondOrder) and not system.Cv.any():
+        remedy = "So a force goes with the velocity where it acts. Give --outputs velocity."
+    if remedy:
+        raise InputError(f"A port-Hamiltonian model is positive real. {remedy}")
+
+
 def chosen_system(source: Any, settings: Settings) -> System:
-    """The input as a system, with the sample time and the channel of the settings."""
+    """The input as a system, with the signals, the damping and the sample time of the settings."""
+    choices = {name: getattr(settings, name) for name in CHOICES}
     if isinstance(source, str | os.PathLike):
-        system = load(source, params=settings.params)
-    elif isinstance(source, System) or isinstance(getattr(source, "model", None), System):
-        system = with_parameters(as_system(source), settings.params)
+        system = load(source, params=settings.params, **choices)
     else:
-        system = with_parameters(from_foreign(source, vars(settings).get), settings.params)
+        own = isinstance(source, System) or isinstance(getattr(source, "model", None), System)
+        system = as_system(source) if own else from_foreign(source, vars(settings).get)
+        system = with_choices(with_parameters(system, settings.params), **choices)
     if settings.dt is not None and (settings.dt or None) != system.dt:
         if system.dt:
             raise InputError(

@@ -26,7 +26,7 @@ class Result:
     """A reduced model and what the core measured about it. With `verify=False` those are None."""
 
     model: Any
-    """A `StateSpace` in the input's units, or a `ParametricSystem`."""
+    """A `StateSpace` in the input's units; or a `SecondOrder` or `ParametricSystem`."""
     method: str
     order: int
     """Its states, kept unstable ones included, without those that carry a polynomial part."""
@@ -56,7 +56,10 @@ class Result:
     request: Any = None
     """What was asked for: the source system, the objective and the settings."""
     V: Array | None = None
-    """If the model is the projection (W'EV, W'AV, W'B, CV) of the input: x is about V x_r."""
+    """If the model is the projection (W'EV, W'AV, W'B, CV) of the input: x is about V x_r.
+
+    For a structure, x is the positions if the model is one too, and else the velocities follow.
+    """
     W: Array | None = None
     least_order: int | None = None
     """Proved, with `tol`: no model with fewer states, and the same kept part, meets it."""

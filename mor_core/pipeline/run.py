@@ -14,7 +14,7 @@ from mor_core.base.notices import Code, Notice, collect_notices, notify
 from mor_core.methods.reducer import Reducer
 from mor_core.pipeline.applicability import require_applicable
 from mor_core.pipeline.attempt import attempt
-from mor_core.pipeline.request import Request, make_request
+from mor_core.pipeline.request import Request, is_on_slow_end, make_request
 from mor_core.pipeline.result import Result
 from mor_core.pipeline.tolerance import kept_states, meet_tolerance
 from mor_core.pipeline.verify import with_passivity
@@ -22,7 +22,8 @@ from mor_core.runtime.context import Progress, current, job
 from mor_core.runtime.registry import Registry
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.sampling.cluster import connected
-from mor_core.systems import StateSpace
+from mor_core.systems import SecondOrder, StateSpace, System
+from mor_core.systems.damping import Damping
 
 
 def reduce(
@@ -87,6 +88,8 @@ def reduce(
         with collect_notices() as notices:
             request = make_request(system, settings)
             choice = settings.method or _default_method(request)
+            if settings.structure == "second-order" and choice == "hinf":
+                choice = "so-hinf"
         reducer = current().registry.get("methods", choice, **settings.options_of())
         with connected():
             return run(request, reducer, started, notices)
@@ -95,6 +98,8 @@ def reduce(
 def _default_method(request: Request) -> str:
     if request.system.parameters:
         return "param-prd"
+    if request.settings.structure == "second-order":
+        return _structured_method(request.system)
     with collect_notices(), blas_threads_for(request.system.states or 0):
         if not _drops_undamped_modes(request):
             return "hinf"
@@ -109,6 +114,18 @@ def _default_method(request: Request) -> str:
     return "lowest-modes"
 
 
+def _structured_method(structure: System) -> str:
+    if not isinstance(structure, SecondOrder) or structure.law != Damping():
+        return "so-hinf"
+    notify(
+        "The structure is undamped, so any mode that is dropped makes the error infinite at its "
+        "frequency. The lowest modes are kept, by so-modal. Give a damping, as with --damping 2%, "
+        "to get the best fit and a finite error.",
+        Code.PART_KEPT,
+    )
+    return "so-modal"
+
+
 def _drops_undamped_modes(request: Request) -> bool:
     """Whether nothing is damped, and the order, or a tolerance in a band, leaves some modes out."""
     system, order = request.system, request.settings.order
@@ -116,7 +133,8 @@ def _drops_undamped_modes(request: Request) -> bool:
         return False
     if order is None and request.objective.band[1] == math.inf:
         return False
-    parts = decompose(system)
+    parts = request.gauge.parts if is_on_slow_end(request) else decompose(system)
+    assert parts is not None
     if parts.stable.states or not (oscillating := np.count_nonzero(parts.axis_frequencies)):
         return False
     if order is None:
@@ -150,6 +168,8 @@ def run(request: Request, reducer: Reducer, started: float, earlier: Sequence[No
             # Sparse factorisations are too big to outlive the job; Gramians and samples are not.
             if isinstance(system, StateSpace) and system.pencil.large:
                 system.pencil.release()
+            if isinstance(system, SecondOrder) and system.large:
+                system.elasticity.release()
 
 
 def _check_size(order: int | None, tol: float | None) -> None:

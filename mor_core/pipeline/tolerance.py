@@ -49,7 +49,7 @@ def meet_tolerance(request: Request, reducer: Reducer, tol: float) -> Result:
         fewest, most = 1, step * (MOST_FITTED if fitted else MOST_PROJECTED)
     elif isinstance(gauge, ExactGauge):
         split = Step.STABLE in capabilities.steps
-        most = direct_balance(gauge.stable).rank if split else system.states or 0
+        most = direct_balance(gauge.stable).rank if split else min(system.states or 0, MAX_ORDER)
     goal, floor = tol * gauge.norm, _first_floor(request, reducer, tol, most)
     # In noise the floor is far above any order worth having, which only a search from 0 finds.
     least = fewest if floor is None or (samples and floor.saturated) else min(floor.states, most)

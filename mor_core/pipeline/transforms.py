@@ -19,7 +19,7 @@ from mor_core.methods.capabilities import Capabilities, Kind, Step
 from mor_core.methods.reducer import Reduction
 from mor_core.methods.task import Task
 from mor_core.pipeline.physics import expected
-from mor_core.pipeline.request import Request
+from mor_core.pipeline.request import Request, is_on_slow_end
 from mor_core.systems import StateSpace, System
 from mor_core.systems.state_space import polynomial_system
 from mor_core.verification.response import ResponseGauge
@@ -58,7 +58,7 @@ def without_bases(reduction: Reduction) -> Reduction:
 
 
 def keep_signals(task: Task, plan: Plan) -> tuple[Task, Undo]:
-    """The result takes the input's ports, whatever the method did with them."""
+    """The result takes the input's ports and names, whatever the method did with them."""
     return task, lambda found: replace(found, model=found.model.with_signals_of(task.system))
 
 
@@ -155,9 +155,10 @@ def set_goals(task: Task, plan: Plan) -> tuple[Task, Undo]:
         )
     if settings.strictly_proper:
         conditions.append((task.frame.point(math.inf), np.zeros(task.system.shape)))
-    costly = plan.request.system.large
+    costly = plan.request.system.large and not is_on_slow_end(plan.request)
     certify = settings.verify and not task.objective.entries
     task = task.replace(interpolation=tuple(conditions), certify=certify, costly=costly)
+    task = task.replace(stand_in=plan.request.system.large)
     task = task.replace(physics=expected(plan.request, plan.capabilities, task))
     if (exact := plan.gauge.exact_for(task.system)) is not None:
         floor = exact.floor(task.order) if plan.capabilities.conic else 0.0

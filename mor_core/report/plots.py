@@ -37,7 +37,9 @@ def plot_response(result: Result, ax: Axes | None = None) -> Axes:
         The axes.
     """
     subject = subject_of(result)
-    title = "Magnitude" if subject.model.shape == (1, 1) else "Singular values"
+    title = "Singular values"
+    if subject.model.shape == (1, 1):
+        title = "Magnitude" + _channel_name(subject, 0, 0)
     ax = titled_axes(ax, title, yscale="log")
     full, reduced = (
         np.linalg.svd(np.nan_to_num(G), compute_uv=False)[:, :MOST_CURVES]
@@ -271,4 +273,9 @@ def _strongest_channel(subject: Subject) -> tuple[int, int]:
 
 
 def _channel_name(subject: Subject, i: int, j: int) -> str:
-    return "" if subject.model.shape == (1, 1) else f", input {j + 1} to output {i + 1}"
+    inputs, outputs = subject.source.input_names, subject.source.output_names
+    if subject.model.shape == (1, 1) and not (inputs or outputs):
+        return ""
+    into = inputs[j] if inputs else f"input {j + 1}"
+    out_of = outputs[i] if outputs else f"output {i + 1}"
+    return f", {into} to {out_of}".replace("$", r"\$")

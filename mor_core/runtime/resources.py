@@ -111,3 +111,8 @@ class _Limits:
 
 
 _limits = _Limits()
+
+
+def thread_limit() -> int:
+    """How many threads the job may use, for a library that starts its own."""
+    return current().threads

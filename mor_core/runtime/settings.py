@@ -28,7 +28,7 @@ class Settings:
     lyapunov: Any = None
     sylvester: Any = None
     riccati: Any = None
-    sparse: Any = "direct"
+    sparse: Any = "auto"
     channel: tuple[int, ...] | None = None
     dt: float | None = None
     match_dc: bool = False
@@ -51,6 +51,10 @@ class Settings:
     dc: Any = "auto"
     tail: bool = True
     by_entry: float | None = None
+    inputs: Any = None
+    outputs: Any = None
+    damping: Any = None
+    structure: Literal["second-order", "port-hamiltonian"] | None = None
 
     def updated(self, values: Mapping[str, Any], origin: str = "") -> Settings:
         """A copy with `values` laid over it. None leaves a setting as it is."""
@@ -92,7 +96,8 @@ _HINTS = typing.get_type_hints(Settings)
 _OWNERS = ("", "solver", "positivity", "lyapunov", "sylvester", "riccati", "sparse")
 KEYS = tuple(name.replace("_", "-") for name in _HINTS if name != "options")
 
-
+CHOICES = ("inputs", "outputs", "damping")
+"""Those that `load` applies."""
 MACHINERY = (*_OWNERS[1:], "scheduler", "checkpoint", "memory", "threads")
 """The back ends and resource limits: how work is done, as opposed to what is asked for."""
 
@@ -144,7 +149,11 @@ def stored_layers(config: str | os.PathLike[str] | None = None) -> tuple[Layer, 
 
 
 def count_from_zero(values: Mapping[str, Any]) -> dict[str, Any]:
-    """Flags, files and variables count channels from 1, and Python from 0."""
+    """Flags, files and variables count signals from 1, and Python from 0."""
+    values = dict(values)
+    for name in ("inputs", "outputs"):
+        if (given := values.get(name)) is not None and not isinstance(given, str):
+            values[name] = [str(item) for item in (given if isinstance(given, list) else [given])]
     if values.get("channel") is None:
         return dict(values)
     channel = parse("channel", values["channel"], tuple[int, ...])

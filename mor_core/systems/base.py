@@ -7,7 +7,7 @@ import dataclasses
 import enum
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, ClassVar, Self, TypeVar
 
@@ -15,13 +15,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mor_core.base.arrays import EPS, Array, is_sparse, read_only
-from mor_core.base.errors import InputError, NotApplicableError
+from mor_core.base.errors import NotApplicableError
 from mor_core.linalg.extended import Extended
 from mor_core.linalg.refinement import Refined, gathered
 from mor_core.systems.facts import Facts
+from mor_core.systems.names import Choice, positions
 from mor_core.systems.signals import SIGNAL_NAMES, Ports, Signals
 
 T = TypeVar("T")
+S = TypeVar("S", bound="System")
 
 
 class Form(enum.Enum):
@@ -55,13 +57,23 @@ class System(ABC):
     """The sample time in seconds, or None in continuous time."""
     ports: Ports | None = None
     """The parameter type and reference impedances, for an electrical network."""
+    input_names: tuple[str, ...] | None = None
+    output_names: tuple[str, ...] | None = None
     _defining: ClassVar[tuple[str, ...]] = ()
     _held: ClassVar[tuple[str, ...]] = ()
     """Other attributes whose arrays define it, and must be read-only in a copy too."""
 
-    def __init__(self, outputs: int, inputs: int, dt: float | None, ports: Ports | None) -> None:
+    def __init__(
+        self,
+        outputs: int,
+        inputs: int,
+        dt: float | None,
+        ports: Ports | None,
+        input_names: Any = None,
+        output_names: Any = None,
+    ) -> None:
         self.outputs, self.inputs = int(outputs), int(inputs)
-        vars(self).update(vars(Signals(dt, ports)))
+        vars(self).update(vars(Signals(dt, ports, input_names, output_names)))
         self._check_signals()
         self._facts = Facts()
 
@@ -98,20 +110,21 @@ class System(ABC):
         known.update((w, self._refined_at(w)) for w in dict.fromkeys(wanted) if w not in known)
         return gathered([known[w] for w in wanted])
 
-    def select(self, outputs: int | Sequence[int], inputs: int | Sequence[int]) -> System:
-        """The system between some inputs and outputs, counted from 0."""
-        rows, columns = np.atleast_1d(outputs).tolist(), np.atleast_1d(inputs).tolist()
-        for noun, indices, count in ("output", rows, self.outputs), ("input", columns, self.inputs):
-            for index in indices:
-                if not (isinstance(index, int) and 0 <= index < count):
-                    raise InputError(
-                        f"There is no {noun} {index!r} (counted from 0): the system has {count}. "
-                        f"Use 0 to {count - 1} in Python, or 1 to {count} on the command line."
-                    )
-        ports = self.ports and self.ports.select(rows, columns)
-        return self.cached(
-            ("select", *rows, None, *columns), lambda: self._select(rows, columns, ports)
-        )
+    def select(self, outputs: Choice, inputs: Choice) -> System:
+        """The system between some outputs and inputs, given by name or counted from 0."""
+        rows = positions("output", outputs, self.output_names, self.outputs)
+        columns = positions("input", inputs, self.input_names, self.inputs)
+
+        def build() -> System:
+            part = self._select(rows, columns, self.ports and self.ports.select(rows, columns))
+            if not (self.input_names or self.output_names):
+                return part
+            return part.with_names(
+                self.input_names and [self.input_names[k] for k in columns],
+                self.output_names and [self.output_names[k] for k in rows],
+            )
+
+        return self.cached(("select", *rows, None, *columns), build)
 
     def state_space(self) -> Any:
         """The model as a `StateSpace`, or a refusal if it has no matrices."""
@@ -123,8 +136,13 @@ class System(ABC):
         """The same numbers, read with another sample time. Nothing is discretised."""
         return self._with_signals(dataclasses.replace(self._signals, dt=dt))
 
+    def with_names(self, inputs: Iterable[str] | None, outputs: Iterable[str] | None) -> Self:
+        """A copy whose inputs and outputs have these names, or none."""
+        names: dict[str, Any] = {"input_names": inputs, "output_names": outputs}
+        return self._with_signals(dataclasses.replace(self._signals, **names))
+
     def with_signals_of(self, other: System) -> Self:
-        """A copy with the sample time and the ports of another system."""
+        """A copy with the sample time, the ports and the signal names of another system."""
         return self._with_signals(other._signals)
 
     def fingerprint(self) -> str:
@@ -168,8 +186,15 @@ class System(ABC):
         return other
 
     def _arguments(self) -> dict[str, Any]:
-        """What the constructor needs to build this system again."""
-        return {name: getattr(self, name) for name in self._defining} | vars(self._signals)
+        """What the constructor needs to build this system again, but for the signals' names."""
+        return {name: getattr(self, name) for name in (*self._defining, "dt", "ports")}
+
+    def _pass_names_to(self, new: S, but: Container[str] = ()) -> S:
+        """Name the signals of a changed copy, where there are still as many."""
+        for field, count in ("input_names", new.inputs), ("output_names", new.outputs):
+            if field not in but and len(names := getattr(self, field) or ()) == count > 0:
+                vars(new)[field] = names
+        return new
 
     def _redefined(self, name: str, value: Any) -> System:
         """A checked copy with another value for one of the `_defining` attributes."""
@@ -184,7 +209,7 @@ class System(ABC):
                     dataclasses.replace(self._signals, **{name: value})
                 )
             else:
-                changed = self._redefined(name, value)
+                changed = self._pass_names_to(self._redefined(name, value))
             facts.forget()
             vars(self).update(vars(changed))
         else:

@@ -18,6 +18,7 @@ from mor_core.systems import (
     TransferFunction,
     ZerosPolesGain,
 )
+from mor_core.systems.port_hamiltonian import PARTS, PortHamiltonian
 from mor_core.systems.signals import sample_time
 from mor_core.systems.waves import scattering_samples
 
@@ -26,7 +27,7 @@ def from_foreign(source: Any, setting: Callable[[str], Any]) -> System:
     """`setting` gives the "band" and the "dt" of a function, which cannot state them itself."""
     libraries = {cls.__module__.partition(".")[0] for cls in type(source).__mro__}
     if "control" in libraries and hasattr(source, "dt"):
-        return _from_control(source)
+        return _from_control(source).with_names(*(_labels(source, x) for x in ("input", "output")))
     if "scipy" in libraries and hasattr(source, "to_ss"):
         return _from_scipy(source)
     if "pymor" in libraries:
@@ -50,7 +51,20 @@ def to_control(system: System) -> Any:
         system: a proper model with matrices, not a large sparse one. Any E is absorbed.
     """
     model = _model(system).state_space().standard()
-    return _library("control", "control").ss(model.A, model.B, model.C, model.D, model.dt or 0)
+    converted = _library("control", "control").ss(model.A, model.B, model.C, model.D, model.dt or 0)
+    for kind in ("input", "output"):
+        if names := getattr(model, f"{kind}_names"):
+            getattr(converted, f"set_{kind}s")(_control_names(names))
+    return converted
+
+
+def _control_names(names: tuple[str, ...]) -> list[str]:
+    """python-control allows no dot in a name, and no name twice."""
+    plain = [name.replace(".", "_") for name in names]
+    plain = [f"{x}_{k + 1}" if plain.count(x) > 1 or not x else x for k, x in enumerate(plain)]
+    if tuple(plain) != names:
+        notify(f"For python-control the names became {', '.join(plain)}.", Code.INPUT_INTERPRETED)
+    return plain
 
 
 def to_scipy(system: System) -> Any:
@@ -70,9 +84,13 @@ def to_pymor(system: System) -> Any:
     """A pyMOR `LTIModel` with the same matrices and sample time. Sparsity and E are kept.
 
     Args:
-        system: a model with matrices. A second-order one is given in first-order form.
+        system: a model with matrices. A second-order one is given in first-order form, and a
+            port-Hamiltonian one as a `PHLTIModel`.
     """
     model = _model(system).state_space()
+    if isinstance(model, PortHamiltonian) and model.J is not None:
+        form = _library("pymor.models.iosys", "pymor").PHLTIModel
+        return form.from_matrices(**{name: getattr(model, name).copy() for name in PARTS})
     matrices = [M if M is None else M.copy() for M in (model.A, model.B, model.C, model.D, model.E)]
     lti = _library("pymor.models.iosys", "pymor").LTIModel
     return lti.from_matrices(*matrices, sampling_time=model.dt or 0)
@@ -167,6 +185,13 @@ def _from_control(source: Any) -> System:
     if hasattr(source, "A"):
         return StateSpace(source.A, source.B, source.C, source.D, dt=dt)
     raise InputError(f"A {type(source).__name__} is not linear. Linearise it first.")
+
+
+def _labels(source: Any, kind: str) -> list[str] | None:
+    """Unless they are the u[0], y[0] that python-control makes up."""
+    labels = list(getattr(source, f"{kind}_labels", ()))
+    made_up = [f"{'u' if kind == 'input' else 'y'}[{k}]" for k in range(len(labels))]
+    return None if labels == made_up else labels
 
 
 def _from_scipy(source: Any) -> System:

@@ -36,6 +36,8 @@ class Samples(System):
         dt: float | None = None,
         *,
         ports: Ports | None = None,
+        input_names: Iterable[str] | None = None,
+        output_names: Iterable[str] | None = None,
     ) -> None:
         given = np.ravel(frequencies)
         at_infinity = given == np.inf
@@ -54,7 +56,7 @@ class Samples(System):
         self.frequencies: Array = np.abs(w)[order]
         self.values: Array = np.where((w < 0)[:, None, None], G.conj(), G)[order]
         self.frequencies.flags.writeable = self.values.flags.writeable = False
-        super().__init__(G.shape[1], G.shape[2], dt, ports)
+        super().__init__(G.shape[1], G.shape[2], dt, ports, input_names, output_names)
 
     @property
     def T(self) -> Samples:
@@ -77,7 +79,8 @@ class Samples(System):
 
     def subset(self, chosen: Array) -> Samples:
         """The samples that a mask or a list of indices picks."""
-        return Samples(self.frequencies[chosen], self.values[chosen], self.dt, ports=self.ports)
+        part = Samples(self.frequencies[chosen], self.values[chosen], self.dt, ports=self.ports)
+        return self._pass_names_to(part)
 
     def distinct(self) -> Samples:
         """The finite frequencies once each, with the mean of their values."""

@@ -1,10 +1,10 @@
-"""What a system's signals mean, apart from its dynamics: their time base and their ports."""
+"""What a system's signals mean, apart from its dynamics: their time base, ports and names."""
 
 from __future__ import annotations
 
 import dataclasses
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from mor_core.base.errors import InputError
@@ -53,17 +53,23 @@ class Ports:
 
 @dataclasses.dataclass(frozen=True)
 class Signals:
-    """All that a copy or a reduced model takes over. Each field is an argument of the systems."""
+    """All that a copy or a reduced model takes over."""
 
     dt: float | None = None
     ports: Ports | None = None
+    input_names: tuple[str, ...] | None = None
+    output_names: tuple[str, ...] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "dt", sample_time(self.dt))
         if not isinstance(self.ports, Ports | None):
             raise InputError(f"ports is {self.ports!r}. Give None, or as in Ports('S', (50, 50)).")
+        for field in ("input_names", "output_names"):
+            object.__setattr__(self, field, name_tuple(field, getattr(self, field)))
 
     def check(self, outputs: int, inputs: int) -> None:
+        check_count("inputs", self.input_names, inputs)
+        check_count("outputs", self.output_names, outputs)
         count = len(self.ports.reference) if self.ports else 0
         if count and not count == outputs == inputs:
             raise InputError(
@@ -73,6 +79,21 @@ class Signals:
 
 
 SIGNAL_NAMES = tuple(field.name for field in dataclasses.fields(Signals))
+
+
+def name_tuple(label: str, names: Any) -> tuple[str, ...] | None:
+    """Checked names. One text is one name."""
+    if names is None:
+        return None
+    found = tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else (names,)
+    if not all(isinstance(name, str) for name in found):
+        raise InputError(f"{label} is {names!r}. Give a text for each, or None.")
+    return tuple(map(str, found)) or None
+
+
+def check_count(things: str, names: Sequence[str] | None, count: int) -> None:
+    if names is not None and len(names) != count:
+        raise InputError(f"{len(names)} names were given for {count} {things}. Give one for each.")
 
 
 def sample_time(dt: Any) -> float | None:

@@ -62,6 +62,8 @@ class StateSpace(System):
         dt: float | None = None,
         *,
         ports: Ports | None = None,
+        input_names: Iterable[str] | None = None,
+        output_names: Iterable[str] | None = None,
     ) -> None:
         self.A: Matrix = square_matrix("A", A)
         self.states = int(self.A.shape[0])
@@ -76,7 +78,7 @@ class StateSpace(System):
         if is_sparse(self.A) != is_sparse(self.E) and self.E is not None:
             self.A, self.E = (read_only(scipy.sparse.csc_array(M)) for M in (self.A, self.E))
         self.pencil = Pencil(self.A, self.E)
-        super().__init__(*shape, dt, ports)
+        super().__init__(*shape, dt, ports, input_names, output_names)
 
     @staticmethod
     def gain(D: Any, dt: float | None = None) -> StateSpace:
@@ -87,8 +89,8 @@ class StateSpace(System):
         return self
 
     def replace(self, **changes: Any) -> StateSpace:
-        """A copy with other values for some of A, B, C, D, E, dt and ports."""
-        copy = StateSpace(**self._arguments() | changes)
+        """A copy with other values for some of A, B, C, D, E, dt, ports and the names."""
+        copy = self._pass_names_to(StateSpace(**self._arguments() | changes), but=changes)
         if not {"A", "E"} & changes.keys():
             copy.pencil = self.pencil
         return copy
@@ -172,7 +174,7 @@ class StateSpace(System):
                 "The model's response grows without bound, so it has no form without E. "
                 "Use decompose() to split off the polynomial part."
             )
-        return StateSpace(A, B, C, polynomial[0], dt=self.dt, ports=self.ports)
+        return self._pass_names_to(StateSpace(A, B, C, polynomial[0], dt=self.dt, ports=self.ports))
 
     def evaluate(self, points: Array) -> Array:
         if self.large:
@@ -302,7 +304,7 @@ class StateSpace(System):
         return self.A, self.B, self.C, 0.0, self.D, E, 0.0, 0.0, self.dt or 0.0
 
     def _arguments(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in StateSpace._defining} | vars(self._signals)
+        return {name: getattr(self, name) for name in (*StateSpace._defining, "dt", "ports")}
 
     def _redefined(self, name: str, value: Any) -> System:
         try:

@@ -73,7 +73,8 @@ def check_sparse_solver(solver: SparseSolver) -> None:
     general = convection_diffusion(12).A
     ordering, right = solver.order(general), np.random.default_rng(0).standard_normal((144, 3))
     symmetric, unit = general + general.T, scipy.sparse.eye_array(144)
-    for M in (general, symmetric, -symmetric, symmetric + 900 * unit, general + 50j * unit):
+    shifted = symmetric + 900 * unit, symmetric + 50j * unit, general + 50j * unit
+    for M in (general, symmetric, -symmetric, *shifted):
         factors = solver.factor(scipy.sparse.csc_array(M), ordering)
         for side in (right, right * (1 + 2j)):
             for matrix, transposed in ((M, False), (M.T, True)):

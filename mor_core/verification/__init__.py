@@ -2,12 +2,13 @@
 
 from mor_core.frequency.objective import Objective
 from mor_core.parametric import ParametricSystem
-from mor_core.systems import Form, Samples, System
+from mor_core.systems import Form, Samples, SecondOrder, System
 from mor_core.verification.estimate import EstimateGauge
 from mor_core.verification.exact import ExactGauge
 from mor_core.verification.gauge import Gauge
 from mor_core.verification.parametric import ParametricGauge
 from mor_core.verification.samples import SampleGauge
+from mor_core.verification.structure import modal_gauge
 
 
 def gauge_for(system: System, objective: Objective) -> Gauge:
@@ -18,6 +19,8 @@ def gauge_for(system: System, objective: Objective) -> Gauge:
             return ParametricGauge(system, objective)
         if isinstance(system, Samples):
             return SampleGauge(system, objective)
+        if isinstance(system, SecondOrder) and (gauge := modal_gauge(system, objective)):
+            return gauge
         if system.form is Form.FUNCTION or system.large:
             return EstimateGauge(system, objective)
         return ExactGauge(system, objective)

@@ -10,13 +10,18 @@ from typing import Any
 import numpy as np
 
 from mor_core.analysis import Curve, Peak, decompose
+from mor_core.analysis.structures import in_modes
 from mor_core.base.arrays import Array
 from mor_core.base.notices import Code, collect_notices, notify, warning
 from mor_core.certificates.dual import Certificate
 from mor_core.frequency.frame import Frame
 from mor_core.frequency.objective import Objective
-from mor_core.systems import StateSpace, System
+from mor_core.linalg import gains
+from mor_core.systems import SecondOrder, StateSpace, System
 from mor_core.verification.gauge import Candidate, ErrorKind, Gauge, Measurement
+
+SAME_MOTION = 1e-8
+"""Rigid motions that agree to this share, as through a file of ten digits, cancel."""
 
 
 class ResponseGauge(Gauge):
@@ -66,10 +71,12 @@ class ResponseGauge(Gauge):
     def measure(self, candidate: Candidate) -> Measurement:
         method, whole = candidate.method, candidate.whole
         model, part = candidate.model.state_space(), candidate.part.state_space()
+        if whole and (flexible := self._flexible_part(candidate.model)) is not None:
+            part, whole = flexible, False
         peak, kind = self.error(model if whole else part, whole)
         with collect_notices():
             own = decompose(part)
-        inherited = whole and self.parts and self.parts.unstable.states
+        inherited = whole and self.parts and self.parts.unstable.states + self.parts.hidden
         if (count := own.unstable.states + own.hidden) and not inherited:
             text = (
                 f"the reduced model is unstable; {method} made {count} unstable pole(s). Try "
@@ -85,6 +92,22 @@ class ResponseGauge(Gauge):
         relative = peak.value / self.norm if self.norm else (math.inf if peak.value else 0.0)
         stable = not (count or (not whole and self.parts and self.parts.unstable.states))
         return Measurement(peak.value, relative, kind, stable, {}, peak.frequency)
+
+    def _flexible_part(self, model: System) -> StateSpace | None:
+        """The stable part of a structure whose rigid motion is the system's up to rounding."""
+        parts = self.parts
+        if not (isinstance(model, SecondOrder) and parts and parts.unstable.states):
+            return None
+        with collect_notices():
+            own = decompose(in_modes(model))
+        if any(x.unstable.poles.any() or len(x.polynomial) for x in (own, parts)):
+            return None
+        w = np.abs(own.stable.poles).min(initial=self.frame.scale) * np.array(
+            [SAME_MOTION**0.25, 1]
+        )
+        rigid = parts.unstable.response(w)
+        same = np.all(gains(own.unstable.response(w) - rigid) <= SAME_MOTION * gains(rigid))
+        return own.stable if same else None
 
     def dc_gains(self, candidate: Candidate) -> Iterator[tuple[Array, Array]]:
         mixed = candidate.whole and self.parts and self.parts.unstable.states

@@ -121,7 +121,7 @@ class _Checked(System):
                 [model.C, model.Cv],
                 np.zeros(self.shape),
             )
-            factors = model._factor(s)
+            factors = model.factor(s)
         else:
             terms, outputs, constant = [-model.A, model.pencil.at(np.inf)], [model.C], model.D
             with contextlib.suppress(SingularShiftError):

@@ -15,9 +15,12 @@ from mor_plugins.channels.modal import Modal
 from mor_plugins.channels.poles import ENOUGH, CommonPoles, common_poles
 from mor_plugins.channels.polish import Polished, polished
 
-SHARP, MILD = 0.002, 0.12
+SHARP, MEDIUM, MILD = 0.002, 0.02, 0.12
 """Weights of the frequencies outside the band in the balancing. The first saves a few states a
-port, but can give unstable poles; then the second is used."""
+port, but can give unstable poles; then the last is used. The second is for many ports."""
+MANY_PORTS, FAIR_START, LADDER = 16, 3.0, 1.06
+"""With so many ports the singular values foretell the error badly, and a try is costly. So the
+order grows by the last factor until a truncation is within the second number of tolerances."""
 MANY_STATES = 250
 """From this order on, those few states are not worth a second balancing, nor a second try."""
 FIRST_LEVELS, NEXT_LEVEL = {False: 0.7, True: 0.47}, 0.6
@@ -38,7 +41,7 @@ ROUNDS = {False: 26, True: 8}
 SPARE_POLES = 8
 PHASE_STEP = 0.8
 """A large certificate has one frequency for so many radians of its poles' phase: two a pole."""
-LARGEST_BALANCING = 16000
+LARGEST_BALANCING = 12000
 """The most poles times ports."""
 
 
@@ -49,6 +52,7 @@ class Fitter:
         self.goal, self._tolerance = Goal.of(task), task.tolerance
         self._order, self._masters = task.order, dict[float, Master]()
         self._models: dict[int, Polished] = {}
+        self._wide = min(task.samples.shape) >= MANY_PORTS
         self._samples, self._objective = task.samples, task.objective
 
     @staticmethod
@@ -117,36 +121,56 @@ class Fitter:
             least = max(master.values[order:][:1].sum(), np.median(self.common.errors))
             radius = FIRST_RADIUS * aim or least
             self._models[order] = polished(
-                start, self.goal, radius, ROUNDS[order > MANY_STATES or self.hopeless], aim
+                start,
+                self.goal,
+                radius,
+                ROUNDS[(order > MANY_STATES and not self._wide) or self.hopeless],
+                aim,
             )
         return self._models[order]
 
     def search(self, least: int, most: int) -> Iterator[tuple[int, float]]:
         """Orders with their errors in the task's units: up to the tolerance, then back down."""
         many = least > MANY_STATES or self.hopeless
-        values, level = self._master(MILD if many else SHARP).values, FIRST_LEVELS[many]
-        failed, most, last = least - 1, min(most, len(values)), np.inf
-        growth = 0.0
+        values = self._master(self._weights(MANY_STATES + 1 if many else least)[0]).values
+        failed, most, level = least - 1, min(most, len(values)), FIRST_LEVELS[many]
+        growth, last = 0.0, np.inf
         for _ in range(MISSES):
             order = int(np.count_nonzero(values > level * self.tolerance))
             order = min(max(order, failed + 1 + int(growth * failed)), most)
             if order <= failed:
                 return
-            order = self._stable_from(order, most) if many else order
+            if self._wide:
+                order = self._fair_from(order, most)
+            elif many:
+                order = self._stable_from(order, most)
             yield order, (error := self.at(order).error) * self.goal.error_unit
-            if error <= self.tolerance or self.hopeless:
-                break
-            if error > max(STALLED * last, FAR_OFF * self.tolerance) and growth == MOST_GROWTH:
+            if error <= self.tolerance and not (many or self._wide):
+                yield from self._narrowed(failed, order)
+            stalled = error > STALLED * last
+            lost = stalled and error > FAR_OFF * self.tolerance and growth == MOST_GROWTH
+            if error <= self.tolerance or self.hopeless or lost:
                 return
-            growth = MOST_GROWTH if error > STALLED * last else max(2 * growth, LEAST_GROWTH)
-            growth = min(growth, MOST_GROWTH)
+            growth = MOST_GROWTH if stalled else min(max(2 * growth, LEAST_GROWTH), MOST_GROWTH)
             failed, level, last = order, NEXT_LEVEL * level, error
-        for _ in range(NARROWINGS if not many and failed < order else 0):
-            middle, cheap = (failed + order) // 2, self.goal.G.size <= CHEAP
-            if middle == failed or not (cheap or order - failed > RESOLUTION * order):
-                break
+
+    def _narrowed(self, failed: int, met: int) -> Iterator[tuple[int, float]]:
+        for _ in range(NARROWINGS):
+            middle, cheap = (failed + met) // 2, self.goal.G.size <= CHEAP
+            if middle == failed or not (cheap or met - failed > RESOLUTION * met):
+                return
             yield middle, (error := self.at(middle).error) * self.goal.error_unit
-            failed, order = (failed, middle) if error <= self.tolerance else (middle, order)
+            failed, met = (failed, middle) if error <= self.tolerance else (middle, met)
+
+    def _fair_from(self, order: int, most: int) -> int:
+        """The first order with a fair start, or else the best one up to twice this."""
+        errors: dict[int, float] = {}
+        while order <= min(2 * min(errors, default=order), most):
+            errors[order] = self._start(order)[0].error(self.goal)
+            if errors[order] <= FAIR_START * self.tolerance:
+                break
+            order = int(LADDER * order) + 1
+        return min(errors, key=errors.__getitem__)
 
     def _stable_from(self, order: int, most: int) -> int:
         """Mirrored poles are a poor start, and at a high order a few more states are cheaper."""
@@ -157,13 +181,18 @@ class Fitter:
         return order
 
     def _start(self, order: int) -> tuple[Modal, Master]:
-        sharp = (order <= MANY_STATES and not self.hopeless) or SHARP in self._masters
-        for outside in (SHARP, MILD) if sharp else (MILD,):
+        for outside in self._weights(order):
             master = self._master(outside)
             model, stable = master.truncation(order)
             if stable:
                 break
         return model, master
+
+    def _weights(self, order: int) -> tuple[float, ...]:
+        if self._wide and self._tolerance:
+            return MEDIUM, MILD
+        sharp = (order <= MANY_STATES and not self.hopeless) or SHARP in self._masters
+        return (SHARP, MILD) if sharp else (MILD,)
 
     def _master(self, outside: float) -> Master:
         if outside not in self._masters:
@@ -171,5 +200,5 @@ class Fitter:
             fit = (
                 other.fit if other else Master.bounded(self.goal, self.common.poles, self.tolerance)
             )
-            self._masters[outside] = Master(self.goal, fit, outside, self._order, self.tolerance)
+            self._masters[outside] = Master(self.goal, fit, outside, self.tolerance)
         return self._masters[outside]

@@ -15,7 +15,6 @@ from mor_core.kit import (
     require_memory,
     triangular_sylvester,
 )
-from mor_plugins.channels.dominant import dominant
 from mor_plugins.channels.goal import Goal, above_radius, real_rows
 from mor_plugins.channels.modal import Modal, guard_grid
 from mor_plugins.channels.poles import cascade
@@ -30,9 +29,8 @@ tolerances and at most."""
 ROLL_OFF = 0.3
 """The share by which a step pulls delayed entries toward 0 past the band."""
 BYTES_PER_ENTRY = 24.0
-SINGLE_PRECISION, LEAST_VALUE = 5e-5, 0.3
-"""The Hankel operator is in single precision if the values that are decomposed matter only down to
-the first size. They are found down to the second share of the tolerance."""
+SINGLE_PRECISION = 5e-5
+"""The Hankel operator is in single precision if its values matter only down to this size."""
 
 
 class BoundedFit(NamedTuple):
@@ -57,10 +55,7 @@ class Master:
     Without the limit on the gain, what the fit does outside the band would swamp the Hankel values.
     """
 
-    def __init__(
-        self, goal: Goal, fit: BoundedFit, outside: float, order: int, tolerance: float = 0.0
-    ) -> None:
-        """It can be cut to `order`, and to any order that the tolerance is likely to need."""
+    def __init__(self, goal: Goal, fit: BoundedFit, outside: float, tolerance: float = 0.0) -> None:
         mor.report_progress("Balancing")
         self._goal, self.fit, (A, b) = goal, fit, cascade(fit.poles)
         self._A, Q = real_schur(A)
@@ -70,7 +65,7 @@ class Master:
         gramian = Q.T @ (rows.T @ rows) @ Q + outside * np.eye(len(A))
         self._root = scipy.linalg.cholesky(gramian, lower=True)
         with blas_threads_for(len(A) * goal.G.shape[2]):
-            self.values, self._vectors = self._balanced(order, tolerance)
+            self.values, self._vectors = self._balanced(tolerance)
         self._truncations: dict[int, tuple[Modal, bool]] = {}
 
     @staticmethod
@@ -91,7 +86,7 @@ class Master:
 
     def _truncated(self, order: int) -> tuple[Modal, bool]:
         q, p, m = self._X.shape
-        U = self._vectors[:, :order].reshape(m, q, order)
+        U = self._vectors[:, :order].astype(float).reshape(m, q, order)
         V = self._root @ U
         W = np.array([scipy.linalg.solve_triangular(self._root, u, "T", lower=True) for u in U])
         A = W.reshape(m * q, order).T @ (self._A @ V).reshape(m * q, order)
@@ -100,7 +95,7 @@ class Master:
         stable = bool(np.all(modes.eigenvalues.real < 0))
         return Modal.from_modes(modes, B, C, self.fit.X[0], self._goal), stable
 
-    def _balanced(self, order: int, tolerance: float) -> tuple[Array, Array]:
+    def _balanced(self, tolerance: float) -> tuple[Array, Array]:
         """In this basis the Hankel operator has one cross Gramian for each entry."""
         (q, p, m), symmetric = self._X.shape, self._goal.reciprocal
         resolved = (tolerance if symmetric else tolerance**2) > SINGLE_PRECISION
@@ -112,7 +107,11 @@ class Master:
                 right = -np.outer(self._b, self._X[::-1, i, j])
                 crossed = triangular_sylvester(self._A, mirrored, right)[:, ::-1]
                 H[i, :, j] = root.T @ crossed.astype(H.dtype) @ root
-        return dominant(H.reshape(p * q, m * q), symmetric, order, LEAST_VALUE * tolerance)
+        H = H.reshape(p * q, m * q)
+        values, V = scipy.linalg.eigh(H if symmetric else H.T @ H, check_finite=False, driver="evd")
+        values = np.abs(values) if symmetric else np.sqrt(np.abs(values))
+        ranked = np.argsort(-values)
+        return values[ranked].astype(float), V[:, ranked]
 
 
 def _bounded_fit(goal: Goal, poles: Array, tolerance: float) -> Array:

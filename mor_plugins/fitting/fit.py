@@ -1,6 +1,7 @@
 """What all iterations on one task share: the target, its orientation, and the effort left."""
 
 import functools
+import math
 
 import mor_core as mor
 from mor_core.kit import Curve
@@ -36,9 +37,12 @@ class Fit:
         self.target.dense = self.target.dense._replace(tails=task.physics.tails)
         self.exact = task.measure is not None and grid is None
         self.unknowns = (p + m) * (task.order + min(p, m))
-        self.large = self.unknowns > (LARGE_SAMPLED_PROGRAM if target.sampled else LARGE_PROGRAM)
-        self.creep = LARGE_CREEP if self.large else SAMPLED_CREEP if target.sampled else CREEP
-        self.patient = not (self.large or target.sampled)
+        self.banded = task.stand_in and min(p, m) > 1 and task.objective.band[1] < math.inf
+        """Whether it is a large model's fit in a band, with several ports. Those creep too."""
+        creeps = target.sampled or self.banded
+        self.large = self.unknowns > (LARGE_SAMPLED_PROGRAM if creeps else LARGE_PROGRAM)
+        self.creep = LARGE_CREEP if self.large else SAMPLED_CREEP if creeps else CREEP
+        self.patient = not (self.large or creeps)
         """Whether steps are cheap enough to creep off a saddle."""
         self.oversized = False
         """Whether no cone program will follow the starts."""

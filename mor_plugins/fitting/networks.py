@@ -149,5 +149,5 @@ def _modal_forms(model: mor.StateSpace, goal: Goal) -> Iterator[Modal]:
         yield Modal.of(model.A, model.B, model.C, model.D, goal)
     for outside in OUTSIDE if goal.reciprocal else ():
         with contextlib.suppress(np.linalg.LinAlgError):
-            master = Master(goal, BoundedFit.symmetric_part(model), outside, model.states)
+            master = Master(goal, BoundedFit.symmetric_part(model), outside)
             yield master.truncation(model.states)[0]

@@ -8,6 +8,7 @@ import mor_core as mor
 from mor_core.kit import Array, Loewner, RationalBasis, balance, collect_notices, dynamic_range
 from mor_plugins.balancing.projection import clean_cut, residualised
 from mor_plugins.channels.fitter import Fitter
+from mor_plugins.channels.method import ChannelFit
 from mor_plugins.fitting.constraints import safely_stable
 from mor_plugins.fitting.descent import Descent
 from mor_plugins.fitting.fit import Fit
@@ -54,10 +55,19 @@ def default_starts(fit: Fit) -> tuple[list[Start], list[Start]]:
             higher_order,
             refined_balancing,
         ]
+    if fit.banded:
+        return [modal_fit, refined_balancing, least_squares], [] if fit.large else [hankel, *warm]
     return [refined_balancing, least_squares, hankel, truncation, *warm], [
         interpolation,
         perturbation,
     ]
+
+
+def modal_fit(fit: Fit) -> mor.StateSpace:
+    """The minimax fit of `channel-fit`, whose steps cost far less than cone programs."""
+    task = fit.sampled.replace(tolerance=None, certify=False)
+    ChannelFit().check(task)
+    return fit.oriented(ChannelFit().reduce(task).model)
 
 
 def build(fit: Fit, starts: list[Start]) -> Iterator[mor.StateSpace]:

@@ -1,6 +1,10 @@
 """Registers the built-in file formats."""
 
 import mor_core as mor
+from mor_plugins.formats.fe.ansys import Ansys
+from mor_plugins.formats.fe.dmig import Dmig
+from mor_plugins.formats.fe.op4 import Output4
+from mor_plugins.formats.fe.triplets import Abaqus, Calculix
 from mor_plugins.formats.matlab import Matlab
 from mor_plugins.formats.matrix_market import MatrixMarket
 from mor_plugins.formats.npz import Npz
@@ -12,4 +16,5 @@ from mor_plugins.formats.touchstone import Touchstone
 
 @mor.hookimpl
 def mor_formats() -> list[type[mor.FileFormat]]:
-    return [Matlab, Npz, Octave, MatrixMarket, Touchstone, Table, Spice]
+    exports = [Abaqus, Ansys, Calculix, Output4, Dmig]  # They tell their .mtx and .txt by content.
+    return [Matlab, Npz, *exports, Octave, MatrixMarket, Touchstone, Table, Spice]

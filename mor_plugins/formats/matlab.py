@@ -45,7 +45,7 @@ class Matlab(mor.FileFormat):
         models = {name: fields for name, v in variables.items() if (fields := _model_fields(v))}
         if self.variable is not None and self.variable not in models:
             raise unknown("object", self.variable, models)
-        loose = _has_matrices(variables) or self.suffix is not None
+        loose = {"A", "B"} <= {name.upper() for name in variables} or self.suffix is not None
         if self.variable is None and (loose or not models):
             plain = {name: v for name, v in variables.items() if name not in models}
             return from_variables(plain, self.suffix, _other_models(models))
@@ -64,7 +64,10 @@ class Matlab(mor.FileFormat):
         return reading.report([*inside, *outside, *_other_models(models)])
 
     def write(self, system: mor.System, path: Path) -> None:
-        scipy.io.savemat(path, to_variables(system), appendmat=False)
+        variables = to_variables(system)
+        for name in {"input_names", "output_names", "dof_names"} & variables.keys():
+            variables[name] = variables[name].astype(object)[:, None]  # A column of cells.
+        scipy.io.savemat(path, variables, appendmat=False)
 
 
 def _other_models(names: Collection[str]) -> list[Spare]:
@@ -74,7 +77,7 @@ def _other_models(names: Collection[str]) -> list[Spare]:
 
 
 def _has_matrices(names: Iterable[str]) -> bool:
-    return {"A", "B"} <= {name.upper() for name in names}
+    return {"A", "B"} <= {name.upper() for name in names} or {"M", "K"} <= set(names)
 
 
 def _read_variables(path: Path) -> dict[str, Any]:

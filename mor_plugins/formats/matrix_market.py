@@ -7,11 +7,13 @@ from pathlib import Path
 import mor_core as mor
 from mor_core.kit import MAX_TEXT_BYTES, Matrix, record_input
 from mor_plugins.formats.matrix_market_text import parse_matrix
+from mor_plugins.formats.notices import interpreted
 from mor_plugins.formats.siblings import sibling_spares
 from mor_plugins.formats.unused import Spare, report_unused
 from mor_plugins.formats.variables import read_model
 
 _MEMBER = re.compile(r"(?P<stem>.*?)(?:\.(?P<plain>[A-EMK])|(?:^|[._-])(?P<named>[A-EMK])\.mtx)")
+_ENOUGH = ({"A", "B"}, {"K", "B"}, {"K", "M"})
 _OTHER_SET = "To read another set, give one of its files."
 
 
@@ -24,7 +26,7 @@ class MatrixMarket(mor.FileFormat):
     @classmethod
     def recognises(cls, path: Path) -> bool:
         stem = path.with_name(path.name + ".A").exists() if path.name else False
-        return path.is_dir() or stem or bool(_MEMBER.fullmatch(path.name)) or path.suffix == ".mtx"
+        return path.is_dir() or stem or is_member(path) or path.suffix == ".mtx"
 
     def read(self, path: Path) -> mor.System:
         sets: dict[str, dict[str, Path]] = {}
@@ -34,7 +36,7 @@ class MatrixMarket(mor.FileFormat):
         for file in sorted(listing, key=lambda f: (f.suffix == ".mtx") == (path.suffix == ".mtx")):
             if found := _MEMBER.fullmatch(file.name):
                 sets.setdefault(found["stem"], {})[found["plain"] or found["named"]] = file
-        whole = {s: files for s, files in sets.items() if "B" in files and {"A", "K"} & set(files)}
+        whole = {s: files for s, files in sets.items() if any(x <= set(files) for x in _ENOUGH)}
         if not path.is_dir():
             stem = found["stem"] if (found := _MEMBER.fullmatch(path.name)) else path.name
             sets = {stem: sets[stem]} if stem in sets else {}
@@ -54,14 +56,22 @@ class MatrixMarket(mor.FileFormat):
         ]
         matrices = {name: _matrix(file) for name, file in files.items()}
         reading = read_model(matrices, beside=beside)
+        if "B" not in files:
+            interpreted(f"Read the files {', '.join(file.name for file in files.values())}.")
         unused = [
             Spare(files[name].name, name, M.shape)
             for name, M in matrices.items()
             if name not in reading.used
         ]
-        head, _, tail = files["B"].name.rpartition("B")
+        letter = "B" if "B" in files else "K"
+        head, _, tail = files[letter].name.rpartition(letter)
         report_unused([*unused, *beside], reading.system, lambda name: head + name + tail, "file")
         return reading.system
+
+
+def is_member(file: Path) -> bool:
+    """Whether it is named as one of a set."""
+    return bool(_MEMBER.fullmatch(file.name))
 
 
 def _of_any(file: Path, stems: Iterable[str], own: str) -> bool:

@@ -1,8 +1,9 @@
 """Systems as named arrays: what .mat, .npz and Matrix Market files have in common."""
 
+import contextlib
+import dataclasses
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,22 +11,30 @@ from scipy.sparse import issparse
 
 import mor_core as mor
 from mor_core.kit import dense, finite_array
+from mor_plugins.formats.names import name_list
 from mor_plugins.formats.notices import interpreted
 from mor_plugins.formats.parametric import (
     parametric_from_variables,
     parametric_names,
     parametric_to_variables,
 )
+from mor_plugins.formats.second_order import (
+    needs_version_2,
+    second_order_from_variables,
+    second_order_to_variables,
+)
 from mor_plugins.formats.sizes import check_matrices, check_polynomials, check_variables
 from mor_plugins.formats.unused import Spare, report_unused, spares
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 is written wherever it can hold the system, so that older releases read the file."""
 VERSION_NAME = "morkit_format"
+_NAMES, _ENERGY = ("input_names", "output_names"), tuple("JRQGPSN")
 _WAVES = "wave_definition"
 _DELAYS = ("InputDelay", "OutputDelay", "IODelay", "ioDelay", "InternalDelay")
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Reading:
     """A system, and the names of the variables that went into it."""
 
@@ -48,15 +57,18 @@ def to_variables(system: mor.System) -> dict[str, Any]:
         variables = parametric_to_variables(system)
     elif isinstance(system, mor.StateSpace):
         variables = {name: M for name in "ABCDE" if (M := getattr(system, name)) is not None}
+        if isinstance(system, mor.PortHamiltonian) and system.J is not None:
+            variables |= {name: getattr(system, name) for name in _ENERGY}
     elif isinstance(system, mor.SecondOrder):
-        variables = {name: getattr(system, name) for name in ("M", "D", "K", "B", "C", "Cv")}
+        variables = second_order_to_variables(system)
     elif isinstance(system, mor.Samples):
         variables = {"H": np.moveaxis(system.values, 0, 2), "W": system.frequencies}
     else:
         raise mor.NotApplicableError(
             f"{system!r} is code, not data. Reduce or sample it, and save that."
         )
-    variables |= {"Ts": system.dt or 0.0, VERSION_NAME: float(FORMAT_VERSION)}
+    variables |= {"Ts": system.dt or 0.0, VERSION_NAME: 2.0 if needs_version_2(variables) else 1.0}
+    variables |= {name: np.array(names) for name in _NAMES if (names := getattr(system, name))}
     if system.ports:
         variables["parameter_type"] = system.ports.kind
         variables["reference"] = np.array(system.ports.reference)
@@ -98,6 +110,30 @@ def read_model(
     reading.used.update(
         (VERSION_NAME, "Ts", *_DELAYS), ("parameter_type", "reference", _WAVES) * bool(ports)
     )
+    return _named(reading, variables)
+
+
+def _named(reading: Reading, variables: Mapping[str, Any]) -> Reading:
+    """Names that do not fit are left over, as they were before files had any."""
+    names = {label: list[str]() for label in _NAMES}
+    for label, count in zip(_NAMES, reading.system.shape[::-1]):
+        with contextlib.suppress(mor.InputError):
+            if len(found := name_list(label, variables.get(label, ()))) == count and any(found):
+                names[label] = found
+                reading.used.add(label)
+    if not any(names.values()):
+        return reading
+    return dataclasses.replace(reading, system=reading.system.with_names(*names.values()))
+
+
+def _energy_form(reading: Reading, variables: Mapping[str, Any]) -> Reading:
+    """With J, R and the rest, if they are there and give these very A, B, C and D."""
+    model = reading.system
+    with contextlib.suppress(KeyError, mor.InputError):
+        form = mor.PortHamiltonian(**{name: variables[name] for name in _ENERGY})
+        pairs = ((getattr(form, name), dense(getattr(model, name))) for name in "ABCD")
+        if all(np.array_equal(*pair) for pair in pairs) and "E" not in reading.used:
+            return Reading(form.with_signals_of(model), reading.used | set(_ENERGY))
     return reading
 
 
@@ -120,10 +156,13 @@ def _first_form(
             )
             del matrices["D"]
             used |= {"M", "K"}
-        return Reading(_state_space(matrices, dt, ports), used, names["A"][1:])
-    if {"M", "K", "B"} <= has:
-        used = {"M", "K", "B", "Cv", "D" if "D" in has else "E", "C" if "C" in has else "Cp"}
-        return Reading(_second_order(variables, dt, ports), used)
+        reading = Reading(_state_space(matrices, dt, ports), used, names["A"][1:])
+        return _energy_form(reading, variables)
+    structure = {"M", "K"} <= has and not {"num", "ABCD", "H"} & has
+    if structure or {"M", "K", "B"} <= has:
+        if dt:
+            raise mor.InputError("M, D and K describe continuous time, but Ts is set. Remove Ts.")
+        return Reading(*second_order_from_variables(variables, ports))
     if "ABCD" in has:
         return Reading(_packed(variables, dt, ports), {"ABCD", "nx"})
     if {"num", "den"} <= has:
@@ -144,7 +183,7 @@ def _no_model(variables: Mapping[str, Any], beside: Sequence[Spare]) -> mor.Inpu
     unread = f" Not read: {labels}." if labels else ""
     return mor.InputError(
         f"No model was found: {missing}, and the variables are {', '.join(has) or 'none'}.{unread} "
-        "Save A, B, C (with D, E and Ts if needed); M, D, K, B; num and den; or H with W in rad/s."
+        "Save A, B, C (with D, E and Ts if needed); M, D, K; num and den; or H with W in rad/s."
     )
 
 
@@ -234,24 +273,6 @@ def _state_space(
     return mor.StateSpace(
         matrices["A"], matrices["B"], output_matrix(matrices), D, E, dt, ports=ports
     )
-
-
-def _second_order(
-    variables: Mapping[str, Any], dt: float | None, ports: mor.Ports | None
-) -> mor.System:
-    if dt:
-        raise mor.InputError("M, D and K describe continuous time, but Ts is set. Remove Ts.")
-    names = ("M", "D", "E", "K", "B", "C", "Cp", "Cv")
-    check_matrices({name: variables[name] for name in names if name in variables}, square="MDEK")
-    damping = variables.get("D", variables.get("E"))
-    if damping is None:
-        interpreted("The file has no damping matrix D, so the model is undamped.")
-        damping = 0 * variables["M"]
-    named = dict(variables)
-    if "Cp" in named or "Cv" in named:
-        named.setdefault("C", named["Cp"] if "Cp" in named else 0 * named["Cv"])
-    M, K, B = (variables[name] for name in "MKB")
-    return mor.SecondOrder(M, damping, K, B, output_matrix(named), named.get("Cv"), ports=ports)
 
 
 def _packed(

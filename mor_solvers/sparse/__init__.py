@@ -2,8 +2,9 @@
 
 import mor_core as mor
 from mor_solvers.sparse.direct import Direct, SuperLu
+from mor_solvers.sparse.extras import Automatic, Pardiso, Rslab
 
 
 @mor.hookimpl
 def mor_sparse_solvers() -> list[type[mor.SparseSolver]]:
-    return [Direct, SuperLu]
+    return [Automatic, Direct, SuperLu, Rslab, Pardiso]

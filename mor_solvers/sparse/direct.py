@@ -1,13 +1,13 @@
-"""SuperLU and CHOLMOD, after one approximate minimum degree ordering."""
+"""SuperLU and CHOLMOD, after one ordering."""
 
 import contextlib
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 import mor_core as mor
 from mor_core.kit import EPS, Array, Factorisation, Matrix, Ordering, SparseLu
+from mor_solvers.sparse.ordering import best_ordering, lower_triangle
 
 HEAVY_FILL = 100
 """Entries per row of the factor from which CHOLMOD wins. It factorises faster, but its binding
@@ -18,7 +18,7 @@ UNEVEN = 100.0
 
 
 class SuperLu(mor.SparseSolver):
-    """SciPy's SuperLU, with CVXOPT's AMD ordering (SuperLU's own can be twenty times slower)."""
+    """SciPy's SuperLU, ordered by minimum degree or nested dissection, whichever fills less."""
 
     name = "superlu"
     pivot_threshold: float = mor.option(
@@ -28,11 +28,7 @@ class SuperLu(mor.SparseSolver):
     )
 
     def order(self, pattern: Matrix) -> Ordering:
-        from cvxopt import amd
-
-        symmetric = abs(pattern) + abs(pattern.T)
-        permutation = np.ravel(amd.order(_lower_triangle(symmetric))).astype(np.intp)
-        return Ordering(permutation, _cholesky_entries(_permuted(symmetric, permutation)))
+        return best_ordering(pattern)
 
     def factor(self, matrix: Matrix, ordering: Ordering) -> Factorisation:
         return _Lu(matrix, ordering.permutation, self.pivot_threshold)
@@ -57,7 +53,7 @@ class Direct(SuperLu):
         diagonal = matrix.diagonal()
         heavy = ordering.entries >= self.cholesky_fill * len(diagonal)
         hopeful = heavy and not np.iscomplexobj(diagonal) and np.all(diagonal * diagonal[:1] > 0)
-        if hopeful and _is_symmetric(matrix):
+        if hopeful and is_symmetric(matrix):
             with contextlib.suppress(ArithmeticError):
                 return _Cholesky(matrix, ordering.permutation, np.sign(diagonal[0]))
         return super().factor(matrix, ordering)
@@ -93,7 +89,7 @@ class _Cholesky:
         import cvxopt
         from cvxopt import cholmod
 
-        lower, self._sign = _lower_triangle(sign * matrix), sign
+        lower, self._sign = lower_triangle(sign * matrix), sign
         saved = dict(cholmod.options)
         # Supernodal mode fails on an indefinite matrix, where the simplicial one would go on.
         cholmod.options.update(supernodal=2, nmethods=1, print=0)
@@ -128,7 +124,7 @@ def _equilibrated(matrix: Matrix) -> tuple[Matrix, Array | None]:
     return (scaled, scale) if abs(scaled).max() <= UNEVEN else (matrix, None)
 
 
-def _is_symmetric(matrix: Matrix) -> bool:
+def is_symmetric(matrix: Matrix) -> bool:
     """Up to the rounding of each entry's own two diagonal entries."""
     rows, columns, gaps = scipy.sparse.find(matrix - matrix.T)
     root = np.sqrt(np.abs(matrix.diagonal()))
@@ -137,41 +133,3 @@ def _is_symmetric(matrix: Matrix) -> bool:
 
 def _permuted(matrix: Matrix, ordering: Array) -> Matrix:
     return scipy.sparse.csr_array(matrix)[ordering].tocsc()[:, ordering]
-
-
-def _lower_triangle(matrix: Matrix) -> Any:
-    import cvxopt
-
-    lower = scipy.sparse.tril(matrix, format="csc").tocoo()
-    rows, columns = (cvxopt.matrix(index.astype(np.int64)) for index in lower.coords)
-    return cvxopt.spmatrix(cvxopt.matrix(lower.data.astype(float)), rows, columns, lower.shape)
-
-
-def _cholesky_entries(pattern: Matrix) -> float:
-    """The entries of the Cholesky factor, estimated from a sample of its rows.
-
-    A row's entries are the paths up the elimination tree from its entries in the pattern. Walking
-    them for every row would cost as much as the factorisation.
-    """
-    n = pattern.shape[0]
-    upper = scipy.sparse.triu(pattern, 1, format="csc")
-    starts, rows = upper.indptr.tolist(), upper.indices.tolist()
-    parent, ancestor = [n] * n, [n] * n
-    for j in range(n):  # Liu's elimination tree, with path compression
-        for i in rows[starts[j] : starts[j + 1]]:
-            while i < j:
-                ancestor[i], following = j, ancestor[i]
-                if following == n:
-                    parent[i] = j
-                i = following
-    # The last rows, the separators, are few and long, so they are sampled more densely.
-    edges = np.unique(n - np.geomspace(1, n + 1, 1500).astype(int) + 1).clip(0, n)
-    total = 0.0
-    for first, stop in zip(edges[:-1].tolist(), edges[1:].tolist()):
-        j, seen = (first + stop - 1) // 2, set()
-        for i in rows[starts[j] : starts[j + 1]]:
-            while i < j and i not in seen:
-                seen.add(i)
-                i = parent[i]
-        total += (len(seen) + 1) * (stop - first)
-    return total

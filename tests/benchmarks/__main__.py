@@ -6,7 +6,7 @@ import warnings
 
 from pymor.core.logger import set_log_levels
 
-from tests.benchmarks import channels, dense, fits, sparse
+from tests.benchmarks import channels, dense, fits, sparse, structures
 from tests.benchmarks.inductor import inductor
 from tests.support import DATA
 
@@ -24,6 +24,8 @@ TABLES = {
         channels.circuit,
         fits.aircraft,
         sparse.rail,
+        structures.solid,
+        structures.forms,
         sparse.growth,
         sparse.chain,
         sparse.cluster,

@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mor_core.kit import basis_values
-from mor_plugins.channels import dominant as module
 from mor_plugins.channels.goal import above_radius, below_floor
 from mor_plugins.channels.poles import _products, cascade
 
@@ -19,19 +18,6 @@ def test_weighted_products_of_the_basis():
     poles, w, h = np.r_[-0.5, upper, upper.conj()], np.linspace(0, 1, 90), random_values(90)
     V = basis_values(poles, w)
     assert_allclose(_products(*cascade(poles), V, h), (V.conj().T * h @ V).real, atol=1e-9)
-
-
-@pytest.mark.parametrize("symmetric", [True, False])
-def test_leading_singular_values_by_subspace_iteration(monkeypatch, symmetric):
-    monkeypatch.setattr(module, "WHOLE_SIZE", 0)
-    random = np.random.default_rng(1)
-    U, V = (np.linalg.qr(random.normal(size=(400, 400)))[0] for _ in range(2))
-    sizes = 0.85 ** np.arange(400)
-    H = V * (sizes * (-1) ** np.arange(400)) @ (V if symmetric else U).T
-    values, X = module.dominant(np.tril(H) if symmetric else H, symmetric, 10, sizes[50])
-    assert 50 < len(values) < 400
-    assert_allclose(values[:51], sizes[:51], rtol=1e-3)
-    assert_allclose(np.linalg.norm(H @ X[:, :51], axis=0), sizes[:51], rtol=1e-3)
 
 
 @pytest.mark.parametrize("shape", [(3, 3), (2, 4), (4, 2)])

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.sparse
 from numpy.testing import assert_allclose
 
 import mor_core as mor
@@ -17,7 +18,8 @@ def test_conformance(name, seed):
 
 
 @pytest.mark.parametrize(
-    ("name", "options"), [("superlu", {}), ("direct", {}), ("direct", {"cholesky_fill": 0})]
+    ("name", "options"),
+    [*((name, {}) for name in REGISTRY.names("sparse_solvers")), ("direct", {"cholesky_fill": 0})],
 )
 def test_sparse_conformance(name, options):
     testing.check_sparse_solver(REGISTRY.get("sparse_solvers", name, **options))
@@ -80,3 +82,17 @@ def test_any_lyapunov_solver_serves_balanced_truncation(name):
     assert mor.reduce(G, 3, method="bt", lyapunov=name).error == pytest.approx(
         mor.reduce(G, 3, method="bt").error
     )
+
+
+@pytest.mark.parametrize("name", ["rslab", "pardiso"])
+def test_an_extra_does_the_work_itself_and_is_chosen_for_a_solid(monkeypatch, name):
+    solid, right = mor.load("example:solid", cells=6), np.ones(2646)
+    for other in {"rslab", "pardiso"} - {name}:
+        monkeypatch.setattr(REGISTRY.classes("sparse_solvers")[other], "module", "absent")
+    monkeypatch.delattr(REGISTRY.classes("sparse_solvers")["direct"], "factor")
+    monkeypatch.setattr(REGISTRY.classes("sparse_solvers")["superlu"], "factor", None)
+    skew = scipy.sparse.triu(solid.K, 1) / 50
+    for matrix in solid.K, solid.K + 1e8j * solid.M, solid.K + skew, solid.K + 1j * skew:
+        factors = REGISTRY.get("sparse_solvers", "auto").factor(matrix, solid.pattern.ordering)
+        assert matrix.T @ factors.solve(right, transposed=True) == pytest.approx(right)
+        assert matrix @ factors.solve(right) == pytest.approx(right)

@@ -1,0 +1,44 @@
+"""Structures from formulas, and their responses by plain linear algebra."""
+
+import numpy as np
+import scipy.linalg
+
+import mor_core as mor
+from mor_core.kit import dense
+
+
+def triple_chain(n=50):
+    """Three chains of masses that meet in one, with three dampers (Truhar and Veselic, 2009)."""
+    K, M = np.zeros((3 * n + 1,) * 2), np.diag([*np.repeat([1.0, 2, 3], n), 10])
+    K[-1, -1] = 50
+    for chain, spring in enumerate((10, 20, 1)):
+        rows = [*range(chain * n, (chain + 1) * n), 3 * n]
+        stretches = np.eye(n + 1) - np.eye(n + 1, k=-1)
+        K[np.ix_(rows, rows)] += spring * stretches.T @ stretches
+    D = 0.002 * (M + K)
+    D[[0, n - 1, 2 * n], [0, n - 1, 2 * n]] += 5
+    return mor.SecondOrder(M, D, K, np.ones(3 * n + 1), np.ones(3 * n + 1))
+
+
+def rod(n=30, free=False):
+    """Unequal masses on a line, held at one end unless free. It has no ports and no damping."""
+    stretches = (np.eye(n) - np.eye(n, k=-1))[int(free) :]
+    K, M = 1e4 * stretches.T @ stretches, np.diag(np.linspace(1, 2, n))
+    return mor.SecondOrder(M, 0 * M, K, None, None, dof_names=[f"{k + 1}.1" for k in range(n)])
+
+
+def solved(structure, w):
+    M, D, K = (dense(X) for X in (structure.M, structure.D, structure.K))
+    s = 1j * np.asarray(w, float)[:, None, None]
+    outputs = structure.C + s * structure.Cv + s * s * structure.Ca
+    return outputs @ np.linalg.solve(s * s * M + s * D + K, structure.B)
+
+
+def modal_sum(structure, w, alpha=0.0, beta=0.0, ratio=0.0, rigid=0):
+    """For a definite mass. The first modes are taken as rigid."""
+    squares, V = scipy.linalg.eigh(dense(structure.K), dense(structure.M))
+    squares[:rigid] = 0
+    s = 1j * np.asarray(w, float)[:, None, None]
+    rates = alpha + beta * squares + 2 * ratio * np.sqrt(squares)
+    outputs = structure.C @ V + s * (structure.Cv @ V) + s * s * (structure.Ca @ V)
+    return outputs / (s * s + s * rates + squares) @ (V.T @ structure.B)
