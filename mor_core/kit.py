@@ -15,7 +15,7 @@ from mor_core.analysis import (
     violation_curve,
     violations,
 )
-from mor_core.analysis.circuit import has_circuit_form
+from mor_core.analysis.circuit import has_circuit_form, has_scattering_form
 from mor_core.analysis.passivity import made_passive
 from mor_core.analysis.structures import modal_form
 from mor_core.base.arrays import EPS, TINY, Array, Matrix, dense, finite_array
@@ -81,6 +81,7 @@ __all__ = [
     # Systems
     "Balancing", "balance", "schur_form", "separate", "stability_margins", "polynomial_system",
     "Passivity", "violations", "violation_curve", "made_passive", "has_circuit_form",
+    "has_scattering_form",
     # Structures and names
     "Damping", "Elasticity", "Modes", "is_symmetric", "DIRECTIONS",
     "modal_form", "dof_row", "items_of", "position", "unknown_name",

@@ -19,7 +19,8 @@ METHODS = {
     for name, method in REGISTRY.classes("methods").items()
     if method.__module__.startswith("mor_plugins")
 }
-PLAIN_METHODS = [n for n, m in METHODS.items() if mor.Kind.PARAMETRIC not in m.capabilities.takes]
+_OTHER_KINDS = mor.Kind.PARAMETRIC | mor.Kind.SECOND_ORDER
+PLAIN_METHODS = [n for n, m in METHODS.items() if not m.capabilities.takes & _OTHER_KINDS]
 
 
 def data(name):

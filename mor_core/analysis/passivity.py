@@ -5,7 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from mor_core.analysis.circuit import has_circuit_form
+from mor_core.analysis.circuit import has_circuit_form, has_scattering_form
 from mor_core.analysis.decomposition import decompose
 from mor_core.analysis.parts import Parts
 from mor_core.analysis.peaks import Curve
@@ -36,6 +36,7 @@ VISIBLE = 2 * ROUNDING
 """A violation above this share of the peak gain is more than that of the last digits."""
 STRUCTURE_TOLERANCE = 1e-7
 """The share that is rounding in the residues of poles on the axis and at infinity."""
+_FORMS = {"positive-real": has_circuit_form, "bounded-real": has_scattering_form}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -94,7 +95,7 @@ def check_passivity(system: System, kind: Passivity | None = None) -> PassivityR
 
     Args:
         system: samples, or a model with matrices. A large sparse one is refused unless the form
-            of its matrices proves it positive real.
+            of its matrices proves it passive.
         kind: "positive-real" or "bounded-real". By default the second for scattering data only.
 
     Returns:
@@ -113,7 +114,7 @@ def check_passivity(system: System, kind: Passivity | None = None) -> PassivityR
         curve = Curve(system.frequencies, violations(system.values, sense))
         level = TOLERANCE * gains(system.values).max()
         return PassivityReport(sense, _bands(curve, level, Frame(), widen=False), curve.peak.value)
-    if sense == "positive-real" and isinstance(system, StateSpace) and has_circuit_form(system):
+    if isinstance(system, StateSpace) and _FORMS[sense](system):
         return PassivityReport(sense, (), 0.0)
     report, level = _checked(system, sense)
     model = system.state_space()
@@ -151,7 +152,7 @@ def is_passive(system: StateSpace, kind: Passivity, thorough: bool = True) -> bo
             true, errors = system.refined_response(w)
             slight = float(violations(true.high, kind)[0] - norm(errors))
             slight *= slight > VISIBLE * peak
-    if kind == "positive-real" and has_circuit_form(system):
+    if _FORMS[kind](system):
         return True
     if kept_part_fault(parts, kind):
         return False

@@ -56,7 +56,7 @@ def undamped_error(squares: Array) -> NotApplicableError:
 def in_modes(structure: SecondOrder) -> SecondOrder:
     """A small structure in its modes, if it has rigid ones and mass everywhere; else as it is."""
     with contextlib.suppress(NotApplicableError):
-        if structure.symmetric and not structure.large:
+        if structure.symmetric and structure.inputs and not structure.large:
             modes = structure.modes()
             if modes.rigid and len(modes.squares) == len(structure.B):
                 return structure.cached(

@@ -31,8 +31,10 @@ def verify(
     """Measure a model from any tool against its input."""
     with job(writes=[report], **flags) as work:
         import mor_core as mor
+        from mor_core.io.files import load_like
 
-        result = mor.verify(work.load(source, read), mor.load(model, **read_model), certificate)
+        system = work.load(source, read)
+        result = mor.verify(system, load_like(model, system, **read_model), certificate)
         work.data, rows = result.to_dict(), result.rows()
         if report:
             from mor_core.report import write_report

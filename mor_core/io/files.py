@@ -49,6 +49,15 @@ def load(
     return with_choices(system, **choices)
 
 
+def load_like(path: str | os.PathLike[str], other: System, **options: Any) -> System:
+    """`load`, but a circuit is read as the type of parameters that another system has."""
+    file, ports = Path(path), other.ports
+    if ports and file.is_file() and format_for(file, options.get("format"), {}).converts:
+        real = bool(ports.reference) and not any(complex(z).imag for z in ports.reference)
+        options = {"kind": ports.kind} | ({"reference": ports.reference} if real else {}) | options
+    return load(path, **options)
+
+
 def with_parameters(system: System, params: Any) -> System:
     """The system with the ranges that `params` gives."""
     if params is None:

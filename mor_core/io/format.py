@@ -27,6 +27,8 @@ class FileFormat(Plugin):
     plugin_hook: ClassVar[str] = "mor_formats"
     suffixes: ClassVar[tuple[str, ...]] = ()
     max_bytes: ClassVar[float] = MAX_BINARY_BYTES
+    converts: ClassVar[bool] = False
+    """Whether it reads a network as whatever its options `kind` and `reference` say."""
 
     @classmethod
     def recognises(cls, path: Path) -> bool:

@@ -63,6 +63,7 @@ class Elasticity:
 
     @cached_property
     def factors(self) -> Factorisation:
+        """Those of K + shift M."""
         report_progress("Factorising the stiffness")
         solver = current().plugin("sparse_solvers", "sparse")
         try:
@@ -165,7 +166,9 @@ class Elasticity:
                 break
         X = X[:, slow] if not slow.all() else X
         squares, X = ritz_pairs(self.K, M, X)
-        return np.asarray(X[:, _are_rigid(squares, magnitudes(self.K, X), self.precision)])
+        return np.asarray(
+            X[:, _are_rigid(squares, magnitudes(self.K, X), self.precision, self.shift)]
+        )
 
 
 def all_modes(K: Matrix, M: Matrix, precision: float) -> Modes:
@@ -188,7 +191,7 @@ def all_modes(K: Matrix, M: Matrix, precision: float) -> Modes:
     squares = values**-2.0 - shift
     slow = np.flatnonzero(squares < CLEAR * shift)
     squares[slow], shapes[:, slow] = ritz_pairs(K, M, shapes[:, slow])
-    squares[slow] *= ~_are_rigid(squares[slow], magnitudes(K, shapes[:, slow]), precision)
+    squares[slow] *= ~_are_rigid(squares[slow], magnitudes(K, shapes[:, slow]), precision, shift)
     order = np.argsort(squares, kind="stable")
     return Modes(np.abs(squares[order]), shapes[:, order])
 
@@ -229,12 +232,13 @@ def mass_extension(M: Matrix, basis: Array, block: Array, tolerance: float = DEP
     return new
 
 
-def _are_rigid(squares: Array, terms: Array, precision: float) -> Array:
+def _are_rigid(squares: Array, terms: Array, precision: float, shift: float) -> Array:
     """An exported K, maybe condensed from a larger one, has more rounding than its digits show.
 
     So there a wider margin holds, if the modes within it stand far below the others.
     """
-    shares = squares / (precision * terms + TINY)
+    resolution = len(squares) * EPS * (shift + np.abs(squares).max(initial=0))
+    shares = squares / (precision * terms + resolution)
     if np.any(shares < -WIDE):
         raise _not_definite()
     apart = precision > EPS and not np.any((shares > WIDE) & (shares < GAP * WIDE))

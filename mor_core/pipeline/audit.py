@@ -20,7 +20,7 @@ from mor_core.io.certificates import (
     read_certificates,
     write_certificates,
 )
-from mor_core.io.files import as_system
+from mor_core.io.files import as_system, load_like
 from mor_core.methods.physics import Physics
 from mor_core.methods.reducer import Reducer
 from mor_core.pipeline.physics import with_physics
@@ -83,7 +83,9 @@ def verify(
             proofs = None if certificate is None else _certificates(certificate)
             request = make_request(system, dataclasses.replace(chosen, passive=False)).verified()
             with blas_threads_for(request.system.states or 0):
-                result = _measured(request, _matching(as_system(model), request), proofs)
+                named = isinstance(model, str | os.PathLike)
+                model = load_like(model, request.system) if named else as_system(model)
+                result = _measured(request, _matching(model, request), proofs)
         told = tuple(dict.fromkeys(notices))
         return result.replace(seconds=time.perf_counter() - started, notices=told)
 

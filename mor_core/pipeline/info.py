@@ -116,9 +116,10 @@ def _of_structure(structure: SecondOrder) -> dict[str, Any]:
             facts["natural_frequencies_hz"] = np.sqrt(modes.squares[modes.rigid :]) / (2 * math.pi)
         except NotApplicableError as error:
             notify(str(error), Code.NOT_AVAILABLE)
-    undamped = has_slow_end(structure) and structure.law == Damping()
-    if not structure.inputs or undamped or (structure.precision > EPS and not M.count_nonzero()):
+    if not structure.inputs or (structure.precision > EPS and not M.count_nonzero()):
         return facts
+    if structure.law == Damping() and has_slow_end(structure):
+        return facts | {"stable": False}
     if has_slow_end(structure) and isinstance(
         gauge := gauge_for(structure, Objective()), ModalGauge
     ):

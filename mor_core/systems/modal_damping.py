@@ -25,15 +25,14 @@ second."""
 
 def damped(structure: SecondOrder, law: Damping) -> SecondOrder:
     """The structure with this damping in place of its own."""
-    arguments = structure._arguments()
-    arguments.pop("ratio", None)
     if law.ratio and not structure.symmetric:
         raise NotApplicableError(
             "A damping ratio needs real modes, and M or K is not symmetric. Give "
             "rayleigh:ALPHA,BETA, or a damping matrix."
         )
     if law.ratio and structure.large:
-        return structure._pass_names_to(ModallyDamped(**arguments | {"D": None}, ratio=law.ratio))
+        arguments = structure._arguments() | {"D": None, "ratio": law.ratio}
+        return structure._pass_names_to(ModallyDamped(**arguments))
     if law.ratio:
         D = modal_damping(structure.M, structure.modes(), law)
     else:

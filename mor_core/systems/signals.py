@@ -26,6 +26,8 @@ class Ports:
     kind: str
     reference: tuple[Any, ...] = ()
     waves: str = "power"
+    subcircuit: str | None = dataclasses.field(default=None, compare=False, repr=False)
+    """The name of the circuit that it was read from, which its netlist takes over."""
 
     def __post_init__(self) -> None:
         if self.kind not in PARAMETER_TYPES:

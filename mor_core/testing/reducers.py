@@ -16,7 +16,7 @@ from mor_core.methods.capabilities import Feature, Kind
 from mor_core.methods.reducer import Reducer
 from mor_core.parametric import AffineSystem
 from mor_core.pipeline import Result, reduce
-from mor_core.systems import StateSpace, System
+from mor_core.systems import SecondOrder, StateSpace, System
 from mor_core.testing.failure import ConformanceError, require
 
 SLACK = 1e-5
@@ -45,7 +45,8 @@ def check_reducer(
 ) -> Result | None:
     """Reduce a stable, dense system and check the result; then again with each request it accepts.
 
-    A parametric method gets the system with a damping parameter added.
+    A parametric method gets the system with a damping parameter added. One that takes only M, D
+    and K gets a structure made from it, and twice the order.
 
     Args:
         refusals: regular expressions for the refusals that are allowed. Left out, the method may
@@ -56,6 +57,8 @@ def check_reducer(
     Returns:
         The plain result, or None if the method refused.
     """
+    if reducer.capabilities.takes == Kind.SECOND_ORDER:
+        return _check_structured(reducer, system, 2 * order, settings)
     parametric = Kind.PARAMETRIC in reducer.capabilities.takes
 
     def checked(source: StateSpace, asked: Feature, extra: dict[str, Any]) -> Result | None:
@@ -89,6 +92,24 @@ def check_reducer(
     for source, feature, extra in _requests(system):
         if feature in reducer.capabilities.accepts:
             checked(source, feature, extra)
+    return result
+
+
+def _check_structured(
+    reducer: Reducer, system: StateSpace, order: int, settings: dict[str, Any]
+) -> Result | None:
+    """M = I and K = I + A A', with a force and a sensor at the first coordinate."""
+    A, unit = dense(system.A), np.eye(system.states)
+    K = unit + A @ A.T / np.sum(A * A)
+    structure = SecondOrder(unit, K / 20 + np.diag(unit[-1]) / 10, K, unit[0], unit[0])
+    try:
+        result = reduce(structure, order, method=reducer, **settings)
+    except NotApplicableError:
+        return None
+    model = result.model
+    require(isinstance(model, SecondOrder) and result.order <= order, reducer, "changed the form")
+    first_order = result.replace(model=model.first_order().standard())
+    _check_model(reducer, structure.first_order(), first_order, Feature.NONE)
     return result
 
 

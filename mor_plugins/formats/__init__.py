@@ -1,6 +1,7 @@
 """Registers the built-in file formats."""
 
 import mor_core as mor
+from mor_plugins.formats.circuits.spef import Spef
 from mor_plugins.formats.fe.ansys import Ansys
 from mor_plugins.formats.fe.dmig import Dmig
 from mor_plugins.formats.fe.op4 import Output4
@@ -12,9 +13,10 @@ from mor_plugins.formats.octave import Octave
 from mor_plugins.formats.spice import Spice
 from mor_plugins.formats.table import Table
 from mor_plugins.formats.touchstone import Touchstone
+from mor_plugins.formats.uff import Uff
 
 
 @mor.hookimpl
 def mor_formats() -> list[type[mor.FileFormat]]:
-    exports = [Abaqus, Ansys, Calculix, Output4, Dmig]  # They tell their .mtx and .txt by content.
-    return [Matlab, Npz, *exports, Octave, MatrixMarket, Touchstone, Table, Spice]
+    exports = [Abaqus, Ansys, Calculix, Output4, Dmig]
+    return [Matlab, Npz, *exports, Octave, MatrixMarket, Touchstone, Table, Spice, Spef, Uff]

@@ -5,18 +5,16 @@ from pathlib import Path
 
 import mor_core as mor
 from mor_core.kit import MAX_TEXT_BYTES
-from mor_plugins.formats.octave_text import Skipped, parse_variables
+from mor_plugins.formats.objects import read_workspace
+from mor_plugins.formats.octave_text import parse_variables
 from mor_plugins.formats.table import Table
 from mor_plugins.formats.text import as_bytes
-from mor_plugins.formats.unused import Spare, names_a_model, spares, state_space_endings
-from mor_plugins.formats.variables import from_variables
+from mor_plugins.formats.unused import names_a_model
 
 _HEAD_BYTES = 4096
 _START = re.compile(rb"(?:[ \t]*+(?:[#%].*+)?\n)*?[#%][ \t]*name:.*\n[#%][ \t]*type:")
 _HEADER = re.compile(rb"^[#%][ \t]*name:[ \t]*(\S+)\s+[#%][ \t]*type:[ \t]*(?:global )?(.*)", re.M)
 _ARRAY_OR_CONTAINER = re.compile(rb"matrix|struct|class|cell")
-_MODEL_CLASSES = {"ss", "tf", "frd"}
-_CONVERT = "save its matrices as plain variables; [A, B, C, D] = ssdata(sys) gives an object's."
 
 
 class Octave(mor.FileFormat):
@@ -25,6 +23,9 @@ class Octave(mor.FileFormat):
     name = "octave"
     suffixes = (".oct", ".octave")
     max_bytes = MAX_TEXT_BYTES
+    variable: str | None = mor.option(
+        None, "The object or structure to read, if there are several."
+    )
     suffix: str | None = mor.option(None, "Read A<suffix>, B<suffix> and so on.")
 
     @classmethod
@@ -34,7 +35,7 @@ class Octave(mor.FileFormat):
         return is_octave_text(path) and not (Table.recognises(path) and _is_table(path))
 
     def read(self, path: Path) -> mor.System:
-        return read_octave(path, self.suffix)
+        return read_octave(path, self.variable, self.suffix)
 
 
 def is_octave_text(path: Path) -> bool:
@@ -58,28 +59,9 @@ def _is_table(path: Path) -> bool:
     return arrays <= 1 and not names_a_model(name.decode(errors="replace") for name, _ in headers)
 
 
-def read_octave(path: Path, suffix: str | None) -> mor.System:
+def read_octave(path: Path, variable: str | None, suffix: str | None) -> mor.System:
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise mor.InputError(
             f"It is text, past the limit of {MAX_TEXT_BYTES / 1e9:g} GB. Save it with save -v7."
         )
-    variables = parse_variables(as_bytes(path.read_bytes()))
-    skipped = {name: v for name, v in variables.items() if isinstance(v, Skipped)}
-    arrays = {name: v for name, v in variables.items() if name not in skipped}
-    if skipped and not names_a_model(arrays):
-        listed = ", ".join(f"{name} ({v.kind})" for name, v in skipped.items())
-        raise mor.InputError(
-            f"No model was found among its arrays ({', '.join(arrays) or 'none'}), and these are "
-            f"not read from Octave's text format: {listed}. If one is the model, {_CONVERT}"
-        )
-    return from_variables(arrays, suffix, [s for item in skipped.items() for s in _spares(*item)])
-
-
-def _has_matrices(value: Skipped) -> bool:
-    return "" in state_space_endings(value.fields)
-
-
-def _spares(name: str, value: Skipped) -> list[Spare]:
-    if (value.is_object and value.kind in _MODEL_CLASSES) or _has_matrices(value):
-        return [Spare(name, name, remedy=f"To read that model instead, {_CONVERT}")]
-    return [Spare(name, name), *spares(value.fields, f"{name}.")]
+    return read_workspace(parse_variables(as_bytes(path.read_bytes())), variable, suffix)

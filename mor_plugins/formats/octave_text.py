@@ -26,17 +26,18 @@ _FUNCTIONS = {"function handle", "inline function"}
 
 
 @dataclass(frozen=True)
-class Skipped:
+class Container:
     """A variable that is not an array, such as a cell array, a structure or an object."""
 
     kind: str
     fields: dict[str, Any] = field(default_factory=dict)
-    """Those of a single structure."""
+    """Those of a single structure or object."""
     is_object: bool = False
+    cells: Any = None
 
 
 def parse_variables(data: bytes) -> dict[str, Any]:
-    """Each variable as an array of at least two dimensions, an array of strings, or `Skipped`."""
+    """Each variable as an array of at least two dimensions, an array of strings, or `Container`."""
     return _Parser(data).variables()
 
 
@@ -72,8 +73,8 @@ class _Parser(Cursor):
         if kind == "permutation matrix":
             return self.permutation()
         if kind == "lazy_index":
-            return self.members(1, depth).popitem()[1]
-        return self.skip(kind, depth, is_needed)
+            return self.members(1, depth)[0][1]
+        return self.container(kind, depth, is_needed)
 
     def array(self, layout: str, is_sparse: bool, is_complex: bool) -> Any:
         if is_sparse:
@@ -134,7 +135,7 @@ class _Parser(Cursor):
             count += 1
         self.check((1, count))
         if not is_backed(self.expanded + count, len(self.data)):
-            return Skipped("long range")
+            return Container("long range")
         self.expanded += count
         values = base + step * np.arange(count)[None]
         return (np.minimum if step > 0 else np.maximum)(values, limit) if step else values
@@ -145,20 +146,28 @@ class _Parser(Cursor):
         rows = 1 if self.peek() == "length" else self.count("elements")
         return np.array([self.text(self.count("length")) for _ in range(rows)], object)
 
-    def skip(self, kind: str, depth: int, is_needed: bool) -> Skipped:
-        """Pass a container. Its members look just like variables, so they have to be counted."""
+    def container(self, kind: str, depth: int, is_needed: bool) -> Container:
+        """Its members look just like variables, so they have to be counted."""
         if kind == "cell":
-            self.members(math.prod(self.dimensions()), depth)
-            return Skipped(kind)
+            shape = self.dimensions()
+            items = [value for _, value in self.members(math.prod(shape), depth)]
+            cells = np.fromiter(items, object, len(items))
+            return Container(kind, cells=cells.reshape(shape if items else (0, 0), order="F"))
         if kind in ("struct", "scalar struct"):
             if self.peek() == "ndims":
                 self.dimensions()
-            fields = self.members(self.count("length"), depth)
-            return Skipped("struct", fields if kind == "scalar struct" else {})
+            fields = dict(self.members(self.count("length"), depth))
+            return Container("struct", fields if kind == "scalar struct" else {})
         if kind == "class":
             name = self.keyword("classname")
-            self.members(self.count("length"), depth)
-            return Skipped(name, is_object=True)
+            members = self.members(self.count("length"), depth)
+            cells = ((key, getattr(value, "cells", ())) for key, value in members)
+            fields = {
+                key: value.item()
+                for key, value in cells
+                if value is not None and np.size(value) == 1
+            }
+            return Container(name, fields, is_object=True)
         if is_needed and kind not in _FUNCTIONS:
             raise self.unexpected("a type that is known")
         while (keyword := self.peek()) not in (None, "name", "length"):
@@ -169,9 +178,9 @@ class _Parser(Cursor):
             self.members(self.count("length"), depth)
         elif keyword and kind not in _FUNCTIONS and self.data[self.at - 2 : self.at] != b"\n\n":
             raise self.error(f"may be part of a variable of the unknown type {kind!r}")
-        return Skipped(kind)
+        return Container(kind)
 
-    def members(self, count: int, depth: int) -> dict[str, Any]:
+    def members(self, count: int, depth: int) -> list[tuple[str, Any]]:
         if depth == _MAX_NESTING:
             raise self.error(f"is nested more than {_MAX_NESTING} deep")
-        return {self.keyword("name"): self.value(depth + 1) for _ in range(count)}
+        return [(self.keyword("name"), self.value(depth + 1)) for _ in range(count)]

@@ -58,6 +58,19 @@ class NetworkFormat(mor.FileFormat):
         return mor.Ports(ports.kind, ports.reference or (50.0,) * system.inputs)
 
 
+class CircuitFormat(NetworkFormat):
+    """One that holds a circuit, which can be read as parameters of any type."""
+
+    converts = True
+
+    def circuit_ports(self, count: int, name: str) -> mor.Ports:
+        """S at 50 ohms, unless the options say otherwise."""
+        given, kind = self.reference or (50.0,), self.kind or "S"
+        if len(given) not in (1, count) or (kind in "HG" and count != 2):
+            raise mor.InputError(f"It has {count} pin(s), which kind or reference does not fit.")
+        return mor.Ports(kind, given * (count // len(given)), subcircuit=name)
+
+
 class ResponseFormat(NetworkFormat):
     frequencies: tuple[float, ...] | None = mor.option(
         None,

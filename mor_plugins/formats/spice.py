@@ -1,4 +1,4 @@
-"""A model as a SPICE subcircuit."""
+"""SPICE netlists: a linear circuit as a model, and a model as a subcircuit."""
 
 import re
 from pathlib import Path
@@ -8,49 +8,108 @@ import numpy as np
 import scipy.linalg
 
 import mor_core as mor
-from mor_core.kit import Array, collect_notices, dense, natural_scale, polynomial_system, schur_form
+from mor_core.kit import (
+    MAX_TEXT_BYTES,
+    Array,
+    collect_notices,
+    dense,
+    natural_scale,
+    polynomial_system,
+    schur_form,
+)
+from mor_plugins.formats.circuits.deck import read_deck
+from mor_plugins.formats.circuits.netlist import (
+    chosen_definition,
+    flat_deck,
+    scope_of,
+    subcircuit_network,
+)
+from mor_plugins.formats.fe.family import head
 from mor_plugins.formats.notices import interpreted
-from mor_plugins.formats.response import NetworkFormat, current_driven
+from mor_plugins.formats.response import CircuitFormat, current_driven
 
 _RESERVED = ("gnd", "ground", "params", "param", "temper", "time", "hertz")
 """Words that simulators replace, or take for their own, wherever they stand."""
+_SAFE = re.compile(r"\w[\w.+-]*", re.A)
+_REFERENCE, _SIGNATURE = "ref", "written by morkit"
 LEAK = 1e-9
 """The share of each node's conductance that a true resistor carries, and so of its noise power."""
 WORST_CONDITION = 1e6
 """That of the eigenvectors. Beyond it the modal form would lose too many digits."""
 
 
-class Spice(NetworkFormat):
-    """One pin for each port; only R, C and voltage-controlled sources, about 8 for each state.
+class Spice(CircuitFormat):
+    """Linear netlists. A subcircuit has one port for each pin; a flat deck's sources are inputs.
 
-    Each state, input and output is a node, and each entry of the modal form a transconductance.
-    Sources stand in for resistors too, so the circuit makes no thermal noise. Every node keeps a
-    very large resistor, since simulators demand a DC path.
+    A model is written with only R, C and voltage-controlled sources, about 8 for each state. Each
+    state, input and output is a node, and each entry of the modal form a transconductance. Sources
+    stand in for resistors too, so the circuit makes no thermal noise. Every node keeps a very large
+    resistor, since simulators demand a DC path.
     """
 
     name = "spice"
-    suffixes = (".sp", ".cir", ".subckt", ".lib")
-    subcircuit: str | None = mor.option(None, "The subcircuit's name. By default the file's.")
-    reference_pin: bool = mor.option(False, "Add a last pin, ref, in place of the ground node.")
+    suffixes = (
+        ".sp",
+        ".cir",
+        ".subckt",
+        ".lib",
+        ".mod",
+        ".sub",
+        ".net",
+        ".ckt",
+        ".spi",
+        ".spice",
+        ".inc",
+    )
+    max_bytes = MAX_TEXT_BYTES
+    subcircuit: str | None = mor.option(
+        None, "The one to read, or the name to write. By default the input's, or else the file's."
+    )
+    reference_pin: bool | None = mor.option(
+        None, "The last pin takes the place of the ground node."
+    )
+    parameters: str = mor.option("", "Values in place of the netlist's own, as in 'R=1k C=2p'.")
+    inputs: Any = mor.option(None, "The pins or sources to read; it is the flag --inputs.")
+    outputs: Any = mor.option(None, "The pins or nodes to read; it is the flag --outputs.")
+
+    def read(self, path: Path) -> mor.System:
+        deck = read_deck(path)
+        definition = chosen_definition(deck, self.subcircuit)
+        scope = scope_of(deck, definition, self.parameters)
+        if definition is deck:
+            return flat_deck(deck, scope, self.inputs, self.outputs)
+        own = definition.pins[-1:] == [_REFERENCE] and _SIGNATURE.encode() in head(path)
+        floating = own if self.reference_pin is None else self.reference_pin
+        ports = self.circuit_ports(max(len(definition.pins) - floating, 1), definition.name)
+        model = subcircuit_network(deck, definition, scope, ports, floating)
+        if self.inputs is None and self.outputs is None:
+            return model
+        columns = list(range(model.inputs)) if self.inputs is None else self.inputs
+        return model.select(columns if self.outputs is None else self.outputs, columns)
 
     def check(self, system: mor.System, path: Path) -> None:
         self.network_ports(system)
 
     def write(self, system: mor.System, path: Path) -> None:
-        ports, name = self.network_ports(system), _plain_name(self.subcircuit or path.stem)
+        ports, source = self.network_ports(system), system.ports and system.ports.subcircuit
+        kept = source and not self.subcircuit and _SAFE.fullmatch(source)
+        name = source if kept else _plain_name(self.subcircuit or source or path.stem)
         A, capacitances, B, C, D = _nodal_form(system)
-        net = _Netlist("ref" if self.reference_pin else "0")
-        pins = [f"p{k + 1}" for k in range(system.inputs)] + ["ref"] * self.reference_pin
+        pins = _pin_names(system)
+        net = _Netlist(_REFERENCE if self.reference_pin else "0", pins)
+        pins = pins + [_REFERENCE] * bool(self.reference_pin)
         _ports(net, ports)
         for k, capacitance in enumerate(capacitances.tolist(), 1):
-            net.lines += [f"Cx{k} x{k} {net.ground} {capacitance!r}"] * bool(capacitance)
+            net.lines += [f"Cx{k} {net.node(f'x{k}')} {net.ground} {capacitance!r}"] * bool(
+                capacitance
+            )
             net.conductance(f"x{k}", -float(A[k - 1, k - 1]))
         np.fill_diagonal(A, 0)
         for M, into, source in (A, "x", "x"), (B, "x", "u"), (C, "y", "x"), (D, "y", "u"):
             for i, j in np.argwhere(M) + 1:
                 net.source(f"{into}{i}", f"{source}{j}", M[i - 1, j - 1])
         lines = [
-            f"* {ports.kind}-parameter model with {len(A)} states, written by morkit",
+            f"* {ports.kind}-parameter model with {len(A)} states, {_SIGNATURE}",
             "* Reference impedances: " + " ".join(f"{r:g}" for r in ports.reference),
             f".SUBCKT {name} {' '.join(pins)}",
             *net.lines,
@@ -62,19 +121,37 @@ class Spice(NetworkFormat):
 class _Netlist:
     """Elements from nodes to one common node."""
 
-    def __init__(self, ground: str) -> None:
+    def __init__(self, ground: str, pins: list[str]) -> None:
         self.ground, self.lines = ground, list[str]()
+        self._pins, self._prefix = {f"p{k}": pin for k, pin in enumerate(pins, 1)}, ""
+        while any(re.fullmatch(rf"{self._prefix}[uyxn]\d+", pin, re.I) for pin in pins):
+            self._prefix += "i"
+
+    def node(self, name: str) -> str:
+        """A pin's own name, or for an inner node one that no pin has."""
+        return self._pins.get(name, self._prefix + name)
 
     def source(self, node: str, control: str, gain: float) -> None:
         """A current of `gain` times a node's voltage, flowing into another node."""
-        ends = f"{self.ground} {node} {control} {self.ground}"
+        ends = f"{self.ground} {self.node(node)} {self.node(control)} {self.ground}"
         self.lines.append(f"G{node}_{control} {ends} {float(gain)!r}")
 
     def conductance(self, node: str, siemens: float) -> None:
         """A large resistor, and a source for the rest. It may be 0 or negative."""
         leak = LEAK * (abs(siemens) or 1.0)
-        self.lines.append(f"R{node} {node} {self.ground} {1 / leak!r}")
+        self.lines.append(f"R{node} {self.node(node)} {self.ground} {1 / leak!r}")
         self.source(node, node, leak - siemens)
+
+
+def _pin_names(system: mor.System) -> list[str]:
+    """The signals' own, made safe for a netlist, if they stay distinct; else p1, p2 and so on."""
+    names = system.input_names if system.input_names == system.output_names else None
+    pins = [x if _SAFE.fullmatch(x) else re.sub(r"\W", "_", x, flags=re.A) for x in names or ()]
+    from_a_circuit = bool(system.ports and system.ports.subcircuit)
+    taken = {"", _REFERENCE} if from_a_circuit else {"", "0", _REFERENCE, *_RESERVED}
+    if len({pin.lower() for pin in pins} - taken) == system.inputs:
+        return pins
+    return [f"p{k + 1}" for k in range(system.inputs)]
 
 
 def _plain_name(name: str) -> str:

@@ -74,6 +74,8 @@ def to_variables(system: mor.System) -> dict[str, Any]:
         variables["reference"] = np.array(system.ports.reference)
         if system.ports.waves != "power":
             variables[_WAVES] = system.ports.waves
+        if system.ports.subcircuit:
+            variables["subcircuit"] = system.ports.subcircuit
     return variables
 
 
@@ -108,7 +110,8 @@ def read_model(
     if reading is None:
         raise _no_model(variables, beside)
     reading.used.update(
-        (VERSION_NAME, "Ts", *_DELAYS), ("parameter_type", "reference", _WAVES) * bool(ports)
+        (VERSION_NAME, "Ts", *_DELAYS),
+        ("parameter_type", "reference", _WAVES, "subcircuit") * bool(ports),
     )
     return _named(reading, variables)
 
@@ -224,7 +227,8 @@ def _ports(variables: Mapping[str, Any]) -> mor.Ports | None:
         return None
     reference = np.ravel(variables.get("reference", []))
     kind, waves = (str(np.ravel(variables.get(n, "power"))[0]) for n in ("parameter_type", _WAVES))
-    return mor.Ports(kind, tuple(reference.tolist()), waves)
+    name = "".join(map(str, np.ravel(variables.get("subcircuit", ""))))
+    return mor.Ports(kind, tuple(reference.tolist()), waves, name or None)
 
 
 def _state_space_names(variables: Mapping[str, Any], suffix: str | None) -> dict[str, str] | None:

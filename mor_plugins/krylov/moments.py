@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 import mor_core as mor
-from mor_core.kit import Array, has_circuit_form
+from mor_core.kit import Array, has_circuit_form, has_scattering_form
 from mor_plugins.krylov.spaces import arnoldi, interpolate, lanczos, usable_point
 
 SPLIT = mor.Capabilities(
@@ -126,6 +126,8 @@ class Prima(mor.Reducer):
         V = Krylov(K^-1 E, K^-1 B),    K = s0 E - A
 
     A circuit in the form E = E' >= 0, A + A' <= 0, C = B' keeps that form, and so stays passive.
+    So does one with terminated ports, whose response is S. With one state for each port and s0 = 0,
+    an RC net keeps its DC resistances and its total capacitance.
     There is no bound. The model is taken as given, with E and all its poles. Odabasioglu, Celik and
     Pileggi (1998).
     """
@@ -134,13 +136,21 @@ class Prima(mor.Reducer):
     capabilities = mor.Capabilities(
         mor.Kind.DENSE | mor.Kind.SPARSE,
         mor.Step.NONE,
-        accepts=mor.Feature.POSITIVE_REAL | mor.Feature.BAND,
+        accepts=mor.Feature.PASSIVE | mor.Feature.BAND,
     )
     point: complex | None = mor.option(None, _POINT)
 
+    def check(self, task: mor.Task) -> None:
+        if task.passivity == "bounded-real" and not has_scattering_form(task.model):
+            raise mor.NotApplicableError(
+                "prima keeps a model bounded real only if that is a circuit with terminated ports, "
+                "as a netlist gives. Use hinf."
+            )
+
     def reduce(self, task: mor.Task) -> mor.Reduction:
         system = task.model
-        circuit = has_circuit_form(system)
+        scattering = has_scattering_form(system)
+        circuit = scattering or has_circuit_form(system)
         if not circuit:
             mor.notify(
                 "The model is not of the form E = E' >= 0, A + A' <= 0, C = B', so prima promises "
@@ -148,7 +158,8 @@ class Prima(mor.Reducer):
             )
         schedule = [expansion_point(task, self.point)] * task.order
         if circuit:
-            result = _congruence(system, arnoldi(system.pencil, system.B, schedule, task.order))
+            V = arnoldi(system.pencil, system.B, schedule, task.order)
+            result = _congruence(system, V, scattering)
         else:
             result = interpolate(system, schedule, task.order, two_sided=False)
         if (states := result.model.states) < task.order:
@@ -159,7 +170,7 @@ class Prima(mor.Reducer):
         return result
 
 
-def _congruence(system: mor.StateSpace, V: Array) -> mor.Reduction:
+def _congruence(system: mor.StateSpace, V: Array, scattering: bool) -> mor.Reduction:
     """The projection on V, in coordinates where E is a diagonal of ones and zeros.
 
     The circuit's form is kept exactly, where rounding would spoil it.
@@ -171,6 +182,7 @@ def _congruence(system: mor.StateSpace, V: Array) -> mor.Reduction:
     stores = energies > 1e-14 * energies.max()
     T = U / np.sqrt(np.where(stores, energies, energies.max() or 1.0))
     A, B = T.T @ model.A @ T, T.T @ model.B
-    losses, Q = np.linalg.eigh(T.T @ (model.A + model.A.T) @ T / 2)
-    A = (A - A.T) / 2 + Q * np.minimum(losses, 0) @ Q.T
+    terminations = scattering * B @ B.T / 2
+    losses, Q = np.linalg.eigh(T.T @ (model.A + model.A.T) @ T / 2 + terminations)
+    A = (A - A.T) / 2 + Q * np.minimum(losses, 0) @ Q.T - terminations
     return mor.Reduction(mor.StateSpace(A, B, B.T, model.D, np.diag(stores * 1.0)), V=V @ T)

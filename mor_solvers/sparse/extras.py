@@ -1,5 +1,6 @@
 """Supernodal solvers that are installed as extras, and the choice among all of them."""
 
+import functools
 import importlib
 import importlib.util
 import threading
@@ -18,7 +19,8 @@ BACKWARD_ERROR = 1e4 * EPS
 """Factors that solve a trial system worse than this are not used."""
 _PARDISO_TYPES = {(False, True): -2, (True, True): 6, (False, False): 11, (True, False): 13}
 """By whether the matrix is complex, and symmetric."""
-_TRANSPOSED, _REFINEMENTS, _PERTURBATION, _SCALING, _MATCHING, _PIVOTING = 11, 7, 9, 10, 12, 20
+_ORDERING, _PERTURBATION, _SCALING, _MATCHING, _PIVOTING = 1, 9, 10, 12, 20
+"""Places in PARDISO's iparm."""
 
 
 class _Extra(Direct):
@@ -79,19 +81,31 @@ class Pardiso(_Extra):
     def _solver(
         self, library: Any, matrix: Matrix, symmetric: bool
     ) -> Callable[[Array, bool], Array]:
-        stored = scipy.sparse.csr_array(scipy.sparse.triu(matrix) if symmetric else matrix)
-        if symmetric and not stored.diagonal().all():
+        if symmetric and not matrix.diagonal().all():
             raise ValueError("PARDISO needs every diagonal entry of a symmetric matrix.")
-        stored.sum_duplicates()
-        general = int(not symmetric)
-        settings = {1: 2, _PERTURBATION: 16, _SCALING: general, _MATCHING: general, _PIVOTING: 1}
-        kind = _PARDISO_TYPES[np.iscomplexobj(stored.data), symmetric]
-        factors, lock = library.PardisoSolver(stored, kind, settings), threading.Lock()
+        general, lock = int(not symmetric), threading.Lock()
+        settings = {
+            _ORDERING: 2,
+            _PERTURBATION: 16,
+            _SCALING: general,
+            _MATCHING: general,
+            _PIVOTING: 1,
+        }
+        kind = _PARDISO_TYPES[np.iscomplexobj(matrix.data), symmetric]
+        given = scipy.sparse.triu(matrix) if symmetric else matrix
+
+        @functools.cache
+        def factors(transposed: bool) -> Any:
+            """The binding cannot solve with the transpose of its factors."""
+            stored = scipy.sparse.csr_array(given.T if transposed else given, copy=True)
+            stored.sum_duplicates()
+            return library.PardisoSolver(stored, kind, settings)
 
         def solve(right: Array, transposed: bool) -> Array:
             with lock:
-                factors.set_iparm(_TRANSPOSED, 2 * (transposed and not symmetric))
-                return np.asarray(factors.solve(np.asfortranarray(right)))
+                return np.asarray(
+                    factors(transposed and not symmetric).solve(np.asfortranarray(right))
+                )
 
         return solve
 

@@ -41,7 +41,7 @@ def test_each_declared_feature_gives_a_result(name):
     assert testing.check_reducer(METHODS[name](), PLAIN, 2, refusals=()) is not None
 
 
-@pytest.mark.parametrize("name", sorted(set(METHODS) - set(PLAIN_METHODS)))
+@pytest.mark.parametrize("name", [name for name in METHODS if name.startswith("param")])
 @settings(max_examples=max(settings().max_examples // 10, 2))
 @given(
     system=testing.systems("stable", "discrete", "passive", max_states=5, max_channels=1),

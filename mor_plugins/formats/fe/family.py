@@ -97,6 +97,8 @@ def contents(file: Path) -> bytes:
 def head(path: Path) -> bytes:
     """The start of a file, to tell its format by. Empty if there is none."""
     try:
+        if not path.is_file():  # Reading a pipe would wait.
+            return b""
         with path.open("rb") as stream:
             return as_bytes(stream.read(HEAD_BYTES))
     except OSError:

@@ -15,7 +15,7 @@ import mor_core as mor
 from mor_core.cli import main
 from mor_core.kit import collect_notices, dense
 from tests.plugins.structures.models import modal_sum, solved
-from tests.support import data, peak
+from tests.support import ROOT, data, peak
 
 PUBLIC = {
     "abaqus/rotorDiscTest{STIF1,MASS1}.mtx": "abaqus/rotorDiscTestSTIF1.mtx",
@@ -274,3 +274,14 @@ def test_dmig_and_a_basis_are_refused_before_the_work(folder):
         .exit_code
     )
     assert scipy.io.loadmat("V.mat")["V"].shape == (50, 2)
+
+
+@pytest.mark.parametrize("name", ["structure-2.mat", "structure-2.npz", "structure-1.pch"])
+def test_stored_structures_still_open(name):
+    """Two unit masses, on a spring of 4 to the ground and one of 2 between them."""
+    structure = mor.load(ROOT / "tests/fixtures" / name)
+    K, s = np.array([[6, -2], [-2, 2]]), 1j
+    x = np.linalg.solve(K + s * K / 10 + s * s * np.eye(2), [0, 1])
+    assert_allclose(structure(s)[:, 0], [x[1], s * s * x[0]], rtol=1e-9)
+    assert structure.dof_names == ("1.1", "2.1")
+    assert structure.output_names == ("2.1", "1.1:acceleration")

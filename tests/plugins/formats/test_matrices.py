@@ -108,7 +108,7 @@ def test_one_of_several_models_must_be_chosen(folder, variables, options):
         (ABCD | {"B": B[:2]}, "shape"),
         (ABCD | {"InputDelay": [0, 1]}, "delay"),
         (ABCD | {"Ts": [1, 2]}, "one number"),
-        (ABCD | {"morkit_format": 2}, "Upgrade"),
+        (ABCD | {"morkit_format": 3}, "Upgrade"),
         ({"ABCD": A}, "nx"),
         ({"H": G, "W": W[:3]}, "3 frequencies"),
         (SPRING | {"Ts": 1}, "Remove Ts"),

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mor_core as mor
 from mor_core.base.arrays import dense
-from mor_plugins.formats.octave_text import Skipped, parse_variables
+from mor_plugins.formats.octave_text import Container, parse_variables
 from tests.plugins.formats.models import A, B, C, D, G, W, load_with_notices
 from tests.support import data
 
@@ -116,7 +116,7 @@ def workspace(rng):
 def assert_same(found, expected):
     for name, value in found.items():
         if expected[name] is None:
-            assert isinstance(value, Skipped)
+            assert isinstance(value, Container)
         else:
             assert dense(value).shape == np.shape(expected[name])
             assert_array_equal(dense(value), expected[name])

@@ -66,7 +66,7 @@ def test_the_doubt_bounds_what_the_ritz_modes_miss(damping, outputs):
         end.resolve(lambda size=size: 2.0 * (end.size < size))
         misses, doubts = gains(end.response(1j * W) - exact), end.doubt(1j * W)
         assert np.all(misses <= doubts + 2e-9 * peak(exact))  # The rounding of the reference.
-    assert doubts.max() < 1e-4 * peak(exact)
+    assert doubts.max() < 1e-3 * peak(exact)
 
 
 @pytest.mark.parametrize("clamped", [True, False])

@@ -1,0 +1,1 @@
+"""Linear circuits: SPICE netlists and SPEF parasitics."""
