@@ -15,7 +15,7 @@ from mor_core.base.errors import NotApplicableError
 from mor_core.base.notices import Code, collect_notices, notify
 from mor_core.linalg import gains
 from mor_core.linalg.boundary import ROUNDING
-from mor_core.linalg.definite import is_semidefinite
+from mor_core.linalg.definite import is_semidefinite, is_symmetric
 from mor_core.linalg.elasticity import port_shares
 from mor_core.systems import SecondOrder, StateSpace
 
@@ -79,6 +79,9 @@ def modal_form(structure: SecondOrder, V: Array, rigid: int) -> SecondOrder:
     elif rigid:
         terms = np.abs(V[:, :rigid]).T @ (abs(structure.D) @ np.abs(V))
         noise = max(ROUNDING, structure.precision) * terms
+        drags = D.diagonal()[:rigid]
+        idle = drags <= np.maximum(noise.diagonal(), ROUNDING * drags.max())
+        noise[idle & is_symmetric(structure.D)] = np.inf
         D[:rigid] *= np.abs(D[:rigid]) > noise
         D[:, :rigid] *= np.abs(D[:, :rigid]) > noise.T
     B, *outputs = (

@@ -51,9 +51,9 @@ def is_definite(M: Matrix, sizes: Matrix, ordering: Ordering | None) -> bool:
 
 def is_semidefinite(M: Matrix, sizes: Matrix, ordering: Ordering | None) -> bool:
     """Whether M is symmetric, and short of semidefinite by no more than each row's rounding."""
+    M = M * (abs(M) > ROUNDING * sizes)  # What is left where terms cancel.
     if np.any(M.diagonal() < 0) or not is_symmetric(M):
         return False
-    M = M * (abs(M) > ROUNDING * sizes)  # What is left where terms cancel.
     empty = M.diagonal() == 0
     if np.any((abs(M) @ empty) > 0):
         return False

@@ -23,9 +23,10 @@ SHIFT, PRINTED_SHIFT = 1e3 * EPS, 30.0
 to that share. It is well above the rounding of a rigid mode."""
 CLEAR, PROBES = 100.0, 3
 """There is no rigid mode if so many solves find nothing below the first multiple of the shift."""
-WIDE, GAP, FEW_DIGITS = 300.0, 30.0, 1e-13
-"""The wider margin of a rigid mode, in roundings; the gap that must follow it; and the precision
-from which printing outweighs all other rounding."""
+WIDE, FEW_DIGITS = 300.0, 1e-13
+"""The margin of an export's rigid mode, in roundings, unless its precision is past the second."""
+GAP, LIKE = 100.0, 10.0
+"""The ratio of squared frequencies that sets rigid modes apart; and that which noise can have."""
 RIGID_BLOCK, SPARE, SWEEPS, MOST_RIGID = 8, 2, 6, 80
 SETTLED = 1e-10
 """The shapes of the rigid modes are good enough once a sweep changes them by this share."""
@@ -69,7 +70,7 @@ class Elasticity:
         try:
             factors: Factorisation = solver.factor(self.K + self.shift * self.M, self._ordering)
         except np.linalg.LinAlgError:
-            raise _not_definite() from None
+            raise not_definite() from None
         return factors
 
     def release(self) -> None:
@@ -155,14 +156,14 @@ class Elasticity:
 
     def _rigid_among(self, size: int) -> Array:
         M, X = self.M, self._start(size)
-        for _ in range(SWEEPS):
+        for sweep in range(1, SWEEPS + 1):
             V = mass_extension(M, X[:, :0], X, EPS)
             X = self.factors.solve(M @ V)
             inverses, turn = np.linalg.eigh(_symmetric(X.T @ (M @ V)))
             V, X = V @ turn[:, ::-1], X @ turn[:, ::-1] / inverses[::-1]
             slow = CLEAR * self.shift * np.abs(inverses[::-1]) > 1
             changes = np.sum((X - V) * (M @ (X - V)), axis=0)
-            if not slow.all() and np.all(changes[slow] < SETTLED**2):
+            if sweep >= PROBES and not slow.all() and np.all(changes[slow] < SETTLED**2):
                 break
         X = X[:, slow] if not slow.all() else X
         squares, X = ritz_pairs(self.K, M, X)
@@ -185,7 +186,7 @@ def all_modes(K: Matrix, M: Matrix, precision: float) -> Modes:
             break
         shift *= LIFT
     else:
-        raise _not_definite()
+        raise not_definite()
     U, values, _ = np.linalg.svd(scipy.linalg.solve_triangular(L, F, lower=True), False)
     shapes = scipy.linalg.solve_triangular(L, U / values, lower=True, trans=1)
     squares = values**-2.0 - shift
@@ -233,16 +234,22 @@ def mass_extension(M: Matrix, basis: Array, block: Array, tolerance: float = DEP
 
 
 def _are_rigid(squares: Array, terms: Array, precision: float, shift: float) -> Array:
-    """An exported K, maybe condensed from a larger one, has more rounding than its digits show.
+    """Among the slow modes, in rising order.
 
-    So there a wider margin holds, if the modes within it stand far below the others.
+    An exported K has more rounding than a double, from printing or from condensation. But the worst
+    case of that can cover a true mode. So those within it are rigid only as far as one of them is
+    negative, or else up to a wide gap.
     """
     resolution = len(squares) * EPS * (shift + np.abs(squares).max(initial=0))
-    shares = squares / (precision * terms + resolution)
-    if np.any(shares < -WIDE):
-        raise _not_definite()
-    apart = precision > EPS and not np.any((shares > WIDE) & (shares < GAP * WIDE))
-    return np.asarray(shares <= (WIDE if apart and precision < FEW_DIGITS else 1))
+    margin = (WIDE if EPS < precision < FEW_DIGITS else 1) * precision * terms + resolution
+    if np.any(squares < -WIDE * (precision * terms + resolution)):
+        raise not_definite()
+    noise = -np.min(squares, initial=0)
+    certain = squares <= np.maximum(EPS * terms + resolution, np.minimum(LIKE * noise, margin))
+    following = np.r_[squares[1:], np.maximum(CLEAR * shift, GAP * np.abs(squares[-1:]))]
+    within = np.logical_and.accumulate(squares <= margin)
+    last = np.flatnonzero(within & (following >= GAP * np.abs(squares))).max(initial=-1)
+    return np.asarray(certain | (np.arange(len(squares)) <= last))
 
 
 def _shift(K: Matrix, M: Matrix, precision: float) -> float:
@@ -257,7 +264,7 @@ def _mass_factor(M: Array) -> Array:
     values, V = np.linalg.eigh(M / root / root[:, None])
     noise = CLEAR * len(M) * EPS * values.max(initial=0)
     if values.min(initial=0) < -np.sqrt(EPS):
-        raise _not_definite()
+        raise not_definite()
     return np.asarray(root[:, None] * V[:, values > noise] * np.sqrt(values[values > noise]))
 
 
@@ -265,7 +272,7 @@ def _symmetric(M: Array) -> Array:
     return np.asarray((M + M.T) / 2)
 
 
-def _not_definite() -> NotApplicableError:
+def not_definite() -> NotApplicableError:
     return NotApplicableError(
         "The structure has no real modes: K or M is not positive semidefinite, or some motion has "
         "neither stiffness nor mass. Check for loose parts and buckling loads, and export the "

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mor_core.base.arrays import EPS, Array
-from mor_core.linalg.elasticity import Elasticity, Modes
+from mor_core.linalg.elasticity import Elasticity, Modes, not_definite
 from mor_core.runtime.context import report_progress
 
 DEPENDENT = 1e-7
@@ -72,6 +72,8 @@ class Lanczos:
     def ritz(self) -> Ritz:
         size, shift = self.size, self._elasticity.shift
         inverses, U = np.linalg.eigh(self._T[:size], UPLO="U")
+        if inverses.min(initial=0) < -DEPENDENT * inverses.max(initial=0):
+            raise not_definite()
         noise, statics = size * EPS * inverses.max(initial=0), U[: len(self._S)].T @ self._S[:size]
         # A shape without mass becomes a very fast mode, if the loads deflect it at all.
         loaded = np.any(np.abs(statics) > DEPENDENT * np.linalg.norm(self._S, axis=0), axis=1)
@@ -105,6 +107,8 @@ class Lanczos:
         sizes = np.sqrt(np.abs(gram.diagonal()) + np.sum(known**2, axis=0))
         sizes[sizes == 0] = 1
         squares, V = np.linalg.eigh((gram + gram.T) / 2 / sizes / sizes[:, None])
+        if squares.min(initial=0) < -DEPENDENT:
+            raise not_definite()
         kept = squares > DEPENDENT**2
         mix = V[:, kept] / np.sqrt(squares[kept]) / sizes[:, None]
         X, F, new = X @ mix, F @ mix, (V[:, kept] * np.sqrt(squares[kept])).T * sizes

@@ -23,6 +23,7 @@ from mor_core.io.certificates import (
 from mor_core.io.files import as_system, load_like
 from mor_core.methods.physics import Physics
 from mor_core.methods.reducer import Reducer
+from mor_core.pipeline.circuits import in_band_alone
 from mor_core.pipeline.physics import with_physics
 from mor_core.pipeline.proofs import OrderFloor, find_certificate
 from mor_core.pipeline.request import Request, make_request
@@ -82,6 +83,7 @@ def verify(
         with collect_notices() as notices, connected():
             proofs = None if certificate is None else _certificates(certificate)
             request = make_request(system, dataclasses.replace(chosen, passive=False)).verified()
+            request = in_band_alone(request)
             with blas_threads_for(request.system.states or 0):
                 named = isinstance(model, str | os.PathLike)
                 model = load_like(model, request.system) if named else as_system(model)

@@ -21,7 +21,7 @@ from mor_core.runtime.resources import blas_threads_for
 from mor_core.systems import Samples, SecondOrder, StateSpace, System
 from mor_core.systems.damping import Damping
 from mor_core.verification import gauge_for
-from mor_core.verification.structure import ModalGauge, has_slow_end
+from mor_core.verification.structure import ModalGauge, has_slow_end, tell_of_rigid_modes
 
 SUGGESTED_ERRORS = (0.1, 0.01, 0.001)
 SHOWN_DELAYS, SHOWN_MODES = 8, 12
@@ -47,7 +47,7 @@ def info(system: Any, **settings: Any) -> dict[str, Any]:
                 facts |= _of_structure(source)
             elif isinstance(source, StateSpace):
                 facts |= _of_model(source)
-    plain: dict[str, Any] = to_json(facts | {"notices": notices})
+    plain: dict[str, Any] = to_json(facts | {"notices": list(dict.fromkeys(notices))})
     return plain
 
 
@@ -109,10 +109,13 @@ def _of_structure(structure: SecondOrder) -> dict[str, Any]:
         "rigid_modes": None,
         "natural_frequencies_hz": None,
     }
-    if structure.symmetric and M.count_nonzero():
+    if not structure.symmetric:
+        notify("M or K is not symmetric, so there are no real modes to list.", Code.NOT_AVAILABLE)
+    elif M.count_nonzero():
         try:
             modes = structure.modes(SHOWN_MODES)
             facts["rigid_modes"] = modes.rigid
+            tell_of_rigid_modes(structure, modes.shapes[:, : modes.rigid])
             facts["natural_frequencies_hz"] = np.sqrt(modes.squares[modes.rigid :]) / (2 * math.pi)
         except NotApplicableError as error:
             notify(str(error), Code.NOT_AVAILABLE)

@@ -24,8 +24,6 @@ CLOSE, NEGLIGIBLE = 0.2, 2e-9
 """DC is matched closely within the first share of the largest error, or the second of the peak."""
 SMALLEST_ENTRY = 1e-6
 """With `relative`, entries count down to this share of the peak."""
-SYMMETRIC = 1e-3
-"""A sampled model counts as reciprocal if G - G' is below this share of the tolerance."""
 SHOWN_PORTS = 4
 _TERMINATIONS = {("S", "open"): 1.0, ("S", "short"): -1.0, ("Y", "open"): 0.0, ("Z", "short"): 0.0}
 
@@ -63,13 +61,16 @@ def expected(request: Request, capabilities: Capabilities, task: Task) -> Physic
 
 def _stands_in_symmetrically(request: Request, task: Task) -> bool:
     """Whether a model was sampled densely, and has G = G', which halves the work of a fit."""
-    gauge, samples = request.gauge, task.system
-    if not (isinstance(gauge, EstimateGauge) and isinstance(samples, Samples) and task.tolerance):
+    gauge = request.gauge
+    if not (isinstance(gauge, EstimateGauge) and isinstance(task.system, Samples)):
         return False
-    if request.settings.reciprocal != "auto" or not 1 < samples.inputs == samples.outputs:
-        return False
-    symmetric = asymmetry(samples.values) <= SYMMETRIC * task.tolerance
-    return symmetric and not task.interpolation and gauge.densely_sampled(task.tolerance)
+    wanted = request.settings.reciprocal == "auto" and task.system.inputs > 1
+    return (
+        wanted
+        and not task.interpolation
+        and gauge.densely_sampled(task.tolerance)
+        and gauge.reciprocal
+    )
 
 
 def _least_entry(samples: Samples) -> float:

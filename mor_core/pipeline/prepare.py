@@ -40,7 +40,11 @@ def route(request: Request, capabilities: Capabilities) -> Route:
     if not as_it_is and is_on_slow_end(request):
         first_order = structures.slow_end
     if untouched:
-        return Route([first_order], [transforms.as_given, transforms.absorb_mass], True)
+        return Route(
+            [first_order],
+            [transforms.as_given, transforms.pin_values, transforms.absorb_mass],
+            True,
+        )
     if Step.STABLE not in steps and Plan(request, capabilities).parts.unstable.states:
         units = transforms.natural_units if Step.CONTINUOUS in steps else transforms.as_given
         shaping: list[Transform] = [units, transforms.absorb_mass]

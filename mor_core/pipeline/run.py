@@ -11,9 +11,11 @@ import numpy as np
 from mor_core.analysis import decompose
 from mor_core.base.errors import InputError, UnmetError
 from mor_core.base.notices import Code, Notice, collect_notices, notify
+from mor_core.methods.capabilities import Kind, Step
 from mor_core.methods.reducer import Reducer
 from mor_core.pipeline.applicability import require_applicable
 from mor_core.pipeline.attempt import attempt
+from mor_core.pipeline.circuits import in_band_alone
 from mor_core.pipeline.request import Request, is_on_slow_end, make_request
 from mor_core.pipeline.result import Result
 from mor_core.pipeline.tolerance import kept_states, meet_tolerance
@@ -129,7 +131,7 @@ def _structured_method(structure: System) -> str:
 def _drops_undamped_modes(request: Request) -> bool:
     """Whether nothing is damped, and the order, or a tolerance in a band, leaves some modes out."""
     system, order = request.system, request.settings.order
-    if system.states is None or system.large:
+    if system.states is None or system.large or (system.ports and system.ports.kind == "S"):
         return False
     if order is None and request.objective.band[1] == math.inf:
         return False
@@ -144,8 +146,10 @@ def _drops_undamped_modes(request: Request) -> bool:
 
 def run(request: Request, reducer: Reducer, started: float, earlier: Sequence[Notice]) -> Result:
     """Carry out a request with one method."""
-    system, order, tol = request.system, request.settings.order, request.settings.tol
     require_applicable(request, reducer)
+    if Kind.SAMPLES in reducer.capabilities.takes or reducer.capabilities.steps == Step.NONE:
+        request = in_band_alone(request)
+    system, order, tol = request.system, request.settings.order, request.settings.tol
 
     def finished(result: Result) -> Result:
         result = with_passivity(result)

@@ -69,8 +69,10 @@ def meet_tolerance(request: Request, reducer: Reducer, tol: float) -> Result:
         attempt_at, orders, tol, samples, cheap, lambda: kept + floor.states if floor else 0
     )
     result = search.run(_own_search(request, reducer, goal, least, most))
-    if samples and floor and floor.certificate and not result.certificates:
-        result = with_lower_bound(request, result.model, [floor.certificate], result.order, result)
+    sampled = samples or isinstance(gauge, EstimateGauge)
+    if sampled and floor and floor.certificate and not result.certificates:
+        free = result.order - kept
+        result = with_lower_bound(request, result.model, [floor.certificate], free, result)
     if floor and kept + floor.states <= result.order:
         proofs = dict.fromkeys(filter(None, [*result.certificates, floor.certificate]))
         result = result.replace(least_order=kept + floor.states, certificates=tuple(proofs))

@@ -14,6 +14,7 @@ from mor_core.base.arrays import dense, is_sparse
 from mor_core.base.errors import InputError, NotApplicableError
 from mor_core.base.notices import Code, notify
 from mor_core.frequency.frame import Frame, natural_frame
+from mor_core.linalg.pencil import DENSE_LIMIT
 from mor_core.linalg.working_copy import Bases
 from mor_core.methods.capabilities import Capabilities, Kind, Step
 from mor_core.methods.reducer import Reduction
@@ -142,8 +143,8 @@ def in_frame(task: Task, frame: Frame, system: System) -> tuple[Task, Undo]:
     return task.replace(system=system, objective=task.objective.in_frame(frame), frame=frame), undo
 
 
-def set_goals(task: Task, plan: Plan) -> tuple[Task, Undo]:
-    """What the model must meet, what it cannot beat, and how the method can measure it."""
+def pin_values(task: Task, plan: Plan) -> tuple[Task, Undo]:
+    """Those that the model must take at DC and at infinity."""
     settings, conditions = plan.request.settings, []
     if settings.match_dc:
         if (values := plan.gauge.values(np.zeros(1))) is None:
@@ -155,10 +156,17 @@ def set_goals(task: Task, plan: Plan) -> tuple[Task, Undo]:
         )
     if settings.strictly_proper:
         conditions.append((task.frame.point(math.inf), np.zeros(task.system.shape)))
-    costly = plan.request.system.large and not is_on_slow_end(plan.request)
+    return task.replace(interpolation=tuple(conditions)), unchanged
+
+
+def set_goals(task: Task, plan: Plan) -> tuple[Task, Undo]:
+    """What the model must meet, what it cannot beat, and how the method can measure it."""
+    task, source, settings = pin_values(task, plan)[0], plan.request.system, plan.request.settings
+    costly = (
+        source.large and (source.states or 0) > DENSE_LIMIT and not is_on_slow_end(plan.request)
+    )
     certify = settings.verify and not task.objective.entries
-    task = task.replace(interpolation=tuple(conditions), certify=certify, costly=costly)
-    task = task.replace(stand_in=plan.request.system.large)
+    task = task.replace(certify=certify, costly=costly, stand_in=source.large)
     task = task.replace(physics=expected(plan.request, plan.capabilities, task))
     if (exact := plan.gauge.exact_for(task.system)) is not None:
         floor = exact.floor(task.order) if plan.capabilities.conic else 0.0
@@ -196,7 +204,8 @@ def _check_kept_part(request: Request, parts: Parts) -> None:
     if request.passivity and (fault := kept_part_fault(parts, request.passivity)):
         raise NotApplicableError(
             f"The result cannot be {request.passivity}, because the part that must be kept is not: "
-            f"{fault}. Leave out passive, or reduce decompose(system).stable."
+            f"{fault}. Ask for no passivity, or reduce decompose(system).stable. For a circuit "
+            "with hardly any losses, give a band."
         )
     if request.settings.strictly_proper and len(parts.polynomial):
         raise NotApplicableError(

@@ -122,9 +122,11 @@ class SecondOrder(System):
     def modes(self, count: int | None = None) -> Modes:
         """The undamped modes: the rigid ones, and the `count` lowest others or, if small, all."""
         if self.large and count is not None:
-            return lowest_modes(self.elasticity, count)
+            return self._by_drag(lowest_modes(self.elasticity, count))
         require_memory(60.0 * self.M.shape[0] ** 2, "Finding all modes", "Give their count")
-        modes = self._share("modes", lambda: all_modes(self.K, self.M, self.precision))
+        modes = self._share(
+            "modes", lambda: self._by_drag(all_modes(self.K, self.M, self.precision))
+        )
         end = None if count is None else modes.rigid + count
         return Modes(modes.squares[:end], modes.shapes[:, :end])
 
@@ -257,6 +259,14 @@ class SecondOrder(System):
     def _share(self, key: str, compute: Callable[[], T]) -> T:
         """A fact about M, D and K alone, which copies with other ports have too."""
         return self._shared.get(key, compute, tuple)
+
+    def _by_drag(self, modes: Modes) -> Modes:
+        """With the rigid motions that dampers resist apart from those that they do not."""
+        rigid, shapes = modes.shapes[:, : modes.rigid], modes.shapes.copy()
+        if modes.rigid > 1 and self.law is None:
+            drags = rigid.T @ (self.D @ rigid)
+            shapes[:, : modes.rigid] = rigid @ np.linalg.eigh(drags + drags.T)[1]
+        return Modes(modes.squares, shapes)
 
     def _entries(self) -> tuple[Matrix, Matrix]:
         return abs(self.K) + abs(self.D), abs(self.M)

@@ -67,6 +67,11 @@ class SlowEnd:
         """The flexible modes so far."""
         return len(self._ritz.squares)
 
+    @property
+    def complete(self) -> bool:
+        """Whether those are all that the ports see, so that only rounding is left in `doubt`."""
+        return self._lanczos.complete
+
     def modal(self) -> SecondOrder:
         """With M = I and diagonal D and K, the rigid modes first."""
         squares = np.r_[np.zeros(self.rigid), self._ritz.squares]
@@ -87,7 +92,7 @@ class SlowEnd:
         with np.errstate(all="ignore"):
             amplitudes = 1 / (s * s + s * law.rates(squares) + squares)
             terms = (
-                (s**k * amplitudes) @ np.einsum("ik,jk->kij", C, B).reshape(len(squares), -1)
+                (s**k * amplitudes) @ np.einsum("ik,jk->kij", C, B).reshape(-1, len(C) * len(B))
                 for k, C in enumerate(outputs)
                 if not k or C.any()
             )

@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from mor_core.analysis import Curve, Peak, balance, decompose
+from mor_core.analysis.network import asymmetry
 from mor_core.analysis.projection import fastest_pole
 from mor_core.analysis.structures import structure_of
 from mor_core.base.arrays import Array
@@ -43,7 +44,7 @@ FLAT = 1e-4
 DENSE_ENOUGH, MOST_VALUES = 600, 1e5
 """From the first number of true samples on, a method gets only one interpolated value between two,
 if resolving the peaks would take more than the second number of values."""
-FEWEST_SAMPLES = 200
+FEWEST_SAMPLES, MANY_PORTS = 200, 4
 CHECKED_PEAKS = 4
 GRAMIAN_ERROR = 1e-9
 NOISE = 1e-12
@@ -113,16 +114,29 @@ class EstimateGauge(ResponseGauge):
 
         It is the same object, with all that methods have cached on it, until there are new samples.
         """
-        guide = self._resolved(
-            GUIDE_ERROR * tolerance if tolerance else FIRST_ACCURACY * self._sampler.peak
-        )
+        guide = self._guide_for(tolerance)
         return guide.samples.cached("stand-in", lambda: self._stand_in(guide))
 
-    def densely_sampled(self, tolerance: float) -> bool:
-        """Whether a method that takes samples would get many true ones."""
+    def densely_sampled(self, tolerance: float | None) -> bool:
+        """Whether a method that takes samples would get many true values, or many ports."""
         if self.surrogate:
             return False
-        return len(self._resolved(GUIDE_ERROR * tolerance).samples.frequencies) >= DENSE_ENOUGH
+        count = len(self._guide_for(tolerance).samples.frequencies)
+        return count >= DENSE_ENOUGH or min(self.shape) >= MANY_PORTS
+
+    @property
+    def reciprocal(self) -> bool:
+        """Whether the true samples so far have G = G'."""
+        values = self._sampler.samples.values
+        return (
+            self.shape[0] == self.shape[1]
+            and asymmetry(values) <= SOLVE_ERROR * gains(values).max()
+        )
+
+    def _guide_for(self, tolerance: float | None) -> AdaptiveSamples:
+        return self._resolved(
+            GUIDE_ERROR * tolerance if tolerance else FIRST_ACCURACY * self._sampler.peak
+        )
 
     def _stand_in(self, guide: AdaptiveSamples) -> Samples:
         true = guide.samples
@@ -134,7 +148,7 @@ class EstimateGauge(ResponseGauge):
         if self.objective.band[1] == math.inf and self.parts:
             w = np.append(w, np.inf)
             values = np.concatenate([values, self.values(w[-1:])])
-        return Samples(w, values)
+        return Samples(w, values, ports=self._system.ports)
 
     def values(self, frequencies: Array) -> Array:
         """True samples of the stable part. None is solved for twice."""

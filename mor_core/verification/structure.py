@@ -57,7 +57,9 @@ def modal_gauge(structure: SecondOrder, objective: Objective) -> ModalGauge | No
     if not has_slow_end(structure):
         return None
     if structure.law is None:
-        return ModalGauge(in_modes(structure), structure.modes().shapes.__matmul__, objective)
+        return ModalGauge(
+            structure, in_modes(structure), structure.modes().shapes.__matmul__, objective
+        )
     try:
         gauge = SlowEndGauge(structure, objective)
     except NotApplicableError:  # It has no real modes.
@@ -67,20 +69,33 @@ def modal_gauge(structure: SecondOrder, objective: Objective) -> ModalGauge | No
     return gauge if gauge.usable else None
 
 
+def tell_of_rigid_modes(structure: SecondOrder, shapes: Array) -> None:
+    if not shapes.size:
+        return
+    text = f"The structure has {shapes.shape[1]} rigid-body mode(s)."
+    hertz = np.sqrt(np.abs(np.sum(shapes * (structure.K @ shapes), axis=0)).max()) / (2 * math.pi)
+    text += f" The rounding of K puts them at up to {hertz:.2g} Hz, and they are taken to be at 0."
+    remedy = " If one is a true mode, give the digits that K has, as in --read digits=16."
+    notify(text + remedy * (structure.precision > EPS), Code.ROUNDING)
+
+
 class ModalGauge(ExactGauge):
     """The dense gauge of a structure in its modes, the rigid ones free of all stiffness."""
 
     def __init__(
-        self, modal: SecondOrder, basis: Callable[[Array], Array], objective: Objective
+        self,
+        structure: SecondOrder,
+        modal: SecondOrder,
+        basis: Callable[[Array], Array],
+        objective: Objective,
     ) -> None:
         self.modal, self.basis = modal, basis
-        super().__init__(modal, objective)
-        if rigid := np.count_nonzero(modal.K.diagonal() == 0):
-            notify(
-                f"The structure has {rigid} rigid-body mode(s), whose stiffness is within the "
-                "rounding of K and is taken as 0.",
-                Code.ROUNDING,
-            )
+        with collect_notices() as notices:
+            super().__init__(modal, objective)
+        for notice in notices:
+            if notice.code is not Code.HIDDEN_STATES:  # Rigid modes that the ports do not see.
+                notify(notice)
+        tell_of_rigid_modes(structure, basis(np.eye(len(modal.B))[:, modal.K.diagonal() == 0]))
 
     def error(self, model: StateSpace, whole: bool) -> tuple[Peak, ErrorKind]:
         return super().error(model, whole)[0], "estimated"
@@ -125,12 +140,14 @@ class SlowEndGauge(ModalGauge):
                 with collect_notices():
                     self._take_modes()
                 peak = super().error(model, whole)[0]
-        if self.doubt > NOTABLE * peak.value + NEGLIGIBLE * self.norm:
+        if self.doubt > NOTABLE * peak.value + NEGLIGIBLE * self.norm and not self._end.complete:
             notify(
                 f"The error is measured against {self._end.size} Ritz modes, which may be off by "
                 f"up to {self.doubt:.2g}. A narrower band would make it certain.",
                 Code.NOT_CONVERGED,
             )
+        if self._end.complete:
+            peak = Peak(max(peak.value, self.doubt), peak.frequency)
         return peak, "estimated"
 
     def floor(self, order: int) -> float:
@@ -143,7 +160,7 @@ class SlowEndGauge(ModalGauge):
 
     def _take_modes(self) -> None:
         self.doubt = self._largest_doubt()
-        super().__init__(self._end.modal(), self._end.basis(), self._asked)
+        super().__init__(self._structure, self._end.modal(), self._end.basis(), self._asked)
 
     def _frequencies(self) -> Array:
         return self._end.frequencies(self._asked.band)

@@ -15,9 +15,9 @@ from mor_plugins.channels.modal import Modal
 from mor_plugins.channels.poles import ENOUGH, CommonPoles, common_poles
 from mor_plugins.channels.polish import Polished, polished
 
-SHARP, MEDIUM, MILD = 0.002, 0.02, 0.12
+SHARP, MILD, PER_TOLERANCE = 0.002, 0.12, 2.0
 """Weights of the frequencies outside the band in the balancing. The first saves a few states a
-port, but can give unstable poles; then the last is used. The second is for many ports."""
+port, but can give unstable poles; then the second is used. With many ports, so many tolerances."""
 MANY_PORTS, FAIR_START, LADDER = 16, 3.0, 1.06
 """With so many ports the singular values foretell the error badly, and a try is costly. So the
 order grows by the last factor until a truncation is within the second number of tolerances."""
@@ -52,6 +52,7 @@ class Fitter:
         self.goal, self._tolerance = Goal.of(task), task.tolerance
         self._order, self._masters = task.order, dict[float, Master]()
         self._models: dict[int, Polished] = {}
+        self._costly = task.costly
         self._wide = min(task.samples.shape) >= MANY_PORTS
         self._samples, self._objective = task.samples, task.objective
 
@@ -98,7 +99,7 @@ class Fitter:
         """
         goal, poles = self.goal, self.common.poles
         w = goal.w[goal.emphasis > 0]
-        if len(poles) * goal.G.shape[2] > MANY_STATES:
+        if len(poles) * goal.G.shape[2] > MANY_STATES or self._costly:
             steps = RationalBasis.from_poles(poles).phase(w) // PHASE_STEP
             _, first, counts = np.unique(steps, return_index=True, return_counts=True)
             w = w[first + counts // 2]
@@ -190,7 +191,7 @@ class Fitter:
 
     def _weights(self, order: int) -> tuple[float, ...]:
         if self._wide and self._tolerance:
-            return MEDIUM, MILD
+            return float(np.clip(PER_TOLERANCE * self.tolerance, SHARP, MILD)), MILD
         sharp = (order <= MANY_STATES and not self.hopeless) or SHARP in self._masters
         return (SHARP, MILD) if sharp else (MILD,)
 

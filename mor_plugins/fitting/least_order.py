@@ -21,7 +21,7 @@ def order_certificate(fit: Fit, tolerance: float) -> Certificate | None:
     rough, rows = Fitter.of(fit.sampled).certificate(), rows.take(rows.emphasis > 0)
     poles = rough.poles
     even = Certificate(poles, rows.frequencies, np.ones(len(rows.values)))
-    if STEPS * step_flops(even, rows) > FLOPS:
+    if STEPS * step_flops(even, rows) > FLOPS or fit.task.costly:
         return rough.replace(transposed=fit.transposed)
     counts = {c: _ruled_out(c, rows, tolerance) for c in (even, first_certificate(poles, rows))}
     best = max(counts, key=counts.__getitem__)

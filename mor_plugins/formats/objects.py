@@ -47,14 +47,10 @@ def read_workspace(
     loose = {"A", "B"} <= {name.upper() for name in plain} or {"M", "K"} <= plain.keys()
     if variable is None and (loose or suffix is not None or not models):
         arrays = {
-            name: value
-            for name, value in plain.items()
-            if not isinstance(variables[name], Container)
+            name: value for name, value in plain.items() if not isinstance(value, Container | dict)
         }
         beside = [Spare(name, name) for name in plain if name not in arrays]
-        beside += spares(
-            {name: value for name, value in plain.items() if name not in arrays and value}
-        )
+        beside += spares({name: value for name, value in plain.items() if isinstance(value, dict)})
         return from_variables(arrays, suffix, [*beside, *_other_models(list(models))])
     if variable is None and len(models) > 1:
         raise mor.InputError(
@@ -71,7 +67,9 @@ def read_workspace(
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Container):
-        return {name: _plain(item) for name, item in value.fields.items()} or None
+        if value.cells is not None and not any(isinstance(x, Container) for x in value.cells.flat):
+            return value.cells
+        return {name: _plain(item) for name, item in value.fields.items()} or value
     return value
 
 
@@ -86,7 +84,7 @@ def _models(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
         fields = _members(value)
         if "Data_" in fields:
             yield prefix + name, Held(value.classname, fields)
-        elif "lti" in fields:
+        elif "lti" in fields or getattr(value, "kind", None) in ("ss", "tf", "frd"):
             yield prefix + name, Held("octave", fields)
         elif hasattr(value, "properties") or getattr(value, "is_object", False):
             continue
@@ -126,7 +124,9 @@ def _read(held: Held) -> Reading:
         system: mor.System = _samples(fields, dt)
     else:
         _refuse_delays(fields)
-        system = _factored(fields, dt) if "z" in fields else read_model(fields).system
+        system = (
+            _factored(fields, dt) if {"z", "p", "k"} <= fields.keys() else read_model(fields).system
+        )
     inputs, outputs = (name_list("A name", x) if np.size(x) else [] for x in names)
     pairs = ((inputs, system.inputs, "u"), (outputs, system.outputs, "y"))
     filled = [
@@ -156,14 +156,14 @@ def _of_matlab(held: Held) -> tuple[dict[str, Any], list[Any]]:
         ("Hz", "k", "M", "G", "rpm", "cyc")
     ):
         interpreted("An frd object stores rad/s whatever its FrequencyUnit, and is read so.")
-    if not ("" in state_space_endings(fields) or {"num", "z", "Response"} & fields.keys()):
+    if not ("" in state_space_endings(fields) or {"num", "k", "Response"} & fields.keys()):
         raise mor.InputError(f"{held.kind} objects are not read. Convert it with ss() first.")
     return fields, [held.fields.get(name, ()) for name in ("InputName_", "OutputName_")]
 
 
 def _of_octave(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Any]]:
     """The classes of its control package."""
-    common = _members(given["lti"])
+    common = _members(given.get("lti"))
     period = finite_array("tsam", common.get("tsam", 0))
     fields = {"Ts": period * (period != STATIC)}
     if {"num", "den"} <= given.keys():

@@ -8,7 +8,7 @@ import scipy.sparse
 
 import mor_core as mor
 from mor_core.kit import EPS, finite_array, is_symmetric
-from mor_plugins.formats.fe.assembly import Exported, structure_from, tell_undamped
+from mor_plugins.formats.fe.assembly import Exported, is_one_triangle, structure_from, tell_undamped
 from mor_plugins.formats.names import name_list
 from mor_plugins.formats.notices import interpreted
 from mor_plugins.formats.sizes import check_matrices
@@ -71,6 +71,8 @@ def second_order_from_variables(
         dof_names=name_list(_LABELS, variables[_LABELS]) if _LABELS in variables else None,
         precision=finite_array(_PRECISION, variables.get(_PRECISION, EPS)).item(),
     )
+    if is_one_triangle(structure.K):
+        interpreted("K has entries on one side only, and is read so. Store both triangles.")
     if _RATIO in variables:
         structure = structure.with_damping(finite_array(_RATIO, variables[_RATIO]).item())
     return structure, used | {"B", "Cv", "Ca", "C" if "C" in given else "Cp"}

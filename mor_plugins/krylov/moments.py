@@ -126,9 +126,9 @@ class Prima(mor.Reducer):
         V = Krylov(K^-1 E, K^-1 B),    K = s0 E - A
 
     A circuit in the form E = E' >= 0, A + A' <= 0, C = B' keeps that form, and so stays passive.
-    So does one with terminated ports, whose response is S. With one state for each port and s0 = 0,
-    an RC net keeps its DC resistances and its total capacitance.
-    There is no bound. The model is taken as given, with E and all its poles. Odabasioglu, Celik and
+    So does one with terminated ports, whose response is S. With match_dc the first block is at
+    s = 0, so an RC net keeps its DC resistances and its total capacitance. There is no bound. The
+    model is taken as given, with E and all its poles. Odabasioglu, Celik and
     Pileggi (1998).
     """
 
@@ -136,7 +136,7 @@ class Prima(mor.Reducer):
     capabilities = mor.Capabilities(
         mor.Kind.DENSE | mor.Kind.SPARSE,
         mor.Step.NONE,
-        accepts=mor.Feature.PASSIVE | mor.Feature.BAND,
+        accepts=mor.Feature.PASSIVE | mor.Feature.BAND | mor.Feature.MATCH_DC,
     )
     point: complex | None = mor.option(None, _POINT)
 
@@ -145,6 +145,10 @@ class Prima(mor.Reducer):
             raise mor.NotApplicableError(
                 "prima keeps a model bounded real only if that is a circuit with terminated ports, "
                 "as a netlist gives. Use hinf."
+            )
+        if task.interpolation and task.order < task.system.inputs:
+            raise mor.NotApplicableError(
+                f"prima needs {task.system.inputs} states, one for each input, to keep DC."
             )
 
     def reduce(self, task: mor.Task) -> mor.Reduction:
@@ -157,6 +161,8 @@ class Prima(mor.Reducer):
                 "neither passivity nor stability."
             )
         schedule = [expansion_point(task, self.point)] * task.order
+        if task.interpolation:  # The first block is at DC.
+            schedule.insert(0, usable_point(system.pencil, task.interpolation[0][0], system.dt))
         if circuit:
             V = arnoldi(system.pencil, system.B, schedule, task.order)
             result = _congruence(system, V, scattering)

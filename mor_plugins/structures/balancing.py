@@ -25,7 +25,9 @@ class SecondOrderBalancing(StructuredMethod):
 
     name = "so-bt"
     capabilities = mor.Capabilities(mor.Kind.SECOND_ORDER, mor.Step.MODAL)
-    gramians: Pairing = mor.option("position-velocity", "The blocks that are balanced.")
+    gramians: Pairing | None = mor.option(
+        None, "The blocks that are balanced. By default, a pair that keeps symmetry."
+    )
 
     def reduce(self, task: mor.Task) -> mor.Reduction:
         structure = structure_of(task)
@@ -38,7 +40,8 @@ class SecondOrderBalancing(StructuredMethod):
                 "Use so-hinf."
             )
         flexible = structure.project(unit[:, rigid:])
-        V, W = balanced_bases(flexible, task.order // 2 - rigid, self.gramians)
+        usual: Pairing = "position-velocity" if _is_collocated(flexible) else "free-velocity"
+        V, W = balanced_bases(flexible, task.order // 2 - rigid, self.gramians or usual)
         V, W = (scipy.linalg.block_diag(np.eye(rigid), X) for X in (V, W))
         return mor.Reduction(structure.project(V, None if np.array_equal(V, W) else W), V=V, W=W)
 

@@ -15,6 +15,8 @@ from mor_plugins.structures.starts import starts
 
 HEATS = ((2, 4, 8), (16, 32), (64, 128, 256, 512))
 """The norms of each heat. After one, only the better half of the starts goes on."""
+RELOCATIONS, WORTH_MOVING = 4, 0.97
+"""After the first heat, a mode is moved to the error's peak while that leaves the second share."""
 LEAST_RATIO = 0.25
 """No mode gets less than this share of the structure's least damping ratio."""
 UNDAMPED = 1e-10
@@ -69,6 +71,10 @@ class SecondOrderFit(StructuredMethod):
         fitted = self._fitted(structure.project(rest), task, size)
         return mor.Reduction(_joined(structure.project(aside), fitted) if aside.size else fitted)
 
+    def _run(self, descent: Descent, norms: tuple[int, ...], enough: float) -> None:
+        for q in norms:
+            descent.run(q, self.effort, enough)
+
     def _fitted(self, structure: mor.SecondOrder, task: mor.Task, size: int) -> mor.SecondOrder:
         target, ratio = _target(structure, task)
         span = target.frequencies[[0, -1]] * [1 / REACH, REACH]
@@ -77,9 +83,13 @@ class SecondOrderFit(StructuredMethod):
         enough = WELL_WITHIN * (task.tolerance or 0.0)
         for heat in HEATS:
             for descent in field:
-                for q in heat:
-                    descent.run(q, self.effort, enough)
+                self._run(descent, heat, enough)
             field = sorted(field, key=lambda descent: descent.error)[: (len(field) + 1) // 2]
+            for _ in range(RELOCATIONS if heat == HEATS[0] and field[0].error > enough else 0):
+                self._run(moved := field[0].relocated(), heat, enough)
+                if moved.error > WORTH_MOVING * field[0].error:
+                    break
+                field = [moved, *field[:-1]]
         k, _, D, B, outputs = form.matrices(field[0].best)
         D = D if form.skew else (D + D.T) / 2
         return structure.like(np.eye(size), D, np.diag(k), B, *outputs)
@@ -132,7 +142,9 @@ def _target(structure: mor.SecondOrder, task: mor.Task) -> tuple[Target, float]:
         )
     w = pole_aware(np.r_[poles, task.objective.poles], band)
     w = w[(w > 0) & np.isfinite(w)]
-    return Target(response, lambda w: task.objective.factors(w, structure.shape), w, band), ratio
+    return Target(
+        response, lambda w: task.objective.factors(w, structure.shape), w, band, poles
+    ), ratio
 
 
 def _modal_sum(structure: mor.SecondOrder, frequencies: Array) -> Array:

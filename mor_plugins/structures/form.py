@@ -19,6 +19,7 @@ SAME_PLACE = 1e-10
 """A sensor is at a force if their vectors are parallel to this share."""
 MOST_COUPLED = 24
 """Past so many degrees of freedom, the damping is diagonal."""
+STRIDE = 0.5
 SEED = 0.02
 """The couplings of L start at least at this share of its diagonal, since 0 is a saddle."""
 
@@ -118,8 +119,7 @@ class Form:
 
     def matrices(self, x: Array) -> Matrices:
         size, (p, m) = self.size, self.shape
-        cuts = np.cumsum([size, len(self.lower[0]), len(self.upper[0]), size * m])
-        logs, entries, turns, forces, rows = np.split(x, cuts)
+        logs, entries, turns, forces, rows = self._parts(x)
         logs, B = logs.clip(*self.limits), forces.reshape(m, size).T
         L, skew, C = np.zeros((size, size)), np.zeros((size, size)), np.zeros((3, p, size))
         L[self.lower], skew[self.upper] = entries, turns
@@ -128,6 +128,45 @@ class Form:
             C[power, output] = next(loose) if force is None else factor * B[:, force]
         k = np.exp(logs) * (np.arange(size) >= self.rigid)
         return Matrices(k, L, L @ L.T + np.diag(self._floor(logs)) + skew - skew.T, B, C)
+
+    def reach(self, model: Matrices) -> Array:
+        """How far one step may move each unknown. A mode that hardly shows would go anywhere."""
+        reach = np.full(len(self.free), np.inf)
+        logs, entries, *_ = self._parts(reach)
+        logs[:], entries[:] = (
+            STRIDE,
+            STRIDE * np.sqrt(np.sqrt(model.k) + model.D.diagonal())[self.lower[0]],
+        )
+        return reach
+
+    def with_mode(
+        self, x: Array, row: int, w: float, rate: float, value: Array, at: float
+    ) -> Array:
+        """With one coordinate as an uncoupled mode s^2 + rate s + w^2, near this value `at`."""
+        x, (a, b), (c, d) = x.copy(), self.lower, self.upper
+        logs, entries, turns, forces, rows = self._parts(x)
+        logs[row], entries[(a == row) | (b == row)], turns[(c == row) | (d == row)] = (
+            2 * np.log(w),
+            0,
+            0,
+        )
+        entries[(a == row) & (b == row)] = np.sqrt(rate)
+        powers = np.zeros((self.shape[0], 1))
+        for sensor in self.sensors:
+            powers[sensor.output] = sensor.power
+        U, sizes, Vt = np.linalg.svd(
+            (value * (w * w - at * at + 1j * at * rate) / (1j * at) ** powers).real
+        )
+        tied = [abs(sensor.factor) for sensor in self.sensors if sensor.force is not None]
+        balance = np.sqrt(np.mean(tied)) if tied else 1.0
+        forces.reshape(-1, self.size)[:, row] = np.sqrt(sizes[0]) * Vt[0] / balance
+        outputs = [sensor.output for sensor in self.loose]
+        rows.reshape(-1, self.size)[:, row] = np.sqrt(sizes[0]) * U[outputs, 0] * balance
+        return x
+
+    def _parts(self, x: Array) -> list[Array]:
+        counts = self.size, len(self.lower[0]), len(self.upper[0]), self.size * self.shape[1]
+        return np.split(x, np.cumsum(counts))
 
     def slopes(self, model: Matrices, s: Array, u: Array, v: Array, y: Array, x: Array) -> Array:
         """Those of u G(s) v, for rows u and v, with y = u C(s) Z^-1 and x = Z^-1 B v."""

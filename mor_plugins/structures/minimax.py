@@ -30,6 +30,7 @@ class Target(NamedTuple):
     weights: Callable[[Array], tuple[Array, Array | None]]
     frequencies: Array
     band: tuple[float, float]
+    poles: Array
 
 
 class _Point(NamedTuple):
@@ -60,6 +61,30 @@ class Descent:
         self._x = point.x
         self._new_grid()
         mor.report_progress(f"Fitting M, D and K: error {self.error:.3g}")
+
+    def relocated(self) -> Descent:
+        """A new start: the coordinate that is missed least becomes a mode at the error's peak."""
+        form, point = self._form, self._at(self.best)
+        k = int(np.argmax(point.values[:, 0]))
+        w, poles = self._w[k], self._target.poles
+        if k in (0, len(self._w) - 1):  # At an edge of the band, a mode beyond it is missing.
+            beyond = (np.abs(poles) > w) == bool(k)
+            poles = poles[beyond] if beyond.any() else poles
+        pole = poles[np.argmin(np.abs(poles - 1j * w))]
+        place = abs(pole) if k in (0, len(self._w) - 1) else w
+        rate = 2 * place * -pole.real / abs(pole)
+
+        def loss(row: int) -> float:
+            return float(
+                self._at(
+                    form.with_mode(self.best, row, place, rate, 0 * point.errors[k], w)
+                ).values.max()
+            )
+
+        row = min(range(form.rigid, form.size), key=loss)
+        left, right = (np.linalg.pinv(W[k]) for W in (self._left, self._right))
+        missing = -left @ point.errors[k] @ right
+        return Descent(form, self._target, form.with_mode(self.best, row, place, rate, missing, w))
 
     def _new_grid(self) -> None:
         """With the model's own resonances, on which its error is then known."""
@@ -99,13 +124,14 @@ class Descent:
         gradient, curvature = self._derivatives(point, q)
         gradient, curvature = gradient[free], curvature[np.ix_(free, free)]
         scale = np.sqrt(np.abs(curvature.diagonal()))
-        scale = np.where(scale > 0, scale, 1.0)
+        scale, reach = np.where(scale > 0, scale, 1.0), self._form.reach(point.model)[free]
         curvature = curvature / scale / scale[:, None]
         for _ in range(TRIES):
             x = point.x.copy()
             try:
                 factors = scipy.linalg.cho_factor(curvature + self._damping * np.eye(len(scale)))
-                x[free] -= scipy.linalg.cho_solve(factors, gradient / scale) / scale
+                step = scipy.linalg.cho_solve(factors, gradient / scale) / scale
+                x[free] -= step.clip(-reach, reach)
                 x[: self._form.size] = x[: self._form.size].clip(*self._form.limits)
                 with np.errstate(all="ignore"):
                     trial = self._at(x)

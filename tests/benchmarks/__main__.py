@@ -6,7 +6,7 @@ import warnings
 
 from pymor.core.logger import set_log_levels
 
-from tests.benchmarks import channels, dense, fits, sparse, structures
+from tests.benchmarks import channels, dense, fits, netlists, sparse, structures
 from tests.benchmarks.inductor import inductor
 from tests.support import DATA
 
@@ -26,6 +26,8 @@ TABLES = {
         sparse.rail,
         structures.solid,
         structures.forms,
+        netlists.reading,
+        netlists.mesh,
         sparse.growth,
         sparse.chain,
         sparse.cluster,

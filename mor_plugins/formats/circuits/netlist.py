@@ -90,9 +90,7 @@ def flat_deck(deck: Definition, scope: Scope, inputs: Any, outputs: Any) -> mor.
     if inputs is not None:
         sources = [sources[position("source", x, names, len(names))] for x in items_of(inputs)]
     taps = [
-        Tap(source.nodes[::-1], source.branch)
-        if source.branch is None
-        else Tap(branch=source.branch)
+        Tap(source.nodes[::-1]) if source.branch is None else Tap(branch=source.branch)
         for source in sources
     ]
     if outputs is None:

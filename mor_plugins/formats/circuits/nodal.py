@@ -7,7 +7,7 @@ controlled sources, E = E' >= 0 and A + A' <= 0 (Odabasioglu, Celik and Pileggi,
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -53,45 +53,78 @@ def equations(circuit: Circuit, inputs: Sequence[Tap], outputs: Sequence[Tap]) -
         np.array(flat, float).reshape(-1, 3)
         for flat in (circuit.resistors, circuit.capacitors, circuit.branches)
     )
-    shorts = resistors[:, 2] == 0
-    resistors, capacitors, shorted = (
-        resistors[~shorts],
-        capacitors[capacitors[:, 2] != 0],
-        resistors[shorts],
-    )
-    sensed = [
-        (*x[:2], 0)
-        for x in circuit.currents
-        if x[2].branch is None and set(x[:2]) == set(x[2].nodes)
-    ]
+    shorts, capacitors = resistors[resistors[:, 2] == 0], capacitors[capacitors[:, 2] != 0]
+    resistors = resistors[resistors[:, 2] != 0]
+    sensed = [(a, b, 0) for a, b, x in circuit.currents if {a, b} == set(x.nodes)]
     links = np.vstack([resistors, capacitors, branches, np.reshape(sensed, (-1, 3))])
-    place = _unknowns(circuit, shorted, links, [*inputs, *outputs])
-    first = int(place.max()) + 1
-    size = first + len(branches)
+    place = _unknowns(circuit, shorts, links, [*inputs, *outputs])
     _refuse_source_loops(circuit, place, branches)
-    rows = first + np.arange(len(branches))
-    a, b = place[branches[:, :2].astype(int).T]
-    incidence = _matrix(size, [a, b], [rows, rows], [np.ones(len(a)), -np.ones(len(a))])
-    E = _stamped(size, place, capacitors[:, :2], capacitors[:, 2])
-    E += _matrix(size, [rows], [rows], [branches[:, 2]])
-    i, j, mutual = np.reshape(circuit.couplings, (-1, 3)).T
-    E += _matrix(size, [first + i, first + j], [first + j, first + i], [mutual, mutual])
-    with np.errstate(over="ignore"):
-        A = incidence.T - incidence - _stamped(size, place, resistors[:, :2], 1 / resistors[:, 2])
-    terms = [(first + branch, x) for branch, x in circuit.voltages]
-    for source, sink, x in circuit.currents:
-        terms += [(place[source], x), (place[sink], x._replace(gain=-x.gain))]
-    entries = np.reshape(
-        [entry for row, x in terms for entry in _sensed(row, x, place, first)], (-1, 3)
-    )
-    A -= _matrix(size, *entries.T[:, None])
-    check_backed("Its ports", size * (len(inputs) + len(outputs)), len(links))
-    B, C = (
-        np.array([_vector(tap, place, first, size) for tap in taps]) for taps in (inputs, outputs)
-    )
-    if not size:
+    unknowns = _Unknowns(place, capacitors, len(branches))
+    if not unknowns.size:
         return mor.StateSpace.gain(np.zeros((len(outputs), len(inputs))))
-    return mor.StateSpace(scipy.sparse.csc_array(A), B.T, C, E=scipy.sparse.csc_array(E))
+    check_backed("Its ports", unknowns.size * (len(inputs) + len(outputs)), len(links))
+
+    def admittance(elements: Array, values: Array) -> Matrix:
+        voltages = unknowns.voltages(elements)
+        return voltages.T @ scipy.sparse.diags_array(values) @ voltages
+
+    currents = unknowns.currents(range(len(branches)))
+    i, j, mutual = np.reshape(circuit.couplings, (-1, 3)).T
+    couplings = unknowns.currents(i).T @ scipy.sparse.diags_array(mutual) @ unknowns.currents(j)
+    E = admittance(capacitors, capacitors[:, 2]) + couplings + couplings.T
+    E += currents.T @ scipy.sparse.diags_array(branches[:, 2]) @ currents
+    incidence = unknowns.voltages(branches).T @ currents
+    with np.errstate(over="ignore"):
+        A = incidence.T - incidence - admittance(resistors, 1 / resistors[:, 2])
+    A -= unknowns.currents([x[0] for x in circuit.voltages]).T @ unknowns.sensed(
+        [x[1] for x in circuit.voltages]
+    )
+    A -= unknowns.voltages([x[:2] for x in circuit.currents]).T @ unknowns.sensed(
+        [x[2] for x in circuit.currents]
+    )
+    B, C = (
+        unknowns.sensed(
+            [Control(x.sign if x.branch is None else -x.sign, x.nodes, x.branch) for x in taps]
+        )
+        for taps in (inputs, outputs)
+    )
+    return mor.StateSpace(A.tocsc(), B.T, C, E=E.tocsc())
+
+
+class _Unknowns:
+    """Matrices that give voltages and currents in terms of them.
+
+    Where capacitors join some nodes but none leads to the ground, those nodes' voltages are taken
+    against one of them. So E is singular only through rows of exact zeros.
+    """
+
+    def __init__(self, place: Array, capacitors: Array, branches: int) -> None:
+        self._first = int(place.max()) + 1
+        self.size = self._first + branches
+        groups = _groups(self._first + 1, place[capacitors[:, :2].astype(int)] + 1)
+        roots = (np.unique(groups, return_index=True)[1] - 1)[groups[place + 1]]
+        self._nodes = self._picks(place) + self._picks(np.where(roots == place, -1, roots))
+
+    def voltages(self, pairs: Any) -> Matrix:
+        """Between the first two entries of each row."""
+        nodes = (
+            np.array(pairs, float).reshape(len(pairs), -1 if len(pairs) else 2)[:, :2].astype(int)
+        )
+        return self._nodes[nodes[:, 0]] - self._nodes[nodes[:, 1]]
+
+    def currents(self, branches: Any) -> Matrix:
+        return self._picks(self._first + np.array(branches, int))
+
+    def sensed(self, controls: Sequence[Control]) -> Matrix:
+        columns = [-1 if x.branch is None else self._first + x.branch for x in controls]
+        rows = self.voltages([x.nodes for x in controls]) + self._picks(np.array(columns, int))
+        return scipy.sparse.diags_array(np.array([x.gain for x in controls], float)) @ rows
+
+    def _picks(self, columns: Array) -> Matrix:
+        """A row for each, with a 1 in that column unless it is negative."""
+        rows = np.flatnonzero(columns >= 0)
+        entries = np.ones(len(rows)), (rows, columns[rows])
+        return scipy.sparse.csr_array(entries, (len(columns), self.size))
 
 
 def _groups(count: int, pairs: Array) -> Array:
@@ -133,36 +166,3 @@ def _refuse_source_loops(circuit: Circuit, place: Array, branches: Array) -> Non
             "Voltage sources, shorts or pins that are driven by voltages form a loop, so their "
             "currents are not defined. Read it with kind=S, or put a small resistor in the loop."
         )
-
-
-def _matrix(
-    size: int, rows: Sequence[Array], columns: Sequence[Array], values: Sequence[Array]
-) -> Matrix:
-    i, j, x = (np.concatenate(parts) for parts in (rows, columns, values))
-    used = (i >= 0) & (j >= 0)
-    return scipy.sparse.csc_array(
-        (x[used], (i[used].astype(int), j[used].astype(int))), (size, size)
-    )
-
-
-def _stamped(size: int, place: Array, nodes: Array, values: Array) -> Matrix:
-    """Admittances between pairs of nodes. One that is shorted would only leave rounding."""
-    a, b = place[nodes.astype(int).T]
-    values = values * (a != b)
-    return _matrix(size, [a, b, a, b], [a, b, b, a], [values, values, -values, -values])
-
-
-def _sensed(row: int, control: Control, place: Array, first: int) -> list[tuple[int, int, float]]:
-    if control.branch is not None:
-        return [(row, first + control.branch, control.gain)]
-    plus, minus = place[list(control.nodes)]
-    return [(row, plus, control.gain), (row, minus, -control.gain)]
-
-
-def _vector(tap: Tap, place: Array, first: int, size: int) -> Array:
-    vector = np.zeros(size + 1)  # The last entry is the ground's.
-    if tap.branch is None:
-        np.add.at(vector, place[list(tap.nodes)], [1, -1])
-    else:
-        vector[first + tap.branch] = -1
-    return tap.sign * vector[:-1]

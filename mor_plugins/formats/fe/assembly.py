@@ -38,7 +38,17 @@ def from_entries(name: str, rows: Array, columns: Array, values: Array, size: in
     matrix = scipy.sparse.csr_array((values, (rows, columns)), shape=(size, size))
     if listed.multiply(listed.T).nnz > np.count_nonzero(listed.diagonal()):
         return matrix
-    return matrix + (matrix - scipy.sparse.diags_array(matrix.diagonal())).T
+    return _mirrored(matrix)
+
+
+def _mirrored(X: Matrix) -> Matrix:
+    return scipy.sparse.csr_array(X + (X - scipy.sparse.diags_array(X.diagonal())).T)
+
+
+def is_one_triangle(X: Matrix) -> bool:
+    """Whether it has entries on just one side of its diagonal."""
+    rows, columns = X.nonzero()
+    return bool(np.any(rows < columns) != np.any(rows > columns))
 
 
 def labelled(name: str, rows: Array, columns: Array, values: Array) -> Exported:
@@ -54,6 +64,9 @@ def labelled(name: str, rows: Array, columns: Array, values: Array) -> Exported:
 def structure_from(parts: Mapping[str, Exported], digits: int | None = None) -> mor.SecondOrder:
     """Of "K", and of "M" and "D" if they are there. It has no ports yet."""
     matrices, labels = _aligned(parts)
+    if is_one_triangle(matrices["K"]):
+        interpreted(f"{parts['K'].source} holds one triangle, so such matrices were mirrored.")
+        matrices = {role: _mirrored(X) if is_one_triangle(X) else X for role, X in matrices.items()}
     precision = max(5 * 10.0**-digits if digits else printed_precision(matrices["K"]), ASSEMBLY)
     weights = sum(
         np.ravel(abs(X).sum(axis=0)) + np.ravel(abs(X).sum(axis=1)) for X in matrices.values()
@@ -97,6 +110,10 @@ def _aligned(parts: Mapping[str, Exported]) -> tuple[dict[str, Matrix], Sequence
     labels, size = parts["K"].labels, parts["K"].matrix.shape[0]
     every = {label for part in parts.values() for label in part.labels or ()}
     if labels and len(every) > len(labels):
+        interpreted(
+            f"{len(every) - len(labels)} degree(s) of freedom of the other matrices are not in K, "
+            "so they have no stiffness."
+        )
         labels = sorted(every, key=lambda label: (int(label.partition(".")[0]), label))
     place = {label: k for k, label in enumerate(labels or ())}
     size, matrices = len(place) or size, {}

@@ -285,3 +285,9 @@ def test_stored_structures_still_open(name):
     assert_allclose(structure(s)[:, 0], [x[1], s * s * x[0]], rtol=1e-9)
     assert structure.dof_names == ("1.1", "2.1")
     assert structure.output_names == ("2.1", "1.1:acceleration")
+
+
+def test_matrices_that_hold_one_triangle_are_mirrored(folder):
+    K, M = matrices(5)
+    np.savez("half.npz", K=np.triu(K), M=np.triu(M))
+    assert_array_equal(dense(mor.load("half.npz").M), M)

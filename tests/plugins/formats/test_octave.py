@@ -11,7 +11,6 @@ import mor_core as mor
 from mor_core.base.arrays import dense
 from mor_plugins.formats.octave_text import Container, parse_variables
 from tests.plugins.formats.models import A, B, C, D, G, W, load_with_notices
-from tests.support import data
 
 BANNER = "# Created by Octave 9.2.0, Mon Jan 06 09:00:00 2025 UTC <someone@somewhere>\n"
 
@@ -208,7 +207,10 @@ def test_a_range_reaches_its_limit(text, expected):
     [
         (entry("tsam", "scalar", "0.1\n"), "tsam is not used"),
         (entry("E", "cell", CELL), "E is not used"),
-        (entry("G", "class", "# classname: ss\n# length: 1\n" + DECOY), "G is not used.*ssdata"),
+        (
+            entry("G", "class", "# classname: ss\n# length: 1\n" + DECOY),
+            "G is not used.*variable=G",
+        ),
         (entry("o", "scalar struct", "# length: 1\n" + entry("Ts", "scalar", "1\n")), r"o\.Ts"),
         (matrix("D", D), "D is saved more than once"),
     ],
@@ -251,8 +253,3 @@ def test_refusals_come_before_allocation(folder, cause):
         assert tracemalloc.get_traced_memory()[1] < 1e7
     finally:
         tracemalloc.stop()
-
-
-def test_a_file_of_control_objects_is_walked_to_its_end():
-    with pytest.raises(mor.InputError, match=r"C_AH \(tf\).*ssdata"):
-        mor.load(data("matlab/octave_tfs.dat"))

@@ -81,8 +81,6 @@ def test_a_netlist_has_only_plain_names_and_linear_elements(folder, name, option
     assert re.fullmatch(r"\.SUBCKT [A-Za-z]\w* p1 p2", first)
     assert re.fullmatch(r"\.ENDS \w+", last)
     assert all(re.fullmatch(r"[RCG]\w+( \w+)+ [-+.e\d]+", line) for line in body)
-    with pytest.raises(mor.InputError, match="only written"):
-        mor.load(name)
 
 
 @pytest.mark.parametrize("kind", "SYZHG")

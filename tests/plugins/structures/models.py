@@ -27,6 +27,18 @@ def rod(n=30, free=False):
     return mor.SecondOrder(M, 0 * M, K, None, None, dof_names=[f"{k + 1}.1" for k in range(n)])
 
 
+def cantilever(elements):
+    """A Hermite beam of unit length, stiffness and mass. It has no ports and no damping."""
+    h, M, K = 1 / elements, *np.zeros((2, 2 * elements + 2, 2 * elements + 2))
+    units = np.outer(*[[1, h, 1, h]] * 2)
+    stiffness = [[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]] * units / h**3
+    mass = [[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]] * units
+    for k in range(0, 2 * elements, 2):
+        K[k : k + 4, k : k + 4] += stiffness
+        M[k : k + 4, k : k + 4] += mass * h / 420
+    return mor.SecondOrder(M[2:, 2:], 0 * M[2:, 2:], K[2:, 2:], None, None)
+
+
 def solved(structure, w):
     M, D, K = (dense(X) for X in (structure.M, structure.D, structure.K))
     s = 1j * np.asarray(w, float)[:, None, None]

@@ -12,7 +12,7 @@ from mor_core.kit import dense, gains
 from mor_core.verification import structure as gauges
 from mor_solvers.sparse import ordering
 from mor_solvers.sparse.direct import Direct
-from tests.plugins.structures.models import modal_sum
+from tests.plugins.structures.models import cantilever, modal_sum
 from tests.support import peak
 
 TOP = 2 * np.pi * 12e3
@@ -130,3 +130,24 @@ def test_nested_dissection_is_taken_where_it_lowers_the_fill():
     )
     factors = scipy.sparse.linalg.splu(permuted.tocsc(), "NATURAL")
     assert best.entries == pytest.approx(factors.L.nnz, rel=0.15)
+
+
+def test_a_true_mode_within_the_worst_rounding_of_a_file_is_not_taken_for_rigid():
+    """A cantilever of 400 elements, whose first frequency is 1.875^2 rad/s."""
+    beam = cantilever(400).replace(precision=5e-10)
+    modes = beam.modes(1)
+    assert (modes.rigid, modes.squares[0]) == (0, pytest.approx(1.87510407**4, rel=1e-6))
+
+
+def test_a_rigid_mode_is_found_however_little_a_random_start_has_of_it():
+    with pytest.raises(mor.NotApplicableError, match="interface held, 1 rigid"):
+        mor.reduce(
+            solid(clamped=False, inputs="1.1,1.2,1.3,325.1,325.2"), 20, method="craig-bampton"
+        )
+
+
+def test_a_buckled_structure_is_refused():
+    block = solid()
+    block = block.replace(K=block.K - 2 * block.modes(1).squares[0] * block.M)
+    with pytest.raises(mor.NotApplicableError, match="no real modes"):
+        mor.reduce(block.with_damping("2%"), 8, band=(0, TOP))

@@ -222,3 +222,16 @@ def test_scattering_data_and_displacements_have_no_port_hamiltonian_form():
         mor.reduce(mor.load("example:power-plane", ports=2), 4, structure="port-hamiltonian")
     with pytest.raises(mor.InputError, match="--outputs velocity"):
         mor.reduce(loaded(), 4, structure="port-hamiltonian")
+
+
+def test_balancing_keeps_symmetry_with_velocity_sensors_too():
+    model = mor.reduce(loaded(outputs="velocity"), 8, method="so-bt").model
+    assert model.definite
+
+
+def test_a_free_structure_with_one_damper_is_passive():
+    block = mor.load("example:solid", cells=1, clamped=False, inputs="16.3", outputs="velocity")
+    block = block.replace(
+        D=2e-7 * dense(block.K) + np.diag(1e3 * (np.arange(48) == 4)), precision=1e-15
+    )
+    assert mor.reduce(block, 14, structure="port-hamiltonian", band="0:10kHz").passive
