@@ -27,8 +27,11 @@ def has_scattering_form(system: StateSpace) -> bool:
     """
     if system.shape[0] != system.shape[1] or not np.array_equal(system.D, -np.eye(system.inputs)):
         return False
-    B = scipy.sparse.csc_array(system.B) if is_sparse(system.A) else system.B
-    if is_sparse(B) and np.sum(np.diff(B.indptr) ** 2.0) > system.A.nnz + system.states:
+    B: Matrix = scipy.sparse.csc_array(system.B) if is_sparse(system.A) else system.B
+    if (
+        is_sparse(B)
+        and np.sum(np.count_nonzero(system.B, axis=0) ** 2.0) > system.A.nnz + system.states
+    ):
         return False  # B B' has entries that A has not.
     return _is_dissipative(system, B @ B.T)
 

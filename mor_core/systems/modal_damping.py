@@ -31,7 +31,7 @@ def damped(structure: SecondOrder, law: Damping) -> SecondOrder:
             "rayleigh:ALPHA,BETA, or a damping matrix."
         )
     if law.ratio and structure.large:
-        arguments = structure._arguments() | {"D": None, "ratio": law.ratio}
+        arguments: dict[str, Any] = structure._arguments() | {"D": None, "ratio": law.ratio}
         return structure._pass_names_to(ModallyDamped(**arguments))
     if law.ratio:
         D = modal_damping(structure.M, structure.modes(), law)

@@ -49,6 +49,7 @@ def position(noun: str, item: Any, names: Sequence[str] | None, count: int) -> i
 
 
 def unknown_name(noun: str, item: str, names: Sequence[str] | None, other: str = "") -> InputError:
+    """The error that lists the nearest names. `other` says what else may be given."""
     if not names:
         return InputError(f"There is no {noun} {item!r}: none has a name. Give {other}.")
     head = item.partition(".")[0] + "."

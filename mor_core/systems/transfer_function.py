@@ -84,7 +84,8 @@ class TransferFunction(StateSpace):
             vars(changed).update(num=None, den=None)
             return changed
         return TransferFunction(
-            **{"num": self.num, "den": self.den, name: value}, **vars(self._signals)
+            **{"num": self.num, "den": self.den, name: value},
+            **{"dt": self.dt, "ports": self.ports},
         )
 
 

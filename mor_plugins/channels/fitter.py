@@ -23,7 +23,7 @@ MANY_PORTS, FAIR_START, LADDER = 16, 3.0, 1.06
 order grows by the last factor until a truncation is within the second number of tolerances."""
 MANY_STATES = 250
 """From this order on, those few states are not worth a second balancing, nor a second try."""
-FIRST_LEVELS, NEXT_LEVEL = {False: 0.7, True: 0.47}, 0.6
+FIRST_LEVELS, NEXT_LEVEL = {False: 0.7, True: 0.38}, 0.6
 """The first order counts the singular values above this share of the tolerance, by whether there
 are many. After a miss the share falls by the last factor."""
 MISSES, NARROWINGS = 6, 4

@@ -25,9 +25,9 @@ RIDGE, LEAST_RIDGE = 0.05, 1e-7
 """The penalty, relative to the tolerance, and its least size relative to the data."""
 NARROWEST = 0.3
 """A pole's damping is at least this share of the distance between the samples."""
-COMBINATIONS, NEGLIGIBLE = 8, 0.3
-"""The poles are fitted to the leading real combinations of the entries, but for those below this
-share of the tolerance."""
+COMBINATIONS, NEGLIGIBLE = (4, 8), 0.3
+"""The poles are fitted to the leading real combinations of the entries: one for each port, within
+the range, but for those below this share of the tolerance."""
 RELOCATIONS = 2
 ENOUGH, OUTLIERS, NEEDY = 0.5, 0.01, 0.35
 """Growth ends with all but a share of the errors below the first share of the tolerance. New poles
@@ -107,7 +107,8 @@ def _combinations(flat: Array, tolerance: float) -> Array:
         squares, V = np.linalg.eigh(rows.T @ rows)
         leading = rows @ V
     count = np.count_nonzero(squares > (NEGLIGIBLE * tolerance) ** 2 * len(flat))
-    leading = leading[:, -int(np.clip(count, 1, COMBINATIONS)) :]
+    most = np.clip(flat.shape[1] ** 0.5, *COMBINATIONS)
+    leading = leading[:, -int(np.clip(count, 1, most)) :]
     return np.asarray(leading[: len(flat)] + 1j * leading[len(flat) :])
 
 

@@ -25,6 +25,7 @@ from mor_plugins.formats.variables import (
 MOST_NESTING = 4
 STATIC = -2
 """Octave's sample time for a model without states."""
+_IN_CELLS = ("num", "den", "input_names", "output_names", "dof_names")
 _SECONDS = {"seconds", "sec", ""}
 
 
@@ -44,6 +45,7 @@ def read_workspace(
         raise unknown("object", variable, models)
     holders = {name.partition(".")[0] for name in models}
     plain = {name: _plain(value) for name, value in variables.items() if name not in holders}
+    plain |= {name: x.cells for name in _IN_CELLS if isinstance(x := plain.get(name), Container)}
     loose = {"A", "B"} <= {name.upper() for name in plain} or {"M", "K"} <= plain.keys()
     if variable is None and (loose or suffix is not None or not models):
         arrays = {
@@ -67,8 +69,6 @@ def read_workspace(
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Container):
-        if value.cells is not None and not any(isinstance(x, Container) for x in value.cells.flat):
-            return value.cells
         return {name: _plain(item) for name, item in value.fields.items()} or value
     return value
 
@@ -106,7 +106,7 @@ def _members(value: Any) -> Mapping[str, Any]:
 
 def _cells(value: Any) -> Array:
     if isinstance(value, Container) and value.cells is not None:
-        return value.cells
+        return np.asarray(value.cells)
     if not (isinstance(value, np.ndarray) and value.dtype == object):
         raise mor.InputError(
             "The object is damaged: it has no cells where they belong. Save it again."
@@ -210,7 +210,8 @@ def _factored(fields: Mapping[str, Any], dt: float | None) -> mor.StateSpace:
     zeros, poles, gains = _cells(fields["z"]), _cells(fields["p"]), np.atleast_2d(fields["k"])
     check_polynomials([[np.concatenate([np.ravel(x) for x in (*zeros.flat, *poles.flat)]) + np.pi]])
     entries = {
-        k: mor.ZerosPolesGain(zeros[k], poles[k], gains[k], dt) for k in np.ndindex(gains.shape)
+        k: mor.ZerosPolesGain(zeros[k], poles[k], gains[k].item(), dt)
+        for k in np.ndindex(gains.shape)
     }
     if gains.size == 1:
         return entries[0, 0]

@@ -161,12 +161,8 @@ class _Parser(Cursor):
         if kind == "class":
             name = self.keyword("classname")
             members = self.members(self.count("length"), depth)
-            cells = ((key, getattr(value, "cells", ())) for key, value in members)
-            fields = {
-                key: value.item()
-                for key, value in cells
-                if value is not None and np.size(value) == 1
-            }
+            wrapped = {key: getattr(value, "cells", None) for key, value in members}
+            fields = {k: x.item() for k, x in wrapped.items() if x is not None and x.size == 1}
             return Container(name, fields, is_object=True)
         if is_needed and kind not in _FUNCTIONS:
             raise self.unexpected("a type that is known")

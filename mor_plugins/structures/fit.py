@@ -19,8 +19,8 @@ RELOCATIONS, WORTH_MOVING = 4, 0.97
 """After the first heat, a mode is moved to the error's peak while that leaves the second share."""
 LEAST_RATIO = 0.25
 """No mode gets less than this share of the structure's least damping ratio."""
-UNDAMPED = 1e-10
-"""A damping ratio that counts as none."""
+UNDAMPED, FAINTEST = 1e-10, 1e-4
+"""A damping ratio that counts as none; and the least share of the poles' that any motion keeps."""
 REACH = 100.0
 """The model's natural frequencies stay within this factor of the grid's."""
 NEGLIGIBLE, SEEN = 1e-12, 1e-7
@@ -140,6 +140,9 @@ def _target(structure: mor.SecondOrder, task: mor.Task) -> tuple[Target, float]:
             "Some modes have no damping, or are unstable, so the error of a fit is infinite. Add "
             "damping, as with --damping 2%, or use so-modal."
         )
+    root = k[k > 0] ** 0.25  # Dampers can leave some motions far less damped than any pole is.
+    weakest = np.linalg.eigvalsh((D + D.T)[np.ix_(k > 0, k > 0)] / root / root[:, None])[0] / 4
+    ratio = float(np.clip(weakest, FAINTEST * ratio, ratio))
     w = pole_aware(np.r_[poles, task.objective.poles], band)
     w = w[(w > 0) & np.isfinite(w)]
     return Target(

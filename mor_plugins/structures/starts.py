@@ -31,10 +31,12 @@ def _shapes(structure: mor.SecondOrder, target: Target, count: int) -> Iterator[
     motions, strengths = _motions(structure, target)
     ranked = np.argsort(-strengths)
     yield _principal(motions, count)
-    for modes in sorted({count, max(count - min(*structure.shape, count // 3 + 1), 0)}):
+    most = max(count - min(*structure.shape, count // 3 + 1), 0)
+    choices = (np.sort(modes).tolist() for modes in (ranked[:count], ranked[:most], range(most)))
+    for modes in map(list, dict.fromkeys(map(tuple, choices))):  # The strongest, or the lowest.
         rest = motions.copy()
-        rest[ranked[:modes]] = 0
-        yield np.hstack([np.eye(len(ranked))[:, ranked[:modes]], _principal(rest, count - modes)])
+        rest[modes] = 0
+        yield np.hstack([np.eye(len(ranked))[:, modes], _principal(rest, count - len(modes))])
     if len(ranked) <= MOST_BALANCED and target.band[1] == np.inf:
         with contextlib.suppress(mor.NotApplicableError):
             yield balanced_bases(structure, count, "position-velocity")[0]

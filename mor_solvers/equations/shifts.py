@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy.linalg
-import scipy.special
 
 import mor_core as mor
 from mor_core.kit import TINY, Array
@@ -24,6 +23,8 @@ def real_cycle(pencil: mor.Pencil, columns: int, tolerance: float) -> list[compl
     price = FACTOR_COST / columns if pencil.large else 0.0
     plans = []
     for count in range(1, min(pencil.capacity, 40) + 1):
+        import scipy.special
+
         phases = (np.arange(count) + 0.5) / count * scipy.special.ellipkm1(complement)
         # dn is evaluated for the large shifts; the small ones follow by symmetry, more accurately.
         shifts = high * scipy.special.ellipj(phases, 1 - complement)[2]

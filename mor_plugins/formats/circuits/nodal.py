@@ -139,7 +139,7 @@ def _unknowns(circuit: Circuit, shorts: Array, links: Array, taps: Sequence[Tap]
     merged = _groups(circuit.nodes, shorts)
     islands = _groups(circuit.nodes, np.vstack([shorts, links]))
     pairs = [tap.nodes for tap in taps] + [x[:2] for x in circuit.currents]
-    pairs += [x[-1].nodes for x in (*circuit.voltages, *circuit.currents)]
+    pairs += [x.nodes for _, x in circuit.voltages] + [x.nodes for _, _, x in circuit.currents]
     ends = islands[np.reshape(pairs, (-1, 2))]
     if np.any(ends[: len(taps), 0] != ends[: len(taps), 1]):
         raise mor.InputError(

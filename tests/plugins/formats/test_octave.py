@@ -236,8 +236,6 @@ REFUSALS = {
     "Line 3 may be part of .*'novel'": entry("x", "novel", DECOY),
     "nested more than": 500 * "# name: c\n# type: cell\n# rows: 1\n# columns: 1\n",
     "has no end": MODEL.rstrip(),
-    r"not read .*: num \(cell\), den \(cell\)": entry("num", "cell", CELL)
-    + entry("den", "cell", CELL),
 }
 
 

@@ -235,3 +235,11 @@ def test_a_free_structure_with_one_damper_is_passive():
         D=2e-7 * dense(block.K) + np.diag(1e3 * (np.arange(48) == 4)), precision=1e-15
     )
     assert mor.reduce(block, 14, structure="port-hamiltonian", band="0:10kHz").passive
+
+
+def test_the_fit_beats_the_lowest_modes_where_one_damper_does_nearly_all():
+    structure = with_damper(loaded("30.1", "velocity", "rayleigh:0,1e-6"))
+    fit, modes = (
+        mor.reduce(structure, 16, method=x, band=(0, 35)) for x in ("so-hinf", "so-modal")
+    )
+    assert fit.error < modes.error
