@@ -83,10 +83,8 @@ class TransferFunction(StateSpace):
             changed = super()._redefined(name, value)
             vars(changed).update(num=None, den=None)
             return changed
-        return TransferFunction(
-            **{"num": self.num, "den": self.den, name: value},
-            **{"dt": self.dt, "ports": self.ports},
-        )
+        given = {"num": self.num, "den": self.den, name: value}
+        return TransferFunction(given["num"], given["den"], self.dt, ports=self.ports)
 
 
 def _polynomials(name: str, value: Any) -> list[list[Array]]:
