@@ -11,6 +11,7 @@ from mor_core.base.notices import Code, notify
 from mor_core.linalg import norm, schur_eigenvalues
 from mor_core.linalg.boundary import ROUNDING, Located, locate
 from mor_core.linalg.decoupling import Piece
+from mor_core.linalg.extended import RESOLUTION
 from mor_core.linalg.schur import pair_scaling
 from mor_core.linalg.working_copy import Bases, working_copy
 from mor_core.systems import SecondOrder, StateSpace, System
@@ -89,6 +90,12 @@ def _model(piece: Piece, D: Array | None, dt: float | None) -> StateSpace:
 def _decompose(system: StateSpace, rounding: float = ROUNDING) -> Parts:
     located = locate(system.working_copy, system.A, system.E, bool(system.dt))
     (T, B, C, polynomial), bases = located.copy.form, located.copy.bases
+    if not located.stable.any() and (rate := np.abs(schur_eigenvalues(T)).max(initial=0)):
+        # The constant is then all of the stable part, so its rounding would set every scale.
+        noise = RESOLUTION * np.abs(C) @ np.abs(B) / rate
+        polynomial = np.concatenate(
+            [polynomial[:1] * (np.abs(polynomial[:1]) > noise), polynomial[1:]]
+        )
     degree = max(np.flatnonzero(polynomial.any(axis=(1, 2))), default=0)
     D, growth, regular = (
         polynomial[0] + system.D,

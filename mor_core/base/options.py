@@ -128,6 +128,8 @@ def describe(hint: Any) -> str:
     if origin is tuple:
         separator = "semicolons" if typing.get_origin(arguments[0]) is tuple else "commas"
         return f"a list separated by {separator}, each {describe(arguments[0])}"
+    if hint is Any:
+        return "a value"
     if converter := _converter(hint):
         return converter.description
     return _WORDS.get(hint, "text" if hint is str else f"a {(origin or hint).__name__}")

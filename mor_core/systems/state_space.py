@@ -27,7 +27,7 @@ from mor_core.base.errors import InputError, NotApplicableError
 from mor_core.linalg import Resolvent
 from mor_core.linalg.checked import approximate_inverse
 from mor_core.linalg.deflation import Deflated
-from mor_core.linalg.extended import Extended
+from mor_core.linalg.extended import RESOLUTION, Extended
 from mor_core.linalg.pencil import Pencil, SingularShiftError
 from mor_core.linalg.refinement import Refined, axis_point, compact, gathered, transfer_value
 from mor_core.linalg.schur import schur_eigenvalues, state_scaling
@@ -266,8 +266,9 @@ class StateSpace(System):
             return False
         if len(A) == self.states:
             return True
-        poles = self._resolvent.poles
-        sizes = np.abs(poles[poles != 0]) if poles.any() else np.ones(1)
+        sizes = np.abs(self._resolvent.poles)
+        # A pole at 0 may come out as rounding, and probes beside it would show only that.
+        sizes = sizes[sizes > RESOLUTION * sizes.max()] if sizes.any() else np.ones(1)
         points = (0.6 + 0.8j) * np.geomspace(sizes.min() / 3, sizes.max() / 3, DEFLATION_PROBES)
         proper, solved = (
             self._resolvent(points),

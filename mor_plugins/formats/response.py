@@ -66,8 +66,12 @@ class CircuitFormat(NetworkFormat):
     def circuit_ports(self, count: int, name: str) -> mor.Ports:
         """S at 50 ohms, unless the options say otherwise."""
         given, kind = self.reference or (50.0,), self.kind or "S"
-        if len(given) not in (1, count) or (kind in "HG" and count != 2):
-            raise mor.InputError(f"It has {count} pin(s), which kind or reference does not fit.")
+        wanted = 2 if kind in "HG" else len(given) if len(given) > 1 else count
+        if count != wanted or len(given) not in (1, count):
+            raise mor.InputError(
+                f"It has {count} pin(s), and is to be read as a network of {wanted} ports. Give "
+                "it a pin for each port of the data, or check kind and reference."
+            )
         return mor.Ports(kind, given * (count // len(given)), subcircuit=name)
 
 

@@ -34,6 +34,8 @@ _SAFE = re.compile(r"\w[\w.+-]*", re.A)
 _REFERENCE, _SIGNATURE = "ref", "written by morkit"
 LEAK = 1e-9
 """The share of each node's conductance that a true resistor carries, and so of its noise power."""
+INPUT_SIEMENS = 1e-12
+"""It keeps a block's open input from floating."""
 WORST_CONDITION = 1e6
 """That of the eigenvectors. Beyond it the modal form would lose too many digits."""
 
@@ -68,6 +70,9 @@ class Spice(CircuitFormat):
     reference_pin: bool | None = mor.option(
         None, "The last pin takes the place of the ground node."
     )
+    block: bool = mor.option(
+        False, "Write a signal block, with a voltage pin for each input and then each output."
+    )
     parameters: str = mor.option("", "Values in place of the netlist's own, as in 'R=1k C=2p'.")
     inputs: Any = mor.option(None, "The pins or sources to read; it is the flag --inputs.")
     outputs: Any = mor.option(None, "The pins or nodes to read; it is the flag --outputs.")
@@ -88,17 +93,32 @@ class Spice(CircuitFormat):
         return model.select(columns if self.outputs is None else self.outputs, columns)
 
     def check(self, system: mor.System, path: Path) -> None:
-        self.network_ports(system)
+        self._written_ports(system)
+
+    def _written_ports(self, system: mor.System) -> mor.Ports | None:
+        """None for a block."""
+        continuous = not (system.dt or system.parameters)
+        if continuous and self.block:
+            return None
+        try:
+            return self.network_ports(system)
+        except mor.InputError as error:
+            if not continuous or system.ports or self.kind:
+                raise
+            raise mor.InputError(
+                f"{error} But if it is a gain from some signals to others, as an amplifier's is, "
+                "give --write block=true, for input pins and output pins."
+            ) from None
 
     def write(self, system: mor.System, path: Path) -> None:
-        ports, source = self.network_ports(system), system.ports and system.ports.subcircuit
+        ports, source = self._written_ports(system), system.ports and system.ports.subcircuit
         kept = source and not self.subcircuit and _SAFE.fullmatch(source)
         name = source if kept else _plain_name(self.subcircuit or source or path.stem)
         A, capacitances, B, C, D = _nodal_form(system)
-        pins = _pin_names(system)
+        pins = _pin_names(system) if ports else _block_pins(system)
         net = _Netlist(_REFERENCE if self.reference_pin else "0", pins)
         pins = pins + [_REFERENCE] * bool(self.reference_pin)
-        _ports(net, ports)
+        heading = _ports(net, ports) if ports else _signals(net, *system.shape)
         for k, capacitance in enumerate(capacitances.tolist(), 1):
             net.lines += [f"Cx{k} {net.node(f'x{k}')} {net.ground} {capacitance!r}"] * bool(
                 capacitance
@@ -109,8 +129,8 @@ class Spice(CircuitFormat):
             for i, j in np.argwhere(M) + 1:
                 net.source(f"{into}{i}", f"{source}{j}", M[i - 1, j - 1])
         lines = [
-            f"* {ports.kind}-parameter model with {len(A)} states, {_SIGNATURE}",
-            "* Reference impedances: " + " ".join(f"{r:g}" for r in ports.reference),
+            f"* {heading[0]} with {len(A)} states, {_SIGNATURE}",
+            f"* {heading[1]}",
             f".SUBCKT {name} {' '.join(pins)}",
             *net.lines,
             f".ENDS {name}",
@@ -164,8 +184,29 @@ def _plain_name(name: str) -> str:
     return f"model_{word}".rstrip("_")
 
 
-def _ports(net: _Netlist, ports: mor.Ports) -> None:
-    """Nodes u and y carry each port's input and output as voltages across one ohm."""
+def _block_pins(system: mor.System) -> list[str]:
+    inputs = [f"in{k + 1}" for k in range(system.inputs)]
+    return inputs + [f"out{k + 1}" for k in range(system.outputs)]
+
+
+def _signals(net: _Netlist, outputs: int, inputs: int) -> tuple[str, str]:
+    """Inputs draw almost no current, and outputs are ideal sources. Returns the file's heading."""
+    for k in range(1, inputs + 1):
+        net.conductance(f"p{k}", INPUT_SIEMENS)
+        net.conductance(f"u{k}", 1.0)
+        net.source(f"u{k}", f"p{k}", 1.0)
+    for k in range(1, outputs + 1):
+        net.conductance(f"y{k}", 1.0)
+        pin, inner = net.node(f"p{inputs + k}"), net.node(f"y{k}")
+        net.lines.append(f"Ey{k} {pin} {net.ground} {inner} {net.ground} 1")
+    return "Signal block", "Each input and output is the voltage of its pin"
+
+
+def _ports(net: _Netlist, ports: mor.Ports) -> tuple[str, str]:
+    """Nodes u and y carry each port's input and output as voltages across one ohm.
+
+    Returns the file's heading.
+    """
     by_current = current_driven(ports.kind, len(ports.reference))
     for k, (R, driven) in enumerate(zip(ports.reference, by_current), 1):
         p, u, y, inner = (f"{letter}{k}" for letter in "puyn")
@@ -181,6 +222,8 @@ def _ports(net: _Netlist, ports: mor.Ports) -> None:
             sources = [(p, u, 1 / R), (u, p, 1.0), (p, y, -1.0)]
         for source in sources:
             net.source(*source)
+    references = " ".join(f"{r:g}" for r in ports.reference)
+    return f"{ports.kind}-parameter model", f"Reference impedances: {references}"
 
 
 def _modal_form(model: mor.StateSpace) -> mor.StateSpace:

@@ -31,6 +31,8 @@ class _Function(NamedTuple):
     hertz: Array
     values: Array
     line: Line
+    quantity: str
+    """The code of what responds, such as 8 for a displacement and 12 for an acceleration."""
 
 
 class Uff(mor.FileFormat):
@@ -76,6 +78,11 @@ class Uff(mor.FileFormat):
                     "begins a response on other frequencies than the first. Export all on one "
                     "grid, or choose some with --inputs and --outputs."
                 )
+        if len(quantities := {x.quantity for row in table for x in row}) > 1:
+            interpreted(
+                f"The responses are of different types ({', '.join(sorted(quantities))}), so their "
+                "units differ and the largest sets the error. Choose alike ones with --outputs."
+            )
         signs = np.array(
             [
                 [np.prod(np.copysign(1, [x.response[1], x.reference[1]])) for x in row]
@@ -190,7 +197,14 @@ def _function(
     if even:
         lowest, step = (real(layout.text[k : k + 13], layout) for k in (30, 43))
         hertz = lowest + step * np.arange(count)
-    return _Function(response, reference, hertz, table[:, -2] + 1j * table[:, -1], start)
+    return _Function(
+        response,
+        reference,
+        hertz,
+        table[:, -2] + 1j * table[:, -1],
+        start,
+        header[8].text[:10].strip(),
+    )
 
 
 def _numbers(text: str, first: int) -> Array:

@@ -17,7 +17,8 @@ from mor_plugins.formats.text import Line, read_lines
 MOST_INCLUDE_DEPTH, MOST_INCLUDES = 20, 1000
 Statement: TypeAlias = tuple[str, int, str]
 """Its text, the number of its first line, and its file if that is an included one."""
-_COMMENT = re.compile(r";|//|(?<!\S)\$(?!\S)")
+_COMMENT = re.compile(r";|//|(?<!\S)\$(?:(?!\S)|\[|\w+=)")
+"""A dollar sign before a plain word begins a name, as in PSpice's $N_0001."""
 _NOT_PLAIN = re.compile(r"[=,(){}']")
 _WORD = re.compile(r"\{[^{}]*\}|'[^']*'|[^\s,(){}'=]+|[{}'=]")
 _ASSIGNMENT = re.compile(r"(?<![\w.])([a-z_][\w.]*+)\s*+=(?!=)")

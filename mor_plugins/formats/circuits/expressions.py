@@ -6,10 +6,16 @@ import re
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
+from mor_plugins.formats.notices import interpreted
+
 MOST_NESTING = 40
 _SCALES = {"t": 12, "g": 9, "meg": 6, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9}
 _SCALES |= {"p": -12, "f": -15, "a": -18, "": 0}
 MIL = 25.4e-6
+_DISPUTED = {
+    "a": "The suffix a is read as 1e-18. Some simulators take it for a unit; write e-18 for all.",
+    "x": "The suffix x is read as a unit, with no effect. For HSPICE's 1e6, write meg.",
+}
 _DIGITS = r"(\d+\.?\d*|\.\d+)(?:e([-+]?\d{1,4}))?(meg|mil|[tgkmuµμnpfa]?)[a-zω\u2126]*"
 _NUMBER = re.compile(rf"([-+]?){_DIGITS}", re.A)
 _TOKEN = re.compile(rf"\s*({_DIGITS}\w*|[a-z_][\w.]*|\*\*|[<>=!]=|&&|\|\||\S)", re.A)
@@ -55,6 +61,8 @@ def number(word: str) -> float | None:
     if (found := _NUMBER.fullmatch(word)) is None:
         return None
     sign, digits, exponent, scale = found.groups()
+    if notice := _DISPUTED.get(word[found.start(4) :][:1]):
+        interpreted(notice)
     value = float(f"{sign}{digits}e{int(exponent or 0) + _SCALES.get(scale, 0)}")
     return value * MIL if scale == "mil" else value
 

@@ -32,6 +32,8 @@ _OTHERS = {
     **dict.fromkeys("sw", "switch"),
     **dict.fromkeys("optuy", "transmission line"),
 }
+_KEYWORDS = {"e": "vcvs", "f": "cccs", "g": "vccs", "h": "ccvs"}
+"""HSPICE may name the type of a controlled source after its nodes."""
 _IDLE_OPTIONS, _THERMAL_OPTIONS = {"ic", "noisy"}, {"tc", "tc1", "tc2"}
 _WARMING = re.compile(r"\.temp\b|\.opt.*\b(temp|tnom)\b", re.I)
 _SHUNTING = re.compile(r"\.opt.*\b[rc]shunt\b", re.I)
@@ -92,7 +94,10 @@ class Flattener:
             elif card == ".step" or _SHUNTING.match(statement[0]):
                 interpreted(f"The card {statement[0][:40]!r} is not applied.")
             elif card not in IDLE_CARDS and card != ".temp":
-                raise fault(statement, f"has the card {card[:40]}, which is not read. Remove it.")
+                raise fault(
+                    statement,
+                    f"has the card {card[:40]}, which is not read. Work it into the circuit.",
+                )
 
     def new_node(self) -> int:
         self.circuit.nodes += 1
@@ -197,6 +202,7 @@ class _Instance:
     def _passive(self, statement: Statement) -> None:
         kind, shown = statement[0][0].lower(), statement[0].split()[0][:40]
         words, options = split_assignments(statement[0].lower())
+        words = words[:4] if words[4:] == ["noiseless"] else words
         words += [options.pop(kind)] if kind in options else []
         if len(words) != 4:
             raise fault(statement, f"must give {shown} two nodes and one value, and no model.")
@@ -206,7 +212,8 @@ class _Instance:
         for option in options.keys() - idle:
             raise fault(
                 statement,
-                f"gives {shown} the parameter {option}, which is not read. Remove it.",
+                f"gives {shown} the parameter {option}, which is not read. "
+                "Work it into the circuit.",
             )
         first, second = self.node(words[1]), self.node(words[2])
         if kind == "l":
@@ -237,6 +244,8 @@ class _Instance:
         name, first, second, *rest = self._words(statement, 4)
         kind, nodes = name[0], (self.node(first), self.node(second))
         width, count, copies = 1 if kind in "fh" else 2, 1, self._copies
+        if rest[0] == _KEYWORDS[kind] and len(rest) > width + 1:
+            rest = rest[1:]
         if rest[-3:-1] == ["m", "="] and kind in "fg":
             copies, rest = copies * self._multiplier({"m": rest[-1]}, statement), rest[:-3]
         polynomial = rest[:1] == ["poly"] and "".join(rest[1:2]).isdecimal()
@@ -251,8 +260,8 @@ class _Instance:
             shown = statement[0].split()[0][:40]
             raise fault(
                 statement,
-                f"has {shown}, which is not linear with a constant gain. Replace it by its "
-                "small-signal equivalent.",
+                f"has {shown}, which is not linear with a constant gain, or is written as a "
+                "formula. Give its controls and its small-signal gain.",
             )
         if kind == "e":
             self._branches[name] = self._circuit.branch(*nodes)

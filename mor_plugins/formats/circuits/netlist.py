@@ -56,7 +56,11 @@ def scope_of(deck: Definition, definition: Definition, parameters: str) -> Scope
     words, values = split_assignments(parameters)
     known = [*definition.parameters, *deck.parameters]
     for name in (*words, *(name for name in values if name not in known)):
-        raise unknown_name("parameter", name, known, "" if known else "no parameters")
+        if not known:
+            raise mor.InputError(
+                f"It defines no parameters, so {name} cannot be set. Leave it out."
+            )
+        raise unknown_name("parameter", name, known)
     blank = Scope(Definition(), None, {})
     given = {name: blank.number(x, (x, 1, "the option parameters")) for name, x in values.items()}
     outer = Scope(deck, None, {name: x for name, x in given.items() if name in deck.parameters})

@@ -277,3 +277,42 @@ def test_a_damaged_netlist_gives_a_model_or_a_clear_error(folder):
             refused += 1
             assert re.search(r"Line \d+|no source|form a loop|no path", str(error))  # noqa: PT017
     assert refused > 150
+
+
+@pytest.mark.parametrize("sections", [1, 3, 6])
+@pytest.mark.parametrize("kind", "YZ")
+def test_a_lossless_filter_is_its_own_passive_model(folder, kind, sections):
+    lines = [f"C{k} n{k} 0 {2 + k % 3}p" for k in range(sections + 1)]
+    lines += [f"L{k} n{k} n{k + 1} {10 + k}n" for k in range(sections)]
+    circuit = load("\n".join([f".subckt lc n0 n{sections}", *lines, ".ends"]), kind=kind)
+    result, w = mor.reduce(circuit, tol=1e-3, passive=True), [1e8, 3e9, 1e10]
+    assert (result.order, result.passive) == (2 * sections + (1 if kind == "Z" else -1), True)
+    assert_allclose(result.model.response(w), circuit.response(w), rtol=1e-9)
+
+
+@pytest.mark.parametrize("value", ["10 $l=1 $w=2", "10 $[m1]", "10 noiseless"])
+def test_the_remarks_of_extractors_are_passed_over(folder, value):
+    assert resistance(value) == pytest.approx(10)
+
+
+def test_a_controlled_source_may_name_its_type(folder):
+    assert resistance("10\nG1 a 0 VCCS a 0 0.1") == pytest.approx(5)
+
+
+@pytest.mark.parametrize(("value", "ohms"), [("2x", 2.0), ("5e20a", 500.0)])
+def test_a_suffix_that_simulators_read_differently_is_noted(folder, value, ohms):
+    with collect_notices() as notices:
+        assert resistance(value) == pytest.approx(ohms)
+    assert any(f"The suffix {value[-1]} " in notice for notice in notices)
+
+
+@needs_ngspice
+def test_a_gain_is_written_as_a_block_with_input_and_output_pins(folder):
+    gain = mor.TransferFunction([[[-10]], [[1, 0]]], [[[1, 1]], [[1, 2]]])
+    with pytest.raises(mor.InputError, match="block=true"):
+        mor.save(gain, "amp.sp")
+    mor.save(gain, "amp.sp", block=True)
+    deck = "bench\n.include amp.sp\nX1 a b c amp\nV1 s 0 AC 1\nR1 s a 1k\nR2 b 0 1"
+    w, voltages = simulated(deck, ["v(b)", "v(c)"], "dec 3 0.01 10")
+    s = 1j * w
+    assert_allclose(voltages, np.column_stack([-10 / (s + 1), s / (s + 2)]), rtol=1e-6)

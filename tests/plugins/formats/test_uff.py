@@ -103,3 +103,10 @@ def test_a_damaged_file_gives_samples_or_a_clear_error(folder, style):
             refused += 1
             assert "It cannot be read" not in str(error)  # noqa: PT017
     assert refused > 100
+
+
+def test_responses_of_different_types_are_noted(folder):
+    G = measured()[:, 0]
+    other = dataset((2, 3), (2, 3), G[:, 1]).replace(b"        12    0", b"         8    0")
+    Path("a.uff").write_bytes(dataset((1, 3), (2, 3), G[:, 0]) + other)
+    assert any("different types (12, 8)" in notice for notice in mor.info("a.uff")["notices"])
