@@ -3,12 +3,15 @@
 import numpy as np
 
 from mor_core.base.arrays import Array
+from mor_core.base.notices import Code, notify, warning
 from mor_core.linalg import gains, norm
 from mor_core.systems import Samples
 
 LEAST_TURNS, STEADY, LOW_START = 0.75, 0.5, 0.2
 """An entry is behind a delay if its phase turns this often within the band; if that rate holds to
 the second share over most of the band; and if the band starts below the third share of its top."""
+COARSE = 1 / 3
+"""Samples no longer fix a response if a delay turns its phase so often from one to the next."""
 RISING, AT_THE_PEAK = 0.6, 0.2
 """A tail rises with at least this power of the frequency, up to this share of the peak."""
 CAPACITIVE = 0.1
@@ -42,6 +45,22 @@ def delays(samples: Samples) -> Array:
         if min(turns, median * w[-1] / (2 * np.pi)) > LEAST_TURNS and low > STEADY * median:
             found[i, j] = median
     return found
+
+
+def tell_of_coarse_steps(samples: Samples) -> None:
+    """Warn if the samples are too far apart for the longest delay, as a logarithmic sweep's are."""
+    w, delay = (
+        samples.distinct().frequencies,
+        samples.cached("delays", lambda: delays(samples)).max(),
+    )
+    hertz = w[np.isfinite(w)] / (2 * np.pi)
+    if len(coarse := np.flatnonzero(np.diff(hertz) * delay > COARSE)):
+        text = (
+            f"From {hertz[coarse[0]]:.3g} Hz up the samples are too far apart for the delay of "
+            f"{delay:.3g} s, so a model can be far off between them. Sweep in steps of at most "
+            f"{COARSE / delay:.2g} Hz, or give a band below that frequency."
+        )
+        notify(warning(text, Code.SAMPLED_ONLY))
 
 
 def rising_tails(samples: Samples) -> tuple[bool, bool]:

@@ -86,7 +86,8 @@ def job(
         else:
             click.echo("\n".join(map(_printable, work.text)))
         for notice in notices:
-            click.echo(f"Note: {_printable(notice)}", err=True)
+            label = "" if notice.startswith("Warning: ") else "Note: "
+            click.echo(label + _printable(notice), err=True)
 
 
 def _named_files(context: Context) -> list[str | Path]:

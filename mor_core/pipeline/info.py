@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mor_core.analysis import check_passivity, decompose, h2_norm, hankel_singular_values, peak_gain
-from mor_core.analysis.network import asymmetry, delays, noise_floor
+from mor_core.analysis.network import asymmetry, delays, noise_floor, tell_of_coarse_steps
 from mor_core.analysis.passivity import natural_passivity, violations
 from mor_core.base.arrays import EPS, Array
 from mor_core.base.errors import ConvergenceError, NotApplicableError
@@ -89,6 +89,7 @@ def _of_samples(samples: Samples) -> dict[str, Any]:
 
 
 def _of_network(samples: Samples) -> dict[str, Any]:
+    tell_of_coarse_steps(samples)
     seconds = delays(samples)
     longest = sorted(np.argwhere(np.tril(seconds)).tolist(), key=lambda k: -seconds[tuple(k)])
     excess = violations(samples.values, natural_passivity(samples))

@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from mor_core.analysis.network import asymmetry, blocks_dc, delays, rising_tails
+from mor_core.analysis.network import (
+    asymmetry,
+    blocks_dc,
+    delays,
+    rising_tails,
+    tell_of_coarse_steps,
+)
 from mor_core.analysis.passivity import violations
 from mor_core.base.arrays import Array
 from mor_core.base.errors import InputError, NotApplicableError, UnmetError
@@ -135,6 +141,8 @@ def with_physics(request: Request, physics: Physics, result: Result) -> Result:
     result, data = result.replace(reciprocal=bool(reciprocal)), request.system
     if not isinstance(data, Samples):
         return result
+    if _is_network(data):
+        tell_of_coarse_steps(data)
     if request.settings.reciprocal is True and not reciprocal:
         raise UnmetError(f"{result.method} found no reciprocal model. Try another order.", result)
     wanted = model.inputs > 1 and (physics.reciprocal or physics.reciprocal_above is not None)

@@ -85,26 +85,28 @@ def refuse_if_out_of_reach(
     w = gauge.gain_curve.frequencies
     G = gauge.values(w)
     assert G is not None
-    faults = {
-        "is not real, as that of every model is there": gains(G.imag) * ((w == 0) | np.isinf(w)),
-        "is given twice, with different values": np.r_[
-            gains(np.diff(G, axis=0)) / 2 * (w[1:] == w[:-1]), 0
-        ],
-    }
+    twice = np.r_[gains(np.diff(G, axis=0)) / 2 * (w[1:] == w[:-1]), 0]
+    faults = [
+        (
+            "is not real, as that of every model is there",
+            gains(G.imag) * ((w == 0) | np.isinf(w)),
+            "",
+        ),
+        ("is given twice, with different values", twice, ""),
+    ]
     if request.passivity:
-        faults[f"is not {request.passivity}, as the model is to be"] = violations(
-            G, request.passivity
-        )
+        fault = f"is not {request.passivity}, as the model is to be"
+        faults.append((fault, violations(G, request.passivity), ", or leave out passive"))
+    if sampled and request.settings.reciprocal is True and G.shape[1] == G.shape[2]:
+        fault = "is not reciprocal, as the model is to be"
+        faults.append((fault, gains(G - G.mT) / 2, ", or leave out reciprocal"))
     emphasis = gauge.objective.gains(w, np.ones((len(w), 1, 1)))
-    for fault, distances in faults.items():
+    for fault, distances, remedy in faults:
         k = int(np.argmax(emphasis * distances))
         if (least := emphasis[k] * distances[k] - gauge.slack) > (tol + MARGIN) * gauge.norm:
             raise UnmetError(
                 f"The tolerance {tol:g} is out of reach at any order. At "
                 f"{gauge.frame.source_frequency(w[k]):.6g} rad/s the response {fault}, which "
                 f"leaves a relative error of at least {least / gauge.norm:.3g}. Ask for a larger "
-                "tol, or give a band without that frequency"
-                + ", or leave out passive." * ("to be" in fault)
-                + "." * ("to be" not in fault)
-                + advice(least / gauge.norm)
+                f"tol, or give a band without that frequency{remedy}." + advice(least / gauge.norm)
             )

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from mor_core.analysis.network import noise_floor
 from mor_core.base.errors import NotApplicableError, ResourceError, UnmetError
 from mor_core.base.notices import Code
 from mor_core.pipeline.result import Result
@@ -152,6 +153,12 @@ class OrderSearch:
         model = self._results[index].model
         return looks_like_noise(samples.values - model.response(samples.frequencies))
 
+    def _noise(self, result: Result) -> float:
+        """The samples' noise floor, as a relative error; 0 if that is not known."""
+        if self._samples is None or result.request.objective.weights:
+            return 0.0
+        return (noise_floor(self._samples) or 0.0) / result.request.gauge.norm
+
     def _failure(self, at_floor: bool) -> Exception:
         best = min(self._errors, key=lambda k: (self._errors[k], k))
         if self._errors[best] == math.inf:
@@ -170,6 +177,8 @@ class OrderSearch:
             cause += ", where the fit stalled, as on noise or on data that is not causal or passive"
         if self._least() > result.order:
             cause += f", and it is proved to take at least {self._least()} states"
+        if (noise := self._noise(result)) > self._tol:
+            cause += f". The noise floor is about {noise:.2g}: try a tol just above that"
         return UnmetError(
             f"The tolerance {self._tol:g} was not met: {cause}. The closest was a relative error "
             f"of {self._errors[best]:.3g} at order {result.order}. Ask for that order, or a "

@@ -14,6 +14,7 @@ from mor_plugins.channels.master import Master
 from mor_plugins.channels.modal import Modal
 from mor_plugins.channels.poles import ENOUGH, CommonPoles, common_poles
 from mor_plugins.channels.polish import Polished, polished
+from mor_plugins.channels.slow import jumps, with_slow_poles
 
 SHARP, MILD, PER_TOLERANCE = 0.002, 0.12, 2.0
 """Weights of the frequencies outside the band in the balancing. The first saves a few states a
@@ -187,6 +188,9 @@ class Fitter:
             model, stable = master.truncation(order)
             if stable:
                 break
+        if 0 < (count := jumps(model, self.goal, self.tolerance)) < order:
+            model = master.truncation(order - count)[0]
+            model = with_slow_poles(model, self.goal, count, self.tolerance)
         return model, master
 
     def _weights(self, order: int) -> tuple[float, ...]:

@@ -172,3 +172,32 @@ def test_crosstalk_at_minus_60_db_comes_out_right(size):
     result = mor.reduce(samples, by_entry=1e-4, passive=True, **size)
     shares = np.abs(result.model.response(samples.frequencies) / values - 1)
     assert shares[:, :2, 2:].max() < 0.05
+
+
+def test_a_capacitor_far_below_the_band_blocks_at_the_cost_of_a_few_states():
+    samples = line(2e-9, first=1e7)
+    plain, blocked = (
+        mor.reduce(samples, tol=0.02, passive=True, method="channel-fit", dc=dc)
+        for dc in ("free", "open")
+    )
+    assert blocked.order <= plain.order + 4
+    through = abs(blocked.model.response(2 * np.pi * np.array([0, 1e11]))[:, 1, 0])
+    assert through[0] < 0.004
+    assert through[1] < 0.1
+
+
+def test_reciprocity_that_the_data_rules_out_is_refused_at_once():
+    samples = line(0.2e-9, 60)
+    one_way = mor.Samples(samples.frequencies, np.tril(samples.values), ports=samples.ports)
+    with pytest.raises(mor.UnmetError, match=r"at any order.*leave out reciprocal"):
+        mor.reduce(one_way, tol=0.02, reciprocal=True)
+
+
+def test_a_sweep_too_coarse_for_its_delay_is_warned_of():
+    fine = line(5e-9, 2001)
+    chosen = np.unique(np.geomspace(1, 2000, 180).astype(int))
+    coarse = mor.Samples(fine.frequencies[chosen], fine.values[chosen], ports=fine.ports)
+    assert not any("too far apart" in notice for notice in mor.info(fine)["notices"])
+    assert any("too far apart" in notice for notice in mor.info(coarse)["notices"])
+    result = mor.reduce(coarse, 10, method="channel-fit")
+    assert any("too far apart" in notice for notice in result.notices)
