@@ -21,6 +21,8 @@ WORTHWHILE = 0.7
 """In noise, a higher order must cut the error by this factor to count as better."""
 NEARLY, ROOM = 1.3, 1.05
 """A method's own search that ends within the first factor of the tolerance is taken further."""
+FAR_ABOVE, SPARE_STATES = 2, 4
+"""So is one that ends above so many times the least order, plus so many states."""
 EXHAUSTIVE = 12
 """So many orders below the first success are all tried, as errors need not fall steadily."""
 
@@ -87,11 +89,12 @@ class OrderSearch:
         except NotApplicableError:
             self._claimed.clear()
         if (best := self._best()) is not None:
-            if self._meets(best):
+            met = self._meets(best)
+            if met and not self._far_above_least(best):
                 return self._results[best]
             if self._claimed[best] > self._tol and self._errors[best] > NEARLY * self._tol:
                 raise self._failure(self._leaves_noise(best))
-            failed, index = best - 1, best
+            failed, index = -1 if met else best - 1, best
         while not self._meets(index):
             if index == last or self._at_noise_floor(index):
                 raise self._failure(at_floor=index < last)
@@ -106,6 +109,9 @@ class OrderSearch:
             range(max(index - EXHAUSTIVE, self._ruled_out), index) if self._cheap else range(0)
         )
         return self._results[next((k for k in earlier if self._meets(k)), index)]
+
+    def _far_above_least(self, index: int) -> bool:
+        return 0 < self._least() < (self._orders[index] - SPARE_STATES) / FAR_ABOVE
 
     @property
     def _ruled_out(self) -> int:
@@ -157,7 +163,7 @@ class OrderSearch:
         """The samples' noise floor, as a relative error; 0 if that is not known."""
         if self._samples is None or result.request.objective.weights:
             return 0.0
-        return (noise_floor(self._samples) or 0.0) / result.request.gauge.norm
+        return float((noise_floor(self._samples) or 0.0) / result.request.gauge.norm)
 
     def _failure(self, at_floor: bool) -> Exception:
         best = min(self._errors, key=lambda k: (self._errors[k], k))

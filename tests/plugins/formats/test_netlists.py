@@ -316,3 +316,12 @@ def test_a_gain_is_written_as_a_block_with_input_and_output_pins(folder):
     w, voltages = simulated(deck, ["v(b)", "v(c)"], "dec 3 0.01 10")
     s = 1j * w
     assert_allclose(voltages, np.column_stack([-10 / (s + 1), s / (s + 2)]), rtol=1e-6)
+
+
+@pytest.mark.slow
+def test_a_smooth_mesh_with_many_ports_gets_about_its_least_order(folder):
+    from tests.benchmarks.netlists import write_mesh
+
+    write_mesh(folder / "mesh.sp", 10**4)
+    result = mor.reduce("mesh.sp", tol=1e-3, passive=True, band="0:20GHz")
+    assert result.order <= result.least_order + 2
