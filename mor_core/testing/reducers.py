@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mor_core.analysis import check_passivity, hinf_norm
+from mor_core.analysis.circuit import has_scattering_form
 from mor_core.base.arrays import Array, dense
 from mor_core.base.errors import NotApplicableError, UnmetError
 from mor_core.base.notices import Code
@@ -117,7 +118,9 @@ def _requests(system: StateSpace) -> Iterator[tuple[StateSpace, Feature, dict[st
     """For each feature that suits the system: the system to reduce, and the settings that ask."""
     yield system, Feature.MATCH_DC, {"match_dc": True}
     yield system, Feature.STRICTLY_PROPER, {"strictly_proper": True}
-    if size := hinf_norm(system):
+    if has_scattering_form(system):
+        yield system, Feature.BOUNDED_REAL, {"passivity": "bounded-real"}
+    elif size := hinf_norm(system):
         yield system * (0.95 / size), Feature.BOUNDED_REAL, {"passivity": "bounded-real"}
     if np.array_equal(system.C, system.B.T) and check_passivity(system):
         yield system, Feature.POSITIVE_REAL, {"passivity": "positive-real"}

@@ -13,6 +13,9 @@ from mor_core.verification.exact import ExactGauge
 from tests.support import METHODS, PLAIN_METHODS, REGISTRY, reaches_the_hankel_bound
 
 PLAIN = testing.random_system("passive", 6) * 0.01
+TERMINATED = mor.StateSpace(
+    PLAIN.A - PLAIN.B @ PLAIN.B.T / 2, PLAIN.B, PLAIN.B.T, -np.eye(PLAIN.inputs)
+)
 CONIC = [name for name in PLAIN_METHODS if METHODS[name].capabilities.conic]
 
 
@@ -22,7 +25,8 @@ REFUSALS = {
     "positive-real-bt": ["as many inputs as outputs", "is not positive real"],
     "bounded-real-bt": ["needs it below"],
     **{name: [MULTIPLE] for name in ("qco", "shmr", "shmr-iterative", "prd", "aaa")},
-    **{name: [SINGULAR] for name in ("pade", "rational-krylov", "irka", "prima")},
+    **{name: [SINGULAR] for name in ("pade", "rational-krylov", "irka")},
+    "prima": [SINGULAR, "a circuit with terminated ports", "one for each input"],
     **{name: ROUTH for name in PLAIN_METHODS if name.startswith("routh")},
 }
 
@@ -38,7 +42,8 @@ def test_methods_keep_what_they_declare(name, system, order):
 
 @pytest.mark.parametrize("name", METHODS)
 def test_each_declared_feature_gives_a_result(name):
-    assert testing.check_reducer(METHODS[name](), PLAIN, 2, refusals=()) is not None
+    system = TERMINATED if name == "prima" else PLAIN
+    assert testing.check_reducer(METHODS[name](), system, 2, refusals=()) is not None
 
 
 @pytest.mark.parametrize("name", [name for name in METHODS if name.startswith("param")])
