@@ -51,7 +51,7 @@ def main():
     if unknown := set(names) - set(TABLES):
         parser.error(f"no table {', '.join(unknown)}; choose from {', '.join(TABLES)}")
     if not DATA.is_dir():
-        parser.error(f"the benchmarks read the public models from {DATA}")
+        parser.error(f"the benchmarks read the public models from {DATA}; set MORKIT_DATA")
     set_log_levels({"pymor": "ERROR"})
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")

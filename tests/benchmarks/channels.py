@@ -49,9 +49,11 @@ def channels():
     rows = []
     for name, tol in FILES.items():
         path = data("touchstone") / name
-        row = _reduce(path, "--tol", tol, "--passive") | _trial(path, tol)
-        ratio = row["seconds"] / row["trial seconds"]
-        rows.append({"file": name, "tol": tol, **row, "time / trial": ratio})
+        row = {"file": name, "tol": tol} | _reduce(path, "--tol", tol, "--passive")
+        if TRIAL.exists():
+            row |= _trial(path, tol)
+            row["time / trial"] = row["seconds"] / row["trial seconds"]
+        rows.append(row)
     return rows
 
 

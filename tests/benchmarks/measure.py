@@ -45,6 +45,7 @@ class Run(NamedTuple):
     printed: str
     seconds: float
     memory: float
+    processor_seconds: float
 
 
 def command(*words, env=None, patience=3600):
@@ -57,4 +58,5 @@ def command(*words, env=None, patience=3600):
         usage = os.wait4(process.pid, 0)[2]
         timer.cancel()
     unit = 1 if sys.platform == "darwin" else 1024
-    return Run(printed, time.perf_counter() - started, usage.ru_maxrss * unit / 1e9)
+    seconds, busy = time.perf_counter() - started, usage.ru_utime + usage.ru_stime
+    return Run(printed, seconds, usage.ru_maxrss * unit / 1e9, busy)

@@ -8,7 +8,7 @@ import numpy as np
 import mor_core as mor
 from tests.benchmarks.measure import alone, command, timed
 
-PORTS, PATIENCE = 8, 600
+PORTS, PATIENCE = 8, 3600
 OHMS, FARADS = 20.0, 1e-11
 """Between neighbours, and of the whole mesh."""
 
@@ -28,16 +28,16 @@ def write_mesh(path, elements):
 
 
 def _ngspice(file, *steps):
-    """With a pulse into the first pin, and 50 ohms on each."""
+    """Its time on one thread, with a pulse into the first pin and 50 ohms on each."""
     lines = ["bench", f".include {file}", f"X1 {' '.join(f'a{k}' for k in range(PORTS))} mesh"]
     lines += [f"R{k} {0 if k else 's'} a{k} 50" for k in range(PORTS)]
     lines += ["V1 s 0 PULSE(0 1 0 50p 50p 450p 1)", ".control", *steps, "quit", ".endc", ".end", ""]
     (deck := file.with_suffix(".cir")).write_text("\n".join(lines))
-    return command("ngspice", "-b", deck, patience=PATIENCE).seconds
+    return command("ngspice", "-b", deck, patience=PATIENCE).processor_seconds
 
 
 def _read(file):
-    mor.load("example:himat")
+    mor.installed_plugins()
     return timed(mor.load, file)[1]
 
 
@@ -54,23 +54,27 @@ def reading():
 
 def _transient(file):
     probes, out = " ".join(f"v(a{k})" for k in range(PORTS)), file.with_suffix(".txt")
-    steps = f"save {probes}", "tran 5p 1n", "linearize", f"wrdata {out} {probes}"
+    steps = f"save {probes}", "tran 5p 1n uic", "linearize", f"wrdata {out} {probes}"
     seconds = _ngspice(file, *steps)
     return seconds, np.loadtxt(out)[:, 1::2] if out.exists() else np.nan
 
 
 def mesh():
+    return [_simulated(elements) for elements in (10**4, 10**5)]
+
+
+def _simulated(elements):
     with tempfile.TemporaryDirectory() as folder:
-        write_mesh(file := Path(folder) / "mesh.sp", 10**5)
+        write_mesh(file := Path(folder) / "mesh.sp", elements)
         result = mor.reduce(file, tol=1e-3, passive=True, band="0:20GHz")
         mor.save(result, small := file.with_name("small.sp"))
         (slow, full), (fast, reduced) = _transient(file), _transient(small)
-    row = {"states": result.order, "least order": result.least_order, "seconds": result.seconds}
-    return [
-        row
-        | {
-            "ngspice's seconds": slow,
-            "times faster": slow / fast,
-            "volts apart": float(np.abs(full - reduced).max()),
-        }
-    ]
+    return {
+        "elements": elements,
+        "states": result.order,
+        "least order": result.least_order,
+        "seconds": result.seconds,
+        "ngspice's seconds": slow,
+        "times faster": slow / fast,
+        "volts apart": float(np.abs(full - reduced).max()),
+    }
