@@ -12,7 +12,7 @@ from mor_core.kit import Certificate, RationalBasis
 from mor_plugins.channels.goal import Goal
 from mor_plugins.channels.master import Master
 from mor_plugins.channels.modal import Modal
-from mor_plugins.channels.poles import ENOUGH, CommonPoles, common_poles
+from mor_plugins.channels.poles import ENOUGH, NARROWEST, CommonPoles, common_poles
 from mor_plugins.channels.polish import Polished, polished
 from mor_plugins.channels.slow import jumps, with_slow_poles
 
@@ -188,6 +188,8 @@ class Fitter:
             model, stable = master.truncation(order)
             if stable:
                 break
+        if order > MANY_STATES:
+            model = _without_spikes(model, self.goal)
         if 0 < (count := jumps(model, self.goal, self.tolerance)) < order:
             model = master.truncation(order - count)[0]
             model = with_slow_poles(model, self.goal, count, self.tolerance)
@@ -207,3 +209,12 @@ class Fitter:
             )
             self._masters[outside] = Master(self.goal, fit, outside, self.tolerance)
         return self._masters[outside]
+
+
+def _without_spikes(model: Modal, goal: Goal) -> Modal:
+    """No common pole is too narrow for the samples, so one that truncation leaves so is false.
+
+    It would make a peak that hides between two samples, and that no round would see.
+    """
+    floor = NARROWEST * goal.spacing(np.abs(model.poles.imag))
+    return model._replace(poles=1j * model.poles.imag - np.maximum(-model.poles.real, floor))
