@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/python -m pytest -n auto --dist worksteal
 
-.PHONY: install demo test test-slow test-properties test-floors coverage lint format docs snapshot bench
+.PHONY: install demo test test-slow test-properties test-floors coverage lint format docs site snapshot bench
 
 install: $(VENV)/.installed
 
@@ -51,6 +51,9 @@ format: $(VENV)/.dev
 
 docs: $(VENV)/.dev
 	$(BIN)/python docs/generate.py
+
+site: $(VENV)/.dev
+	$(BIN)/python -m mkdocs build
 
 snapshot: $(VENV)/.dev
 	$(BIN)/python -m tests.test_public_surface

@@ -1,18 +1,18 @@
-"""Write the two references, and the README's figure. Run by `make docs`."""
+"""Write the plugin reference, the tutorials' output and the figures. Run by `make docs`."""
 
 import argparse
 from pathlib import Path
 
-from generators import figure, names, plugins
+from generators import figure, plugins, tutorials
 
-DOCS = Path(__file__).parent
-PAGES = {"reference.md": plugins.page, "names.md": names.page}
+DOCS = Path(__file__).resolve().parent
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--no-figure", action="store_true", help="write the pages alone")
+    parser.add_argument("--no-figure", action="store_true", help="write the reference alone")
     arguments = parser.parse_args()
-    for name, page in PAGES.items():
-        (DOCS / name).write_text(page(), encoding="utf-8")
+    (DOCS / "reference.md").write_text(plugins.page(), encoding="utf-8")
     if not arguments.no_figure:
         figure.draw(DOCS / "images" / "fom.png")
+        for page in [DOCS.parent / "README.md", *sorted((DOCS / "tutorials").glob("*.md"))]:
+            tutorials.refresh(page, DOCS / "images")

@@ -1,6 +1,7 @@
 """What several test modules need: the public data, and values from independent code."""
 
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ import scipy.sparse.linalg
 import mor_core as mor
 
 ROOT = Path(__file__).parent.parent
-DATA = ROOT.parent / "shared" / "data"
+DATA = Path(os.environ.get("MORKIT_DATA", ROOT.parent / "shared" / "data")).resolve()
 REGISTRY = mor.installed_plugins()
 METHODS = {
     name: method
@@ -25,7 +26,7 @@ PLAIN_METHODS = [n for n, m in METHODS.items() if not m.capabilities.takes & _OT
 
 def data(name):
     if not DATA.is_dir():
-        pytest.skip("the public data is not beside the checkout")
+        pytest.skip("the public data is not in the folder that MORKIT_DATA names")
     return DATA / name
 
 

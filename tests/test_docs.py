@@ -1,13 +1,11 @@
 """The manual's code runs, its links lead somewhere, and its references are current and complete."""
 
+import ast
 import importlib
 import inspect
-import os
 import re
 import runpy
-import subprocess
-import sys
-from pathlib import Path
+import shutil
 from types import SimpleNamespace
 
 import pytest
@@ -15,8 +13,11 @@ import pytest
 import mor_core as mor
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+NUMBER = re.compile(r"-?\d+\.?\d*(?:e[-+]?\d+)?")
+DRIFT = 0.25
+"""A local optimum, and the order found, can differ from one machine to the next."""
 ARGS = re.compile(r"^Args:\n((?: {4}.*\n?)+)", re.MULTILINE)
 ARGUMENT = re.compile(r"^ {4}([\w*, ]+): \S", re.MULTILINE)
 EQUATION = re.compile(r"\n\n {4,}\S")
@@ -26,16 +27,20 @@ YEAR = re.compile(r"\b(?:18|19|20)\d\d\b")
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=lambda p: p.name
 )
-def test_the_code_of_a_page_runs(page, folder, monkeypatch):
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+def test_the_code_of_a_page_runs_and_prints_what_it_shows(page, generator, folder, monkeypatch):
+    if "ngspice -b" in page.read_text() and not shutil.which("ngspice"):
+        pytest.skip("ngspice is not installed")
     monkeypatch.setenv("MPLBACKEND", "agg")
-    names = {"__name__": __name__}
-    for language, code in BLOCK.findall(page.read_text()):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-        else:
-            run = subprocess.run(["sh", "-ec", code], capture_output=True, text=True)
-            assert run.returncode == 0, run.stderr
+    for match, printed in generator.tutorials.run(page.read_text()):
+        if match[3] is not None:
+            (words, numbers), (shown, figures) = map(words_and_numbers, (printed, match[3]))
+            assert words == shown, "run `make docs`"
+            assert numbers == pytest.approx(figures, rel=DRIFT, abs=1e-3), "run `make docs`"
+
+
+def words_and_numbers(text):
+    text = re.sub(r"(?m)^time .*", "", text)
+    return NUMBER.sub("", text).split(), [float(x) for x in NUMBER.findall(text)]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
@@ -46,7 +51,7 @@ def test_links_lead_to_files(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    assert [p.name for p in PAGES[1:] if p.relative_to(ROOT).as_posix() not in readme] == []
 
 
 @pytest.fixture(scope="module")
@@ -57,10 +62,19 @@ def generator():
         return SimpleNamespace(**runpy.run_path(str(ROOT / "docs" / "generate.py")))
 
 
-@pytest.mark.parametrize("name", ["reference.md", "names.md"])
-def test_a_generated_page_is_current(generator, name):
-    written = (ROOT / "docs" / name).read_text(encoding="utf-8")
-    assert written.split("\n") == generator.PAGES[name]().split("\n"), "run `make docs`"
+def test_the_plugin_reference_is_current(generator):
+    written = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    assert written.split("\n") == generator.plugins.page().split("\n"), "run `make docs`"
+
+
+def test_the_bibliography_has_a_source_for_every_method(generator):
+    entries = re.findall(
+        r"^- (\w+).*?\((\d{4})\)", (ROOT / "docs/bibliography.md").read_text(), re.M
+    )
+    texts = {name: x.__doc__ for name, x in generator.plugins.built_in("methods").items()}
+    assert [
+        n for n, text in texts.items() if not any(a in text and y in text for a, y in entries)
+    ] == []
 
 
 def test_a_docstring_becomes_markdown(generator):
@@ -68,20 +82,22 @@ def test_a_docstring_becomes_markdown(generator):
         "V* X V*, not `a*b`.\n\n    x = a*b\n\nArgs:\n    a, b: two\n        factors.\n    c: more."
         "\n\nReturns:\n    x.\n\nThe end."
     )
-    assert generator.names.docstring(text) == (
+    assert generator.plugins.docstring(text) == (
         "V\\* X V\\*, not `a*b`.\n\n```text\nx = a*b\n```\n\nArgs:\n\n- `a`, `b`: two\n"
         "  factors.\n- `c`: more.\n\nReturns: x.\n\nThe end."
     )
 
 
-def test_every_public_function_and_class_has_its_own_docstring(generator):
+@pytest.mark.parametrize("path", re.findall(r"::: (\S+)", (ROOT / "docs/names.md").read_text()))
+def test_every_public_function_and_class_has_its_own_docstring(path):
     """Judged from the source, where none is inherited or made up by a dataclass."""
+    module = importlib.import_module(path)
+    values = {name: inspect.unwrap(getattr(module, name)) for name in module.__all__}
     offenders = [
-        f"{module}.{name}"
-        for module, names in generator.names.public_names().items()
-        for name, value in names.items()
-        if inspect.isfunction(inspect.unwrap(value)) or inspect.isclass(value)
-        if not generator.names.declaration(module, name).doc
+        name
+        for name, value in values.items()
+        if (inspect.isfunction(value) or inspect.isclass(value)) and value.__module__[:4] == "mor_"
+        if not ast.get_docstring(ast.parse(inspect.getsource(value)).body[0])
     ]
     assert not offenders, f"no docstring: {', '.join(offenders)}"
 

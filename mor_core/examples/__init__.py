@@ -7,7 +7,7 @@ from typing import Any
 
 from mor_core.base.options import parse, unknown
 from mor_core.examples.models import chain, convection_diffusion, fom, fractionator, himat, ladder
-from mor_core.examples.networks import power_plane
+from mor_core.examples.networks import backplane, power_plane
 from mor_core.examples.parametric import damped_modes, inductor, varying_mass
 from mor_core.examples.solid import solid
 from mor_core.systems import System
@@ -20,6 +20,7 @@ EXAMPLES: dict[str, Callable[..., System]] = {
     "ladder": ladder,
     "convection-diffusion": convection_diffusion,
     "solid": solid,
+    "backplane": backplane,
     "power-plane": power_plane,
     "inductor": inductor,
     "damped-modes": damped_modes,

@@ -112,3 +112,32 @@ def test_the_power_plane_is_its_capacitance_at_low_frequencies():
     expected = 1 / (capacitance * (1j * plane.frequencies[0] + 4e8))
     assert np.linalg.solve(unit - S, unit + S)[0, 1] == pytest.approx(expected, rel=0.02)
     assert gains(plane.values).max() < 1
+
+
+def test_the_backplane_is_passive_with_its_delay_and_its_resistance():
+    facts = mor.info(samples := mor.load("example:backplane"))
+    assert facts["passive"]
+    assert facts["delays"]["1 to 3"] == pytest.approx(2e-9, rel=0.04)
+    assert samples.values[0, 2, 0] == pytest.approx(100 / (101 + 2e-4 * 1e7**0.5))
+
+
+def test_a_high_order_starts_with_no_pole_that_could_hide_between_samples(monkeypatch):
+    from mor_plugins.channels import fitter, master
+
+    truncation, starts = master.Master.truncation, []
+
+    def with_a_spike(self, order):
+        model, stable = truncation(self, order)
+        narrow = np.abs(model.poles.imag) == np.sort(model.poles.imag)[-5]
+        poles = np.where(narrow, 1j * model.poles.imag - 1e-9, model.poles)
+        return model._replace(poles=poles), stable
+
+    def unpolished(model, goal, *_):
+        starts.append(model)
+        return fitter.Polished(model, model.error(goal))
+
+    monkeypatch.setattr(master.Master, "truncation", with_a_spike)
+    monkeypatch.setattr(fitter, "polished", unpolished)
+    monkeypatch.setattr(fitter, "MANY_STATES", 10)
+    mor.reduce(line(2e-9, 200), 20, method="channel-fit", verify=False)
+    assert -starts[0].poles.real.max() > 0.25 / 200
