@@ -27,7 +27,7 @@ class ConeKind(enum.Enum):
     SEMIDEFINITE = "semidefinite"
     """`unpack` of the coordinates is positive semidefinite."""
     SQUARES = "squares"
-    """Coordinate i is the sum over b of trace(grams[b][i] X_b), for some X_b >= 0."""
+    """Coordinate i is the sum over b of trace(`grams[b][i]` X_b), for some X_b >= 0."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
