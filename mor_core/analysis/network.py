@@ -31,6 +31,10 @@ def delays(samples: Samples) -> Array:
 
     It is the median of the group delay, with each frequency weighted by the entry's power.
     """
+    return samples.cached("delays", lambda: _delays(samples))
+
+
+def _delays(samples: Samples) -> Array:
     data, found = samples.distinct(), np.zeros(samples.shape)
     w, G = data.frequencies, data.values / (np.abs(data.values).max() or 1.0)
     if len(w) < 8 or w[0] > LOW_START * w[-1]:
@@ -49,10 +53,7 @@ def delays(samples: Samples) -> Array:
 
 def tell_of_coarse_steps(samples: Samples) -> None:
     """Warn if the samples are too far apart for the longest delay, as a logarithmic sweep's are."""
-    w, delay = (
-        samples.distinct().frequencies,
-        samples.cached("delays", lambda: delays(samples)).max(),
-    )
+    w, delay = samples.distinct().frequencies, delays(samples).max()
     hertz = w[np.isfinite(w)] / (2 * np.pi)
     if len(coarse := np.flatnonzero(np.diff(hertz) * delay > COARSE)):
         text = (

@@ -60,7 +60,7 @@ def expected(request: Request, capabilities: Capabilities, task: Task) -> Physic
             physics = physics.replace(reciprocal_above=2 * float(gap))
     if system.inputs > 1 and settings.relative and settings.by_entry is None and not tolerance:
         physics = physics.replace(small_entries=_least_entry(system))
-    if settings.delays and (behind := system.cached("delays", lambda: delays(system)) > 0).any():
+    if settings.delays and (behind := delays(system) > 0).any():
         physics = physics.replace(delayed=behind | behind.T)
     return physics.replace(dc=_own_dc(request, system)) if _is(settings.dc, "auto") else physics
 
