@@ -1,5 +1,6 @@
 """Clocks and memory gauges."""
 
+import json
 import logging
 import multiprocessing
 import os
@@ -49,9 +50,17 @@ class Run(NamedTuple):
 
 
 def command(*words, env=None, patience=3600):
-    """A whole process: what it printed, its wall time, and its peak memory in GB."""
+    """A whole process: what it printed, its wall time, and its peak memory in GB.
+
+    A child's peak starts at its parent's, so a small process stands in between.
+    """
+    launch = [sys.executable, __file__, str(patience), *map(str, words)]
+    return Run(*json.loads(subprocess.check_output(launch, env=env)))
+
+
+def _run(patience, words):
     started, pipes = time.perf_counter(), {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen([str(word) for word in words], env=env, text=True, **pipes) as process:
+    with subprocess.Popen(words, text=True, **pipes) as process:
         timer = threading.Timer(patience, process.kill)
         timer.start()
         printed = process.stdout.read()
@@ -60,3 +69,7 @@ def command(*words, env=None, patience=3600):
     unit = 1 if sys.platform == "darwin" else 1024
     seconds, busy = time.perf_counter() - started, usage.ru_utime + usage.ru_stime
     return Run(printed, seconds, usage.ru_maxrss * unit / 1e9, busy)
+
+
+if __name__ == "__main__":
+    print(json.dumps(_run(float(sys.argv[1]), sys.argv[2:])))

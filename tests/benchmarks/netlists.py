@@ -28,8 +28,12 @@ def write_mesh(path, elements):
 
 
 def _ngspice(file, *steps):
-    """Its time on one thread, with a pulse into the first pin and 50 ohms on each."""
-    lines = ["bench", f".include {file}", f"X1 {' '.join(f'a{k}' for k in range(PORTS))} mesh"]
+    """Its time on one thread, with a pulse into the first pin and 50 ohms on each.
+
+    A build without KLU ignores that option, and is far slower on a large mesh.
+    """
+    lines = ["bench", ".options klu", f".include {file}"]
+    lines += [f"X1 {' '.join(f'a{k}' for k in range(PORTS))} mesh"]
     lines += [f"R{k} {0 if k else 's'} a{k} 50" for k in range(PORTS)]
     lines += ["V1 s 0 PULSE(0 1 0 50p 50p 450p 1)", ".control", *steps, "quit", ".endc", ".end", ""]
     (deck := file.with_suffix(".cir")).write_text("\n".join(lines))
