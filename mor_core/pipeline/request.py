@@ -8,6 +8,7 @@ import os
 from typing import Any
 
 from mor_core.analysis import Passivity
+from mor_core.analysis.network import noise_floor
 from mor_core.analysis.passivity import natural_passivity, require_power_waves
 from mor_core.base.arrays import EPS
 from mor_core.base.bands import parse_band
@@ -47,6 +48,13 @@ class Request:
     @property
     def gauge(self) -> Gauge:
         return gauge_for(self.system, self.objective)
+
+    @property
+    def noise(self) -> float:
+        """The samples' estimated noise floor, as a relative error; 0 if that is not known."""
+        if not isinstance(self.system, Samples) or self.objective.weights:
+            return 0.0
+        return float((noise_floor(self.system) or 0.0) / self.gauge.norm)
 
     def task(self, order: int, tolerance: float | None) -> Task:
         """The task before any step."""

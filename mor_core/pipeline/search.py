@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from mor_core.analysis.network import noise_floor
 from mor_core.base.errors import NotApplicableError, ResourceError, UnmetError
 from mor_core.base.notices import Code
 from mor_core.pipeline.result import Result
@@ -17,8 +16,9 @@ from mor_core.systems.samples import looks_like_noise
 MAX_ORDER = 2000
 RESOLUTION = 0.01
 """The search ends once the order is known to this share."""
-WORTHWHILE = 0.7
-"""In noise, a higher order must cut the error by this factor to count as better."""
+WORTHWHILE, FEWER, CLEAR_MISS = 0.7, 0.7, 1.5
+"""In noise, an order counts as better only if it cuts by the first factor the error of those below
+the second share of it. If it does not, and misses by the third factor, the search ends."""
 NEARLY, ROOM = 1.3, 1.05
 """A method's own search that ends within the first factor of the tolerance is taken further."""
 FAR_ABOVE, SPARE_STATES = 2, 4
@@ -148,22 +148,16 @@ class OrderSearch:
         if self._samples is None or self._errors[index] == math.inf:
             return False
         order = self._orders[index]
-        smaller = [e for k, e in self._errors.items() if self._orders[k] <= 0.7 * order]
+        smaller = [e for k, e in self._errors.items() if self._orders[k] <= FEWER * order]
         if not smaller or self._errors[index] < WORTHWHILE * min(smaller):
             return False
-        return self._leaves_noise(index) and self._errors[index] > 1.5 * self._tol
+        return self._leaves_noise(index) and self._errors[index] > CLEAR_MISS * self._tol
 
     def _leaves_noise(self, index: int) -> bool:
         if (samples := self._samples) is None or index not in self._results:
             return False
         model = self._results[index].model
         return looks_like_noise(samples.values - model.response(samples.frequencies))
-
-    def _noise(self, result: Result) -> float:
-        """The samples' noise floor, as a relative error; 0 if that is not known."""
-        if self._samples is None or result.request.objective.weights:
-            return 0.0
-        return float((noise_floor(self._samples) or 0.0) / result.request.gauge.norm)
 
     def _failure(self, at_floor: bool) -> Exception:
         best = min(self._errors, key=lambda k: (self._errors[k], k))
@@ -183,7 +177,7 @@ class OrderSearch:
             cause += ", where the fit stalled, as on noise or on data that is not causal or passive"
         if self._least() > result.order:
             cause += f", and it is proved to take at least {self._least()} states"
-        if (noise := self._noise(result)) > self._tol:
+        if (noise := result.request.noise) > self._tol:
             cause += f". The noise floor is about {noise:.2g}: try a tol just above that"
         return UnmetError(
             f"The tolerance {self._tol:g} was not met: {cause}. The closest was a relative error "

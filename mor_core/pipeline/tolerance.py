@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 
 from mor_core.analysis.gramians import direct_balance
-from mor_core.analysis.network import delays, noise_floor
+from mor_core.analysis.network import delays
 from mor_core.base.errors import MorError, UnmetError
 from mor_core.base.notices import collect_notices
 from mor_core.methods.capabilities import Kind, Step
@@ -113,7 +113,7 @@ def _what_would_work(request: Request, unavoidable: float) -> str:
     samples, registry = request.system, current().registry
     if not isinstance(samples, Samples) or request.objective.weights:
         return ""
-    noise, norm = (noise_floor(samples) or 0.0) / request.gauge.norm, request.gauge.norm
+    noise, norm = request.noise, request.gauge.norm
     text = f" The noise floor is about {noise:.2g}." * bool(noise > unavoidable)
     turns = delays(samples).max() * samples.span[1] / (2 * math.pi)
     if turns * samples.inputs > MOST_TURNS or QUICK_METHOD not in registry.classes("methods"):

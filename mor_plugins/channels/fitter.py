@@ -214,7 +214,8 @@ class Fitter:
 def _without_spikes(model: Modal, goal: Goal) -> Modal:
     """No common pole is too narrow for the samples, so one that truncation leaves so is false.
 
-    It would make a peak that hides between two samples, and that no round would see.
+    It would make a peak that hides between two samples, and that no round would see. At low orders
+    such a pole is more often a true resonance, and widening it raises the error.
     """
     floor = NARROWEST * goal.spacing(np.abs(model.poles.imag))
     return model._replace(poles=1j * model.poles.imag - np.maximum(-model.poles.real, floor))

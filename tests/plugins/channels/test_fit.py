@@ -56,6 +56,9 @@ def test_a_tolerance_below_the_noise_names_one_that_works():
         mor.reduce(samples, tol=1e-3)
     advised = float(str(caught.value).split("tol: ")[1].split()[0])
     assert advised < 0.05
+    floor = float(str(caught.value).split("noise floor is about ")[1].split(":")[0])
+    noise = gains(samples.values - line(10e-9, 600, first=1e7).values).max()
+    assert floor == pytest.approx(noise / gains(samples.values).max(), rel=0.3)
     assert mor.reduce(samples, tol=advised).order < 120
 
 
