@@ -14,12 +14,12 @@ from mor_core.methods.reducer import ErrorBound, Reducer, Reduction
 from mor_core.methods.task import Task
 from mor_core.parametric import ParametricSamples, ParametricSystem
 from mor_core.pipeline.applicability import MEASURED_ONLY
-from mor_core.pipeline.audit import with_structured_bound
+from mor_core.pipeline.bounds import with_structured_bound
+from mor_core.pipeline.figures import verify
 from mor_core.pipeline.physics import with_physics
 from mor_core.pipeline.prepare import prepare
 from mor_core.pipeline.request import Request
 from mor_core.pipeline.result import Result
-from mor_core.pipeline.verify import verify
 from mor_core.runtime.context import report_progress
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.systems import Form, SecondOrder, StateSpace, System

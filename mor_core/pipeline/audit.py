@@ -1,7 +1,6 @@
 """`verify`: the same measurement as after a reduction, for a model from anywhere."""
 
 import dataclasses
-import math
 import os
 import time
 from pathlib import Path
@@ -9,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mor_core.analysis import Parts, decompose
-from mor_core.analysis.decomposition import uncancelled
+from mor_core.analysis import decompose
 from mor_core.base.errors import InputError
 from mor_core.base.notices import Code, collect_notices, notify
 from mor_core.certificates.dual import Certificate
@@ -22,21 +20,20 @@ from mor_core.io.certificates import (
 )
 from mor_core.io.files import as_system, load_like
 from mor_core.methods.physics import Physics
-from mor_core.methods.reducer import Reducer
+from mor_core.pipeline.bounds import free_states, with_lower_bound
 from mor_core.pipeline.circuits import in_band_alone
+from mor_core.pipeline.figures import with_measurement, with_passivity
 from mor_core.pipeline.physics import with_physics
 from mor_core.pipeline.proofs import OrderFloor, find_certificate
 from mor_core.pipeline.request import Request, make_request
 from mor_core.pipeline.result import Result
 from mor_core.pipeline.search import MAX_ORDER
-from mor_core.pipeline.verify import with_lower_bound, with_measurement, with_passivity
 from mor_core.runtime.context import Progress, job
 from mor_core.runtime.registry import Registry
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.sampling.cluster import connected
 from mor_core.systems import StateSpace, System
 from mor_core.systems.choice import with_choices
-from mor_core.verification.exact import same_polynomial
 from mor_core.verification.gauge import Candidate
 from mor_core.verification.response import ResponseGauge
 
@@ -182,7 +179,7 @@ def _measured(request: Request, model: System, proofs: list[Certificate] | None)
     if tol is not None and not (result.relative_error or 0) <= tol:
         notify(f"The model does not meet the tolerance {tol:g}.", Code.REQUEST_IGNORED)
     assert isinstance(gauge, ResponseGauge)
-    if (free := _free_states(own, gauge.parts, order)) is None:
+    if (free := free_states(own, gauge.parts, order)) is None:
         notify(
             "The model does not keep the input's unstable or polynomial part as it is. The lower "
             "bound is for models that do, so none is given.",
@@ -214,35 +211,6 @@ def _measured(request: Request, model: System, proofs: list[Certificate] | None)
         floor.raise_by(proof)
     found = dict.fromkeys(filter(None, [*result.certificates, floor.certificate]))
     return result.replace(least_order=kept + floor.states, certificates=tuple(found))
-
-
-def with_structured_bound(request: Request, reducer: Reducer, result: Result) -> Result:
-    """The bound of all models holds for those with M, D and K. A fit gets a certificate for it."""
-    matrices, parts = result.model.state_space(), request.gauge.parts
-    with collect_notices():
-        own = decompose(matrices)
-    if result.error == math.inf or (free := _free_states(own, parts, result.order)) is None:
-        return result
-    proofs = list(result.certificates)
-    if reducer.optimises and not proofs:
-        proofs += filter(None, [find_certificate(request, None, result.order, model=own.stable)])
-    return with_lower_bound(request, own.stable, proofs, free, result)
-
-
-def _free_states(own: Parts, source: Parts | None, order: int) -> int | None:
-    """The degree of the model less the source's kept part. None if it does not have that part."""
-    if source is None or not source.kept.states:
-        return order + _degree(own)
-    if own.unstable.states != source.unstable.states or not same_polynomial(own, source):
-        return None
-    with collect_notices():
-        differ = uncancelled(own.unstable, source.unstable).unstable.states
-    return None if differ else order - source.unstable.states
-
-
-def _degree(parts: Parts) -> int:
-    """At least the McMillan degree of the polynomial part: each term's rank times its power."""
-    return sum(k * int(np.linalg.matrix_rank(M)) for k, M in enumerate(parts.polynomial, 1))
 
 
 def _stable_stand_in(model: StateSpace) -> StateSpace:

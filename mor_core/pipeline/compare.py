@@ -10,10 +10,11 @@ from mor_core.analysis import balance, decompose, h2_norm
 from mor_core.analysis.decomposition import uncancelled
 from mor_core.base.errors import InputError, MorError
 from mor_core.base.notices import collect_notices
+from mor_core.base.plain import to_json
 from mor_core.linalg import norm
 from mor_core.pipeline.applicability import applicable_methods
 from mor_core.pipeline.request import Request, make_request
-from mor_core.pipeline.result import Result, to_json
+from mor_core.pipeline.result import Result
 from mor_core.pipeline.run import run
 from mor_core.runtime.context import current, job
 from mor_core.runtime.resources import blas_threads_for

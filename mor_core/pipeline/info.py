@@ -11,11 +11,11 @@ from mor_core.analysis.passivity import natural_passivity, violations
 from mor_core.base.arrays import EPS, Array
 from mor_core.base.errors import ConvergenceError, NotApplicableError
 from mor_core.base.notices import Code, collect_notices, notify
+from mor_core.base.plain import to_json
 from mor_core.frequency.objective import Objective
 from mor_core.linalg import gains
+from mor_core.pipeline.figures import passivity_or_none
 from mor_core.pipeline.request import chosen_system
-from mor_core.pipeline.result import to_json
-from mor_core.pipeline.verify import passivity_or_none
 from mor_core.runtime.context import job
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.systems import Samples, SecondOrder, StateSpace, System

@@ -7,10 +7,9 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Literal
 
-import numpy as np
-
 from mor_core.base.arrays import Array
 from mor_core.base.notices import Notice
+from mor_core.base.plain import to_json
 from mor_core.certificates.dual import Certificate
 from mor_core.methods.reducer import ErrorBound
 from mor_core.verification.gauge import ErrorKind
@@ -146,18 +145,3 @@ class Result:
         rows = self.rows() + [("note", notice) for notice in self.notices]
         width = max(len(label) for label, _ in rows)
         return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
-
-
-def to_json(value: Any) -> Any:
-    """Plain lists, dicts and numbers, with None for what is not finite."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): to_json(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [to_json(item) for item in value]
-    if isinstance(value, complex):
-        return [to_json(value.real), to_json(value.imag)]
-    if isinstance(value, float):
-        return float(value) if math.isfinite(value) else None
-    return str(value) if isinstance(value, Notice) else value

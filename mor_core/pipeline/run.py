@@ -1,6 +1,5 @@
 """`reduce`: from any input to a verified result."""
 
-import math
 import os
 import time
 from collections.abc import Sequence
@@ -8,24 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from mor_core.analysis import decompose
 from mor_core.base.errors import InputError, UnmetError
-from mor_core.base.notices import Code, Notice, collect_notices, notify
+from mor_core.base.notices import Notice, collect_notices
 from mor_core.methods.capabilities import Kind, Step
 from mor_core.methods.reducer import Reducer
 from mor_core.pipeline.applicability import require_applicable
 from mor_core.pipeline.attempt import attempt
 from mor_core.pipeline.circuits import in_band_alone
-from mor_core.pipeline.request import Request, is_on_slow_end, make_request
+from mor_core.pipeline.defaults import default_method
+from mor_core.pipeline.figures import with_passivity
+from mor_core.pipeline.request import Request, make_request
 from mor_core.pipeline.result import Result
 from mor_core.pipeline.tolerance import kept_states, meet_tolerance
-from mor_core.pipeline.verify import with_passivity
 from mor_core.runtime.context import Progress, current, job
 from mor_core.runtime.registry import Registry
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.sampling.cluster import connected
-from mor_core.systems import SecondOrder, StateSpace, System
-from mor_core.systems.damping import Damping
+from mor_core.systems import SecondOrder, StateSpace
 
 
 def reduce(
@@ -89,59 +87,12 @@ def reduce(
         started = time.perf_counter()
         with collect_notices() as notices:
             request = make_request(system, settings)
-            choice = settings.method or _default_method(request)
+            choice = settings.method or default_method(request)
             if settings.structure == "second-order" and choice == "hinf":
                 choice = "so-hinf"
         reducer = current().registry.get("methods", choice, **settings.options_of())
         with connected():
             return run(request, reducer, started, notices)
-
-
-def _default_method(request: Request) -> str:
-    if request.system.parameters:
-        return "param-prd"
-    if request.settings.structure == "second-order":
-        return _structured_method(request.system)
-    with collect_notices(), blas_threads_for(request.system.states or 0):
-        if not _drops_undamped_modes(request):
-            return "hinf"
-    remedy = " Give a band below the others, or add damping, to get a finite error."
-    notify(
-        "The model is undamped, so any mode that is dropped makes the error infinite at its "
-        "frequency. The lowest modes are kept, by lowest-modes."
-        + remedy
-        * (request.objective.band[1] == math.inf),
-        Code.PART_KEPT,
-    )
-    return "lowest-modes"
-
-
-def _structured_method(structure: System) -> str:
-    if not isinstance(structure, SecondOrder) or structure.law != Damping():
-        return "so-hinf"
-    notify(
-        "The structure is undamped, so any mode that is dropped makes the error infinite at its "
-        "frequency. The lowest modes are kept, by so-modal. Give a damping, as with --damping 2%, "
-        "to get the best fit and a finite error.",
-        Code.PART_KEPT,
-    )
-    return "so-modal"
-
-
-def _drops_undamped_modes(request: Request) -> bool:
-    """Whether nothing is damped, and the order, or a tolerance in a band, leaves some modes out."""
-    system, order = request.system, request.settings.order
-    if system.states is None or system.large or (system.ports and system.ports.kind == "S"):
-        return False
-    if order is None and request.objective.band[1] == math.inf:
-        return False
-    parts = request.gauge.parts if is_on_slow_end(request) else decompose(system)
-    assert parts is not None
-    if parts.stable.states or not (oscillating := np.count_nonzero(parts.axis_frequencies)):
-        return False
-    if order is None:
-        return request.gauge.norm > 0
-    return bool(parts.unstable.states - oscillating < order < parts.unstable.states)
 
 
 def run(request: Request, reducer: Reducer, started: float, earlier: Sequence[Notice]) -> Result:

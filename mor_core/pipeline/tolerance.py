@@ -12,13 +12,13 @@ from mor_core.base.notices import collect_notices
 from mor_core.methods.capabilities import Kind, Step
 from mor_core.methods.reducer import Reducer
 from mor_core.pipeline.attempt import attempt
+from mor_core.pipeline.bounds import with_lower_bound
 from mor_core.pipeline.coverage import uncovered_resonances
 from mor_core.pipeline.prepare import prepare, route
 from mor_core.pipeline.proofs import OrderFloor, find_certificate, refuse_if_out_of_reach
 from mor_core.pipeline.request import Request
 from mor_core.pipeline.result import Result
 from mor_core.pipeline.search import MAX_ORDER, OrderSearch, rounded_up
-from mor_core.pipeline.verify import with_lower_bound
 from mor_core.runtime.context import current
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.systems import Samples

@@ -15,7 +15,8 @@ from mor_core.kit import (
     require_memory,
     triangular_sylvester,
 )
-from mor_plugins.channels.goal import Goal, above_radius, real_rows
+from mor_plugins.channels.clipping import above_radius
+from mor_plugins.channels.goal import Goal, real_rows
 from mor_plugins.channels.modal import Modal, guard_grid
 from mor_plugins.channels.poles import cascade
 

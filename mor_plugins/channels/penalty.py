@@ -7,7 +7,8 @@ response beyond the limit of passivity, of the error at DC, and of delayed entri
 import numpy as np
 
 from mor_core.kit import Array, gains, norm
-from mor_plugins.channels.goal import Goal, above_radius
+from mor_plugins.channels.clipping import above_radius
+from mor_plugins.channels.goal import Goal
 from mor_plugins.channels.modal import ACROSS, Modal, fractions, guard_grid
 from mor_plugins.channels.poles import NARROWEST
 

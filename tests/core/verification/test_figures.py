@@ -8,7 +8,7 @@ import scipy.signal
 import mor_core as mor
 from mor_core.analysis import passivity
 from mor_core.linalg import graded, working_copy
-from mor_core.pipeline import verify
+from mor_core.pipeline import figures
 from tests.differential.oracle import Rational
 from tests.structures import CLAMPED_ROOTS, RIGIDITY, beam, frequencies
 
@@ -105,7 +105,7 @@ def test_a_verdict_that_nobody_asked_for_never_costs_the_model(monkeypatch):
     G = mor.StateSpace(np.diag([-1.0, -2, -3]), [1, 2, 3], [3, 2, 1])
     monkeypatch.setattr(passivity, "crossing_frequencies", fail)
     for limit in (300, 1):
-        monkeypatch.setattr(verify, "UNASKED_STATES", limit)
+        monkeypatch.setattr(figures, "UNASKED_STATES", limit)
         result = mor.reduce(G, 2, method="pade", two_sided=False)
         assert (result.passive, codes(result)) == (None, [mor.Code.NOT_AVAILABLE])
         assert ("failed" in result.notices[0]) == (limit == 300)

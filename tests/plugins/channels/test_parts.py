@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from mor_core.kit import basis_values
-from mor_plugins.channels.goal import above_radius, below_floor
+from mor_plugins.channels.clipping import above_radius, below_floor
 from mor_plugins.channels.poles import _products, cascade
 
 

@@ -1,20 +1,19 @@
 """Filling in a result's measured fields, and holding the model to what was asked for."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from mor_core.analysis import Passivity, check_passivity, decompose
+from mor_core.analysis import Passivity, check_passivity
 from mor_core.analysis.passivity import is_passive, natural_passivity
 from mor_core.base.errors import MorError, NotApplicableError, UnmetError
 from mor_core.base.notices import Code, collect_notices, notify, warning
 from mor_core.certificates.dual import Certificate
 from mor_core.linalg import norm
 from mor_core.methods.reducer import ErrorBound
+from mor_core.pipeline.bounds import with_lower_bound
 from mor_core.pipeline.request import Request
 from mor_core.pipeline.result import Result
 from mor_core.runtime.context import report_progress
-from mor_core.systems import StateSpace, System
+from mor_core.systems import StateSpace
 from mor_core.verification.gauge import Candidate
 
 EQUALITY = 1e-7
@@ -76,38 +75,6 @@ def passivity_or_none(
     if passive is None:
         notify(f"Passivity is not decided. {reason} Use check_passivity.", Code.NOT_AVAILABLE)
     return passive
-
-
-def with_lower_bound(
-    request: Request, part: System, certificates: Sequence[Certificate], order: int, result: Result
-) -> Result:
-    """For the `part` of the model that was not kept, which has this order."""
-    gauge = request.gauge
-    floor = gauge.floor(order)
-    proved = max(
-        (float(gauge.levels(c, order)[order:][:1].sum()) for c in certificates), default=0.0
-    )
-    part_kept = bool(gauge.parts and gauge.parts.kept.states)
-    result = result.replace(certificates=tuple(certificates), part_kept=part_kept)
-    bound = max(floor, proved)
-    assert result.error is not None
-    if not bound:
-        nothing_left = request.objective.plain and result.error_kind == "exact"
-        return result.replace(lower_bound=0.0 if nothing_left else None)
-    if bound <= result.error:
-        proof = "certificate" if proved > floor else "hankel"
-        return result.replace(lower_bound=bound, lower_bound_proof=proof)
-    with collect_notices():
-        if decompose(part).unstable.states:  # The bound is one for stable models.
-            return result.replace(lower_bound=bound)
-    text = f"the lower bound came out as {bound:.9g}, above the measured error {result.error:.9g}"
-    if result.error_kind == "estimated":
-        notify(warning(f"{text}, so that estimate is too low.", Code.BOUND_ABOVE_ERROR))
-        return result.replace(lower_bound=bound)
-    remedy = "Check the equation solver, or the scaling of the model."
-    text = f"{text}, so one of them is wrong, and no bound is given. {remedy}"
-    notify(warning(text, Code.BOUND_ABOVE_ERROR))
-    return result
 
 
 def _checked_bound(request: Request, result: Result) -> ErrorBound | None:
