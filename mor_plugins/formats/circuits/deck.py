@@ -127,7 +127,11 @@ class _Files:
                     continue
                 if card == ".end" and not name:
                     break
-                if card in (".include", ".inc", ".incl", ".lib", ".end") and inside == section:
+                if (
+                    card in (".include", ".inc", ".incl", ".lib", ".end")
+                    and inside == section
+                    and not control
+                ):
                     yield from self._included(statement, path, rest, card) if card != ".end" else ()
                     continue
             if inside == section and not control:

@@ -42,7 +42,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {name: getattr(math, name) for name 
 _FUNCTIONS |= {"abs": abs, "min": min, "max": max, "int": math.trunc, "arctan": math.atan}
 _FUNCTIONS |= dict.fromkeys(("ln", "log"), lambda x: math.log(x))
 _FUNCTIONS |= {"pwr": lambda x, y: math.pow(abs(x), y), "sgn": lambda x: (x > 0) - (x < 0)}
-_FUNCTIONS |= dict.fromkeys(("if", "ternary_fcn"), lambda test, yes, no: yes if test else no)
+_CONDITIONALS = ("if", "ternary_fcn")
 
 
 class ExpressionError(Exception):
@@ -95,17 +95,22 @@ class _Parser:
     def _choice(self) -> float:
         if (depth := self._depth + 1) > MOST_NESTING:
             raise ExpressionError(f"has an expression that is nested more than {MOST_NESTING} deep")
-        self._depth, idle = depth, self._idle
+        self._depth = depth
         value = self._binary(1)
         if self._take("?"):
-            self._idle = idle or not value
-            yes = self._choice()
-            self._expect(":")
-            self._idle = idle or bool(value)
-            no = self._choice()
-            value = yes if value else no
-        self._depth, self._idle = depth - 1, idle
+            value = self._branch(value, ":")
+        self._depth = depth - 1
         return value
+
+    def _branch(self, test: float, separator: str) -> float:
+        idle = self._idle
+        self._idle = idle or not test
+        yes = self._choice()
+        self._expect(separator)
+        self._idle = idle or bool(test)
+        no = self._choice()
+        self._idle = idle
+        return yes if test else no
 
     def _binary(self, least: int) -> float:
         value, powers = self._signed(), 0
@@ -147,7 +152,13 @@ class _Parser:
     def _called(self, name: str) -> float:
         if name in ("v", "i"):
             raise self._fault("depends on a voltage or a current, so it may not be linear")
-        arguments = [self._choice()]
+        if name in _CONDITIONALS:
+            test = self._choice()
+            self._expect(",")
+            chosen = self._branch(test, ",")
+            self._expect(")")
+            return chosen
+        arguments = [] if self._tokens[-1] == ")" else [self._choice()]
         while self._take(","):
             arguments.append(self._choice())
         self._expect(")")

@@ -35,6 +35,9 @@ _OTHERS = {
 _KEYWORDS = {"e": "vcvs", "f": "cccs", "g": "vccs", "h": "ccvs"}
 """HSPICE may name the type of a controlled source after its nodes."""
 _IDLE_OPTIONS, _THERMAL_OPTIONS = {"ic", "noisy"}, {"tc", "tc1", "tc2"}
+_WAVEFORM_OPTIONS = {"dc", "ac", "acmag", "acphase", "td", "file", "wavefile", "chan"}
+_WAVEFORM_OPTIONS |= {"time_scale_factor", "value_scale_factor", "stimulus"}
+_SOURCE_IMPEDANCES = {"rser", "rpar", "cpar", "portnum"}
 _WARMING = re.compile(r"\.temp\b|\.opt.*\b(temp|tnom)\b", re.I)
 _SHUNTING = re.compile(r"\.opt.*\b[rc]shunt\b", re.I)
 
@@ -50,7 +53,8 @@ class Source(NamedTuple):
 class Flattener:
     def __init__(self, deck: Definition) -> None:
         self.circuit, self.sources = Circuit(), list[Source]()
-        self.warmed = any(_WARMING.match(card[0]) for card in deck.cards)
+        self.warmed = False
+        """Whether a card sets the temperature, at any depth."""
         self.numbers: dict[str, float] = {}
         """The plain numbers that have been seen, by their spelling."""
         self.globals, self._sizes = dict.fromkeys(GROUND, 0), dict[int, int]()
@@ -88,6 +92,7 @@ class Flattener:
     def _judge_cards(self, definition: Definition) -> None:
         for statement in definition.cards:
             card, *rest = words_of(statement[0].lower())
+            self.warmed |= bool(_WARMING.match(statement[0]))
             if card == ".global":
                 for name in (name for name in rest if name not in self.globals):
                     self.globals[name] = self.new_node()
@@ -209,12 +214,7 @@ class _Instance:
         value = self._scope.number(words[3], statement)
         copies = self._copies * self._multiplier(options, statement)
         idle = _IDLE_OPTIONS if self._flattener.warmed else _IDLE_OPTIONS | _THERMAL_OPTIONS
-        for option in options.keys() - idle:
-            raise fault(
-                statement,
-                f"gives {shown} the parameter {option}, which is not read. "
-                "Work it into the circuit.",
-            )
+        _refuse_parameters(statement, options.keys() - idle)
         first, second = self.node(words[1]), self.node(words[2])
         if kind == "l":
             self._branches[words[0]] = self._circuit.branch(first, second, value / copies)
@@ -231,8 +231,9 @@ class _Instance:
     def _independent(self, statement: Statement) -> None:
         """Its waveform does not matter: it is an input, or else a short or an open circuit."""
         name, first, second, *rest = self._words(statement, 3)
-        if "rser" in rest or "cpar" in rest:
-            raise fault(statement, "gives a source Rser or Cpar. Work it into the circuit.")
+        idle = _WAVEFORM_OPTIONS | {"r"} if "pwl" in rest else _WAVEFORM_OPTIONS
+        assigned = {word for word, after in itertools.pairwise(rest) if after == "="}
+        _refuse_parameters(statement, (assigned - idle) | (_SOURCE_IMPEDANCES & set(rest)))
         nodes = self.node(first), self.node(second)
         if name[0] == "v":
             self._branches[name] = self._circuit.branch(*nodes)
@@ -311,6 +312,17 @@ class _Instance:
                 interpreted(f"The pin {pin} of {inner.name} is the ground, whatever it is tied to.")
         scope = Scope(inner, self._scope, given)
         _Instance(self._flattener, inner, scope, pins, self._copies * copies).add_elements()
+        for name in sorted(options.keys() - inner.parameters.keys() - scope.used):
+            interpreted(f"{inner.name} has no parameter {name[:40]}, so that value is not used.")
+
+
+def _refuse_parameters(statement: Statement, names: set[str]) -> None:
+    if names:
+        raise fault(
+            statement,
+            f"gives {statement[0].split()[0][:40]} the parameter {min(names)[:40]}, which is not "
+            "read. Work it into the circuit.",
+        )
 
 
 def _quick_number(word: str, known: dict[str, float]) -> float | None:

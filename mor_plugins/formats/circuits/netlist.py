@@ -34,7 +34,7 @@ def chosen_definition(deck: Definition, name: str | None) -> Definition:
             "It has no subcircuit and no source, so it has no ports. Put the circuit between "
             ".subckt and .ends, or add a source for each input."
         )
-    listed = ", ".join([x.name for x in roots[:LISTED]] + ["..."] * (len(roots) > LISTED))
+    listed = ", ".join(x.name for x in roots[:LISTED]) + (", ..." if len(roots) > LISTED else "")
     raise mor.InputError(
         f"It holds several subcircuits ({listed}). Choose one with the option subcircuit, as in "
         f"--read subcircuit={roots[0].name}."
@@ -55,12 +55,14 @@ def scope_of(deck: Definition, definition: Definition, parameters: str) -> Scope
     """With the user's parameters, as in "R=1k C=2p", in place of the definition's own."""
     words, values = split_assignments(parameters)
     known = [*definition.parameters, *deck.parameters]
-    for name in (*words, *(name for name in values if name not in known)):
+    if words:
+        raise mor.InputError(f"parameters has {words[0]!r} without a value. Write NAME=VALUE.")
+    if strange := [name for name in values if name not in known]:
         if not known:
             raise mor.InputError(
-                f"It defines no parameters, so {name} cannot be set. Leave it out."
+                f"It defines no parameters, so {strange[0]} cannot be set. Leave it out."
             )
-        raise unknown_name("parameter", name, known)
+        raise unknown_name("parameter", strange[0], known)
     blank = Scope(Definition(), None, {})
     given = {name: blank.number(x, (x, 1, "the option parameters")) for name, x in values.items()}
     outer = Scope(deck, None, {name: x for name, x in given.items() if name in deck.parameters})
@@ -76,6 +78,12 @@ def subcircuit_network(
         raise fault(definition.start, f"gives {definition.name} no pin, or one twice. Correct it.")
     flattener = Flattener(deck)
     nodes = flattener.expand(definition, scope)
+    formal = [name for name, (_, at) in definition.parameters.items() if at is definition.start]
+    if fixed := [f"{name}={scope.value(name):g}" for name in formal if name in scope.used]:
+        interpreted(
+            f"The model is for {' '.join(fixed[:LISTED])}, and has no parameters: call it without "
+            "any. For other values, give the option parameters."
+        )
     if flattener.sources:
         interpreted("The subcircuit's own independent sources are set to 0.")
     for pin in (pin for pin in pins if pin.lower() in GROUND):
@@ -127,6 +135,7 @@ def _probe(label: str, nodes: dict[str, int], sources: Sequence[Source]) -> Tap:
         k = position("voltage source", found[2], [x.name for x in meters], len(meters))
         return Tap(branch=meters[k].branch, sign=-1.0)
     plus, minus = (found[2], found[3] or "0") if found else (label, "0")
-    for name in (name for name in (plus, minus) if name.lower() not in nodes):
-        raise unknown_name("node", name, [name for name in nodes if name not in GROUND])
+    for name in plus, minus:
+        if name.lower() not in nodes:
+            raise unknown_name("node", name, [node for node in nodes if node not in GROUND])
     return Tap((nodes[plus.lower()], nodes[minus.lower()]))

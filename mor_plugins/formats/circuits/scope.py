@@ -23,6 +23,8 @@ class Scope:
     ) -> None:
         self._definition, self._caller, self._known = definition, caller, given
         self._busy: set[str] = set()
+        self.used: set[str] = set()
+        """The names that have been asked for."""
         self._root: Scope = caller._root if caller else self
         self._steps = 0
 
@@ -37,6 +39,7 @@ class Scope:
             ) from None
 
     def value(self, name: str) -> float:
+        self.used.add(name)
         if name in self._known:
             return self._known[name]
         if name in self._definition.parameters and name not in self._busy:

@@ -241,6 +241,10 @@ BOMB = "".join(f".subckt s{k} a\nX1 a s{k + 1}\nX2 a s{k + 1}\n.ends\n" for k in
         ("R2 a 0 {x}\n.param x={y} y={x}", "by itself|no known parameter"),
         ("R2 a 0 {f(1)}\n.func f(x) {f(x)+f(x)}", "Line 3 .* too long a chain"),
         ("L1 a 0 1u Rser=1", "Line 3 gives L1 the parameter rser"),
+        ("I1 a 0 ac 1 m=2", "Line 3 gives I1 the parameter m"),
+        ("I1 a 0 R=2", "Line 3 gives I1 the parameter r"),
+        ("V1 a 0 ac 1 portnum 1 z0 50", "Line 3 gives V1 the parameter portnum"),
+        ("R2 a 0 1 tc1=0.1\n.temp 100", "Line 3 gives R2 the parameter tc1"),
         ("r1 a 0 2", "Line 3 has a second element named r1"),
         ("K1 L1 L2 0.5", "Line 3 refers to l1"),
         ("X1 a top", "Line 3 puts top inside itself"),
@@ -295,6 +299,22 @@ def test_the_remarks_of_extractors_are_passed_over(folder, value):
     assert resistance(value) == pytest.approx(10)
 
 
+def test_a_conditional_computes_only_its_branch_and_a_function_needs_no_argument(folder):
+    assert resistance("{if(x>0, 1/x, f())}", ".param x=0\n.func f() {7}") == pytest.approx(7)
+
+
+def test_a_control_block_includes_nothing(folder):
+    assert resistance("3", ".control\n.include absent.cir\n.endc") == pytest.approx(3)
+
+
+def test_a_value_that_a_subcircuit_never_uses_is_noted(folder):
+    inner = ".subckt s p r=1\nR1 p 0 {r*k}\n.ends\n"
+    with collect_notices() as notices:
+        model = load(f"{inner}.subckt top a\nX1 a s rr=5 k=2\n.ends", kind="Z")
+    assert model.response(0.0).item() == pytest.approx(2)
+    assert notices == ["s has no parameter rr, so that value is not used."]
+
+
 def test_a_controlled_source_may_name_its_type(folder):
     assert resistance("10\nG1 a 0 VCCS a 0 0.1") == pytest.approx(5)
 
@@ -325,3 +345,9 @@ def test_a_smooth_mesh_with_many_ports_gets_about_its_least_order(folder):
     write_mesh(folder / "mesh.sp", 10**4)
     result = mor.reduce("mesh.sp", tol=1e-3, passive=True, band="0:20GHz")
     assert result.order <= result.least_order + 2
+
+
+def test_the_values_at_which_a_subcircuit_is_read_are_named(folder):
+    with collect_notices() as notices:
+        load(".subckt top a params: r=2\n.param k=3\nR1 a 0 {r*k}\n.ends", parameters="r=5")
+    assert "The model is for r=5, and has no parameters" in notices[0]
