@@ -18,7 +18,7 @@ from mor_core.analysis import (
 from mor_core.analysis.circuit import has_circuit_form, has_scattering_form
 from mor_core.analysis.passivity import made_passive
 from mor_core.analysis.structures import modal_form
-from mor_core.base.arrays import EPS, TINY, Array, Matrix, dense, finite_array
+from mor_core.base.arrays import EPS, TINY, Array, Matrix, dense, entry_or_zero, finite_array
 from mor_core.base.bands import radians_per_second
 from mor_core.base.notices import collect_notices
 from mor_core.base.options import parse, unknown
@@ -74,7 +74,7 @@ __all__ = [
     "Array", "Matrix", "EPS", "TINY", "dense", "finite_array", "adjoint", "norm", "gains",
     "compress", "extend_basis", "psd_factor", "real_columns", "real_schur", "reorder_schur",
     "diagonal_blocks", "schur_eigenvalues", "state_scaling", "hammarling", "triangular_sylvester",
-    "crossing_frequencies",
+    "crossing_frequencies", "entry_or_zero",
     # Sparse factorisations and resources
     "Factorisation", "Ordering", "SingularShiftError", "in_threads", "require_memory",
     "SparseLu", "blas_threads_for", "factor_entries", "thread_limit",

@@ -16,9 +16,10 @@ from mor_core.systems import StateSpace
 
 CLOSE = 1e-5
 """Poles this near to each other, relative to their size, are treated together."""
-SAME_RESPONSE, SAME_BESIDE_THE_AXIS = 1e-10, 1e-2
-"""A blurred cluster loses states only if the response beside it stays the same to these shares.
-The second is for a cluster on the axis, whose very place is a matter of rounding."""
+SAME_RESPONSE = 1e-10
+"""A blurred cluster loses states only if the response beside it stays the same to this share."""
+SAME_BESIDE_THE_AXIS = 1e-2
+"""The same for a cluster on the axis, whose very place is a matter of rounding."""
 
 
 def minimal_pieces(

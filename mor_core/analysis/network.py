@@ -7,18 +7,26 @@ from mor_core.base.notices import Code, notify, warning
 from mor_core.linalg import gains, norm
 from mor_core.systems import Samples
 
-LEAST_TURNS, STEADY, LOW_START = 0.75, 0.5, 0.2
-"""An entry is behind a delay if its phase turns this often within the band; if that rate holds to
-the second share over most of the band; and if the band starts below the third share of its top."""
+LEAST_TURNS = 0.75
+"""An entry can be behind a delay only if its phase turns this often within the band."""
+STEADY = 0.5
+"""Its rate must also stay above this share of the median over most of the band."""
+LOW_START = 0.2
+"""A band shows the low end of a response if it starts below this share of its top."""
 COARSE = 1 / 3
 """Samples no longer fix a response if a delay turns its phase so often from one to the next."""
 RISING, AT_THE_PEAK = 0.6, 0.2
 """A tail rises with at least this power of the frequency, up to this share of the peak."""
 CAPACITIVE = 0.1
 """Within this share, an admittance that is that of capacitors alone shows an open circuit."""
-WINDOW, TAPS, MOST_WINDOWS, CREST = 40, 10, 40, 1.6
-"""Noise is sought in runs of so many samples, by a filter of so many taps. Its peaks are the last
-factor above the root mean square of the noisiest run."""
+WINDOW = 40
+"""Noise is sought in runs of so many samples."""
+TAPS = 10
+"""The length of the filter that cancels the signal in a run."""
+MOST_WINDOWS = 40
+"""The most runs that are tried."""
+CREST = 1.6
+"""The peaks of the noise are this factor above the root mean square of the noisiest run."""
 
 
 def asymmetry(values: Array) -> float:

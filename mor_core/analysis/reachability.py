@@ -11,8 +11,10 @@ from mor_core.linalg.decoupling import Piece
 from mor_core.systems import StateSpace, System
 
 ROUNDING = 50 * EPS
-STIFF, APART = 1e4, 10.0
-"""Poles that span the first ratio are split wherever neighbours differ by the second."""
+STIFF = 1e4
+"""Poles whose sizes span this ratio are split into groups."""
+APART = 10.0
+"""The groups part wherever neighbours differ by this factor."""
 SIMPLE = 1e-4
 """A pole this far from all others, beside the largest of its group, has a reliable eigenvector."""
 

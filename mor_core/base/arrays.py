@@ -34,6 +34,11 @@ def dense(matrix: Matrix) -> Array:
     return np.asarray(matrix.toarray() if is_sparse(matrix) else matrix)
 
 
+def entry_or_zero(values: Array, index: int) -> float:
+    """A falling sequence, such as singular values, goes on with zeros past its end."""
+    return float(values[index]) if index < len(values) else 0.0
+
+
 def is_identity(matrix: Matrix) -> bool:
     """Whether a square matrix is exactly the identity."""
     count = matrix.count_nonzero if is_sparse(matrix) else lambda: np.count_nonzero(matrix)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+OUT_OF_MEMORY = "The machine ran out of memory. Lower the order, or set memory lower."
+
 
 class MorError(Exception):
     """Base of every error that the package raises on purpose."""

@@ -67,9 +67,13 @@ class Plugin:
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls) -> None:
+        written = cls.__doc__
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+        cls.__doc__ = written  # A dataclass without one gets its signature.
 
     def __post_init__(self) -> None:
+        if not hasattr(self, "name"):  # Only a registered class needs to state one.
+            object.__setattr__(self, "name", type(self).__name__)
         for field in dataclasses.fields(self):
             label = f"Option {field.name} of {self.name}"
             value = parse(label, getattr(self, field.name), _hints(type(self))[field.name])

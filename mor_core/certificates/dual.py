@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from mor_core.base.arrays import TINY, Array
+from mor_core.base.arrays import TINY, Array, entry_or_zero
 from mor_core.certificates.spectrum import Spectrum, spectrum
 from mor_core.linalg import adjoint
 from mor_core.runtime.resources import blas_threads_for, require_memory
@@ -47,7 +47,7 @@ class Certificate:
         `values` and `weights` are as for `levels`. It is 0 if nothing is proved.
         """
         order = len(self.poles) if order is None else order
-        return float(self.levels(values, weights)[order:][:1].sum())
+        return entry_or_zero(self.levels(values, weights), order)
 
     def levels(self, values: Array, weights: Array, right: Array | None = None) -> Array:
         """The errors that are out of reach at the orders 0, 1, ..., less all rounding.

@@ -1,7 +1,5 @@
 """`mor compare`."""
 
-import dataclasses
-import os
 from typing import Any
 
 import click
@@ -21,17 +19,15 @@ def compare(
     source: str, methods: str | None, report: str | None, read: dict[str, str], **flags: Any
 ) -> None:
     """Run every applicable method at one order, side by side."""
-    with job(writes=[report], **flags) as work:
+    from mor_core.pipeline.compare import method_list
+    from mor_core.runtime.context import comparing
+
+    with comparing(method_list(methods) or ()), job(report=report, **flags) as work:
         import mor_core as mor
 
-        comparison = mor.compare(
-            work.load(source, read), methods=methods.replace(",", " ").split() if methods else None
-        )
+        comparison = mor.compare(work.load(source, read), methods=methods or None)
         if not comparison.results:
             raise mor.UnmetError(" ".join(["No method gave a model.", *comparison.remarks()]))
         work.data, work.text = comparison.to_dict(), repr(comparison).splitlines()
         if report:
-            from mor_core.report import write_report
-
-            noted = dataclasses.replace(comparison, notices=(*work.notices, *comparison.notices))
-            write_report(noted, report, title=os.path.basename(source))
+            work.write_report(comparison, report, source)

@@ -21,6 +21,7 @@ _LABELS = {
     "natural_frequencies_hz": "lowest modes (Hz)",
     "hinf_norm": "H-infinity norm",
     "h2_norm": "H2 norm",
+    "passivity": "test of passivity",
     "norm_kind": "norms are",
     "frequency_range": "range (rad/s)",
     "hankel_singular_values": "Hankel values",
@@ -39,6 +40,8 @@ def info(source: str, read: dict[str, str], **flags: Any) -> None:
 
         work.data = mor.info(work.load(source, read))
         shown = {k: v for k, v in work.data.items() if v not in (None, []) and k != "notices"}
+        if not {"hinf_norm", "h2_norm"} & shown.keys():
+            shown.pop("norm_kind", None)
         orders = shown.pop("suggested_orders", {})
         rows = [(_LABELS.get(k, k.replace("_", " ")), _text(v)) for k, v in shown.items()]
         for tol, pair in orders.items():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import json
 import os
 import sys
@@ -12,7 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from mor_core.base.errors import MorError
+from mor_core.base.errors import OUT_OF_MEMORY, MorError
+from mor_core.base.text import aligned
 
 if TYPE_CHECKING:
     from mor_core.runtime.context import Context, Progress
@@ -41,19 +43,30 @@ class Job:
         return system
 
     def table(self, rows: Iterable[Sequence[str]]) -> None:
-        lines = [list(row) for row in rows]
-        widths = [max(len(cell) for cell in column) for column in zip(*lines)]
-        self.text += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in lines]
+        self.text += aligned(rows)
+
+    def write_report(self, outcome: Any, path: str, about: str) -> None:
+        """Of a result or a comparison, with the notices that came from reading the input."""
+        from mor_core.report import write_report
+
+        noted = dataclasses.replace(outcome, notices=(*self.notices, *outcome.notices))
+        write_report(noted, path, title=os.path.basename(about))
 
 
 @contextlib.contextmanager
 def job(
-    as_json: bool, config: str | None = None, writes: Sequence[str | None] = (), **flags: Any
+    as_json: bool,
+    config: str | None = None,
+    writes: Sequence[str | None] = (),
+    report: str | None = None,
+    **flags: Any,
 ) -> Iterator[Job]:
     """Run a subcommand under its flags. A failure is one message and an exit status.
 
-    Reading a file that it `writes` ends the job there and then, so no input is ever overwritten.
+    Reading a file that it `writes`, or its `report`, ends the job there and then, so that no input
+    is ever overwritten.
     """
+    writes = [*writes, report]
     try:
         from mor_core.base.notices import collect_notices
         from mor_core.io.safety import record_input, writing
@@ -70,12 +83,16 @@ def job(
         ):
             for name in _named_files(context) if any(writes) else ():
                 record_input(name)
+            if report:
+                from mor_core.report.page import check_report_name
+
+                check_report_name(Path(report))
             work = Job(notices, stack)
             yield work
     except MorError as error:
         _fail(str(error), error.exit_status, as_json, getattr(error, "result", None))
     except MemoryError:
-        _fail("The machine ran out of memory. Lower the order, or set memory lower.", 1, as_json)
+        _fail(OUT_OF_MEMORY, 1, as_json)
     except KeyboardInterrupt as interruption:
         text = " ".join(["Interrupted.", *getattr(interruption, "__notes__", [])])
         _fail(text, INTERRUPTED, as_json, getattr(interruption, "result", None))

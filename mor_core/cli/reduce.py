@@ -59,7 +59,7 @@ def reduce(
     **flags: Any,
 ) -> None:
     """Reduce a model, or fit a frequency response."""
-    with job(writes=[output, report, certificate, basis], **flags) as work:
+    with job(writes=[output, certificate, basis], report=report, **flags) as work:
         import mor_core as mor
         from mor_core.io.certificates import check_request
         from mor_core.io.files import format_for
@@ -71,17 +71,19 @@ def reduce(
         system = work.load(source, read)
         name = write.pop("format", None)
         if output:
-            writer = format_for(Path(output), name, write)
+            writer = format_for(Path(output), name, write, writing=True)
             writer.check(_like_the_result(chosen_system(system, settings), settings), Path(output))
         if certificate:
             check_request(Path(certificate), system)
         if basis:
-            check_basis_request(Path(basis), settings.method)
+            check_basis_request(Path(basis), system)
         try:
             result = mor.reduce(system)
         except KeyboardInterrupt as interruption:
             if best := getattr(interruption, "result", None):
                 interruption.add_note(_keep_partial(best, output, name, write))
+            else:
+                interruption.add_note("There was no model yet, so nothing is saved.")
             raise
         work.data = result.to_dict() | {"output": output}
         rows = result.rows()
@@ -92,10 +94,7 @@ def reduce(
             mor.save_certificate(result, certificate)
             rows.append(("certificate", certificate))
         if report:
-            from mor_core.report import write_report
-
-            noted = result.replace(notices=(*work.notices, *result.notices))
-            write_report(noted, report, title=os.path.basename(source))
+            work.write_report(result, report, source)
             rows.append(("report", report))
         if basis:
             mor.save_basis(result, basis)
@@ -113,8 +112,8 @@ def _like_the_result(system: Any, settings: Any) -> Any:
     if not isinstance(system, mor.SecondOrder) or settings.structure == "second-order":
         return system
     system.require_ports()
-    method = current().registry.get("methods", settings.method or "hinf")
-    if mor.Kind.SECOND_ORDER in method.capabilities.takes:
+    method = settings.method and current().registry.get("methods", settings.method)
+    if method and mor.Kind.SECOND_ORDER in method.capabilities.takes:
         return system
     return mor.StateSpace.gain(np.zeros(system.shape)).with_signals_of(system)
 

@@ -1,6 +1,5 @@
 """`mor verify`."""
 
-import os
 from typing import Any
 
 import click
@@ -29,7 +28,7 @@ def verify(
     **flags: Any,
 ) -> None:
     """Measure a model from any tool against its input."""
-    with job(writes=[report], **flags) as work:
+    with job(report=report, **flags) as work:
         import mor_core as mor
         from mor_core.io.files import load_like
 
@@ -37,9 +36,6 @@ def verify(
         result = mor.verify(system, load_like(model, system, **read_model), certificate)
         work.data, rows = result.to_dict(), result.rows()
         if report:
-            from mor_core.report import write_report
-
-            noted = result.replace(notices=(*work.notices, *result.notices))
-            write_report(noted, report, title=os.path.basename(model))
+            work.write_report(result, report, model)
             rows.append(("report", report))
         work.table(rows)

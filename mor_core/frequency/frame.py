@@ -46,6 +46,11 @@ class Frame:
             return complex(np.inf) if point == -1 else (point - 1) / (point + 1) / self.scale
         return complex(point) / self.scale
 
+    def poles(self, poles: Array) -> Array:
+        """Those that are finite in the working plane."""
+        mapped = np.array([self.point(pole) for pole in poles], complex)
+        return np.asarray(mapped[np.isfinite(mapped)])
+
     def source_points(self, points: Array) -> Array:
         """Points of the working plane in the user's s or z plane: the inverse of `point`."""
         finite = np.isfinite(points)

@@ -1,6 +1,7 @@
 """`load` and `save`: choosing the format, and failing cleanly."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -97,7 +98,12 @@ def _read(
                 f"It has {size / 1e9:.3g} GB, and the limit for {reader.name} files is "
                 f"{reader.max_bytes / 1e9:g} GB. Save only the model, or fewer frequencies."
             )
-        return reader.read(file)
+        format = reader.name
+        if file.is_file() and not file.stat().st_size:
+            raise InputError("It is empty. Export it again.")
+        if (system := reader.read(file)) is None:
+            raise InputError(f"The format {format} read nothing. Report this to its author.")
+        return system
     except MorError as error:
         error.args = (f"{file}: {error}",)
         raise
@@ -109,9 +115,11 @@ def _read(
     except PermissionError as error:
         raise InputError(f"{file}: {error.strerror}. Check who may read it.") from error
     except Exception as error:  # Parsers raise all manner of things on a damaged file.
+        if file.is_dir():
+            raise InputError(f"{file}: It is a folder. Give a file in it.") from error
         raise InputError(
-            f"{file}: It cannot be read ({type(error).__name__}: {error}). It is damaged, "
-            "cut short or of another format; export it again."
+            f"{file}: It cannot be read as {format or 'any format'} ({type(error).__name__}: "
+            f"{error}). If it is damaged, cut short or of another format, export it again."
         ) from error
 
 
@@ -130,7 +138,7 @@ def save(
         options: the format's options.
     """
     file = Path(path)
-    writer = format_for(file, format, options)
+    writer = format_for(file, format, options, writing=True)
     source = getattr(getattr(model, "request", None), "system", None)
     if isinstance(source, Samples) and getattr(writer, "frequencies", ()) is None:
         writer = writer.configure(frequencies=source.frequencies)
@@ -167,15 +175,36 @@ def _model_option(value: Any) -> System:
 CONVERTERS[System] = Converter(_model_option, "a model or its file")
 
 
-def format_for(path: Path, name: str | None, options: dict[str, Any]) -> FileFormat:
+def format_for(
+    path: Path, name: str | None, options: dict[str, Any], writing: bool = False
+) -> FileFormat:
     registry = current().registry
     formats = registry.classes("formats")
     choice = name or next((f for f in formats.values() if f.recognises(path)), None)
     if choice is None:
+        if writing:
+            formats = {key: f for key, f in formats.items() if f.write is not FileFormat.write}
         known = ", ".join(sorted(s for f in formats.values() for s in f.suffixes))
         raise InputError(
             f"The name {path.name!r} does not tell the format. Use one of {known}, or give the "
             f"option format: {', '.join(formats)}."
         )
     chosen: FileFormat = registry.get("formats", choice, **options)
+    if name is None:
+        _tell_of_rivals(chosen, formats.values(), path)
     return chosen
+
+
+def _tell_of_rivals(chosen: FileFormat, formats: Iterable[type[FileFormat]], path: Path) -> None:
+    """The formats of one package know their order. Those of two may claim one file."""
+
+    def package(kind: type) -> str:
+        return kind.__module__.partition(".")[0]
+
+    others = (kind for kind in formats if package(kind) != package(type(chosen)))
+    if rivals := [kind.name for kind in others if kind.recognises(path)]:
+        notify(
+            f"{path.name} is taken for {chosen.name}, though it may be {' or '.join(rivals)}. To "
+            "choose, give the option format.",
+            Code.INPUT_INTERPRETED,
+        )

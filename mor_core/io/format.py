@@ -17,12 +17,19 @@ MAX_TEXT_BYTES = 1e9
 MAX_DIMENSION = 50_000_000
 MAX_PORTS = 2000
 """The most ports that a Touchstone file may declare."""
-FREE_ENTRIES, ENTRIES_PER_STORED = 10_000_000, 10_000
-"""Any file may expand to the first number of entries, and to the second for each that it holds."""
+FREE_ENTRIES = 10_000_000
+"""Any file may expand to this many entries."""
+ENTRIES_PER_STORED = 10_000
+"""A larger one may expand to this many for each that it holds."""
 
 
 class FileFormat(Plugin):
-    """A reader, a writer or both. Its typed fields are the options of `load` and `save`."""
+    """A reader, a writer or both. Its typed fields are the options of `load` and `save`.
+
+    A field named `params`, `inputs`, `outputs` or `damping` gets that argument of `load`, which the
+    format must then apply itself. One named `frequencies` and left at None gets, in `save`, those
+    of the samples that the model was fitted to.
+    """
 
     plugin_hook: ClassVar[str] = "mor_formats"
     suffixes: ClassVar[tuple[str, ...]] = ()

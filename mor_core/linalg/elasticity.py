@@ -21,10 +21,14 @@ from mor_core.runtime.context import current, report_progress
 SHIFT, PRINTED_SHIFT = 1e3 * EPS, 30.0
 """The shift as a share of a typical K_ii / M_ii, and the multiple of K's precision that is added
 to that share. It is well above the rounding of a rigid mode."""
-CLEAR, PROBES = 100.0, 3
-"""There is no rigid mode if so many solves find nothing below the first multiple of the shift."""
-WIDE, FEW_DIGITS = 300.0, 1e-13
-"""The margin of an export's rigid mode, in roundings, unless its precision is past the second."""
+CLEAR = 100.0
+"""There is no rigid mode if the probes find nothing below this multiple of the shift."""
+PROBES = 3
+"""The solves that probe for one."""
+WIDE = 300.0
+"""The margin of an export's rigid mode, in roundings."""
+FEW_DIGITS = 1e-13
+"""An export with a precision past this does not get that margin."""
 GAP, LIKE = 100.0, 10.0
 """The ratio of squared frequencies that sets rigid modes apart; and that which noise can have."""
 RIGID_BLOCK, SPARE, SWEEPS, MOST_RIGID = 8, 2, 6, 80
@@ -34,8 +38,12 @@ DEPENDENT = 1e-10
 """A vector that loses all but this share of its length to a basis lies in that basis."""
 BALANCED = 1e-7
 """A port misses the rigid modes if its terms cancel to this share: their shapes are no better."""
-PLAIN_ENOUGH, REFINED_ENOUGH, REFINEMENTS = 1e-9, 1e-13, 12
-"""Solves are refined if their relative error may be above the first number, down to the second."""
+PLAIN_ENOUGH = 1e-9
+"""Solves are refined if their relative error may be above this."""
+REFINED_ENOUGH = 1e-13
+"""They are refined down to this."""
+REFINEMENTS = 12
+"""The most steps of refinement."""
 LIFTS, LIFT = 3, 100.0
 """How often the shift is raised, and by what factor, to make a dense K + shift M definite."""
 

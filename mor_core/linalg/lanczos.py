@@ -14,8 +14,12 @@ from mor_core.runtime.context import report_progress
 
 DEPENDENT = 1e-7
 """A load that keeps less than this share of its size beside the others adds no direction."""
-MODE_BLOCK, CONVERGED, SAME = 4, 1e-9, 1e-7
-"""The first block in a search for modes; their residual; and the gap within a repeated one."""
+MODE_BLOCK = 4
+"""The first block in a search for modes."""
+CONVERGED = 1e-9
+"""The residual of a mode that is found."""
+SAME = 1e-7
+"""The gap within a repeated mode."""
 
 
 class Ritz(NamedTuple):

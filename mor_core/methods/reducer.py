@@ -40,6 +40,7 @@ class Reduction:
     model: Any
     """A `StateSpace` in the task's frame; a `SecondOrder` or `ParametricSystem` for such a task."""
     error_bound: ErrorBound | None = None
+    """What the method's theory promises. A plain number is taken for a bound on ||G - Gr||."""
     level: float | None = None
     """The gamma that a convex program reached on its grid."""
     certificate: Certificate | None = None
@@ -49,6 +50,10 @@ class Reduction:
     """If the model is the projection (W'EV, W'AV, W'B, CV) of the task's system: its bases."""
     W: Array | None = None
     """Left out, it is V."""
+
+    def __post_init__(self) -> None:
+        if self.error_bound is not None and not isinstance(self.error_bound, ErrorBound):
+            object.__setattr__(self, "error_bound", ErrorBound(self.error_bound))
 
 
 class Reducer(Plugin, ABC):

@@ -48,6 +48,8 @@ class Task:
     neighbour: System | None = None
     """In a search for the order: the model of the nearest order so far, for `adopt`."""
     physics: Physics = dataclasses.field(default_factory=Physics)
+    interrupted: bool = False
+    """Whether the user has stopped a search, and waits for the model that `search` has kept."""
 
     @property
     def model(self) -> StateSpace:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mor_core.analysis import balance, check_passivity
 from mor_core.analysis.gramians import direct_balance
-from mor_core.base.errors import UnmetError
+from mor_core.base.errors import InputError, UnmetError
 from mor_core.base.notices import Code, collect_notices, notify
 from mor_core.linalg import norm
 from mor_core.methods.reducer import ErrorBound, Reducer, Reduction
@@ -52,12 +52,18 @@ def attempt(
     return result
 
 
+def at_hand(request: Request, reducer: Reducer, order: int, tolerance: float) -> Result:
+    """After an interruption: the model that the method's own search has kept, verified."""
+    return _once(request, reducer, order, tolerance, None, interrupted=True)
+
+
 def _once(
     request: Request,
     reducer: Reducer,
     order: int,
     tolerance: float | None,
     neighbour: System | None,
+    interrupted: bool = False,
 ) -> Result:
     capabilities = reducer.capabilities
     with collect_notices() as notices:
@@ -68,7 +74,7 @@ def _once(
                 Code.REQUEST_IGNORED,
             )
         prepared = prepare(request, capabilities, order, tolerance)
-        task = prepared.task.replace(neighbour=neighbour)
+        task = prepared.task.replace(neighbour=neighbour, interrupted=interrupted)
         if request.settings.verify:
             request.gauge.stale = False
         minimal = None if prepared.whole else _minimal_model(request, task)
@@ -117,7 +123,12 @@ def _run_method(reducer: Reducer, task: Task, asked: int) -> Reduction:
     report_progress(f"Reducing with {reducer.name}")
     size = 0 if reducer.capabilities.conic else task.system.states or 0
     with blas_threads_for(max(size, task.order)), collect_notices() as notices:
-        found = reducer.reduce(task)
+        try:
+            found = reducer.reduce(task)
+        except InputError as error:  # The input was checked, so this is about what the method made.
+            if reducer.name not in str(error):
+                error.args = (f"In {reducer.name}: {error}",)
+            raise
     for notice in notices:
         notify(notice)
     states = _checked_states(reducer, found, task)
@@ -129,34 +140,39 @@ def _run_method(reducer: Reducer, task: Task, asked: int) -> Reduction:
 
 def _checked_states(reducer: Reducer, found: Reduction, task: Task) -> int:
     """The states of the method's model, once it is seen to fit the task."""
-    model, system = getattr(found, "model", None), task.system
+    if fault := _fault(found, task):
+        raise UnmetError(
+            f"{reducer.name} returned {fault}, for {task.system!r}. Report this to its author."
+        )
+    return _most_states(found.model) or 0
+
+
+def _fault(found: Reduction, task: Task) -> str | None:
+    if not isinstance(found, Reduction):
+        return f"{found!r} in place of a Reduction"
+    model, system = found.model, task.system
     kind: Any = SecondOrder if system.form is Form.SECOND_ORDER else StateSpace
     dt = system.dt
     if isinstance(system, ParametricSystem):
         kind, dt = ParametricSystem, task.frame.dt or dt
-    if (
-        isinstance(model, kind)
-        and (model.shape, model.dt) == (system.shape, dt)
-        and _covers(model, system)
-        and (states := _most_states(model)) is not None
-        and states <= task.order
-        and all(
-            M is None or np.shape(M) in _basis_shapes(system, states) for M in (found.V, found.W)
-        )
-    ):
-        return states
-    raise UnmetError(
-        f"{reducer.name} returned {model or found!r} for {system!r} at order {task.order}. A "
-        f"method must return a Reduction whose {kind.__name__} has the same channels, box "
-        "and sample time, and no more states, with a column of V and W for each if it gives them. "
-        "Report this to its author."
-    )
+    if not isinstance(model, kind):
+        return f"{model!r} in place of a {kind.__name__}"
+    if (model.shape, model.dt) != (system.shape, dt) or not _covers(model, system):
+        return f"{model!r}, without the same channels, box and sample time"
+    if (states := _most_states(model)) is None or states > task.order:
+        return f"{model!r}, where task.order allows no more states than {task.order}"
+    shapes = _basis_shapes(system, states)
+    if any(M is not None and np.shape(M) not in shapes for M in (found.V, found.W)):
+        return f"a basis V or W that does not have the shape {shapes[0]}"
+    return None
 
 
 def _basis_shapes(system: System, states: int) -> list[tuple[int, int]]:
     """A structure's bases may be those of its positions alone."""
     size = system.states or 0
-    return [(size, states), *[(size // 2, states // 2)] * isinstance(system, SecondOrder)]
+    if isinstance(system, SecondOrder):
+        return [(size, states), (size // 2, states // 2)]
+    return [(size, states)]
 
 
 def _covers(model: System, system: System) -> bool:

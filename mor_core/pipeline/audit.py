@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mor_core.analysis import decompose
+from mor_core.base.arrays import entry_or_zero
 from mor_core.base.errors import InputError
 from mor_core.base.notices import Code, collect_notices, notify
 from mor_core.certificates.dual import Certificate
@@ -26,7 +27,7 @@ from mor_core.pipeline.figures import with_measurement, with_passivity
 from mor_core.pipeline.physics import with_physics
 from mor_core.pipeline.proofs import OrderFloor, find_certificate
 from mor_core.pipeline.request import Request, make_request
-from mor_core.pipeline.result import Result
+from mor_core.pipeline.result import GIVEN, Result
 from mor_core.pipeline.search import MAX_ORDER
 from mor_core.runtime.context import Progress, job
 from mor_core.runtime.registry import Registry
@@ -38,6 +39,8 @@ from mor_core.verification.gauge import Candidate
 from mor_core.verification.response import ResponseGauge
 
 MAKER = "the tool that made it"
+SAME_TIME = 1e-12
+"""Sample times that agree to this share are the same."""
 
 
 def verify(
@@ -129,7 +132,7 @@ def _matching(model: System, request: Request) -> System:
         model = model.select(*settings.channel)
     if settings.dt and not model.dt:
         model = model.with_dt(settings.dt)
-    same_time = np.isclose(model.dt or 0, system.dt or 0, rtol=1e-12, atol=0)
+    same_time = np.isclose(model.dt or 0, system.dt or 0, rtol=SAME_TIME, atol=0)
     if (
         model.shape != system.shape
         or not same_time
@@ -165,7 +168,7 @@ def _with_signals_of(model: System, system: System) -> System:
 
 
 def _measured(request: Request, model: System, proofs: list[Certificate] | None) -> Result:
-    blank = Result(model, "given", model.states or 0, request=request)
+    blank = Result(model, GIVEN, model.states or 0, request=request)
     if model.parameters:
         return with_measurement(request, Candidate(MAKER, model, model, True), blank)
     matrices = model.state_space()
@@ -198,7 +201,7 @@ def _measured(request: Request, model: System, proofs: list[Certificate] | None)
     if proofs is None:
         proof = find_certificate(request, None, kept + free, model=_stable_stand_in(matrices))
         proofs = [proof] if proof else []
-    elif not any(gauge.levels(proof, free)[free:][:1].any() for proof in proofs):
+    elif not any(entry_or_zero(gauge.levels(proof, free), free) for proof in proofs):
         notify("The certificate proves nothing for this input at this order.", Code.NOT_AVAILABLE)
     result = with_lower_bound(request, own.stable if kept else matrices, proofs, free, result)
     if tol is None:

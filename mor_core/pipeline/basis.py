@@ -8,13 +8,16 @@ import numpy as np
 import scipy.io
 
 from mor_core.base.errors import InputError, UnmetError
+from mor_core.base.notices import collect_notices
 from mor_core.io.safety import atomic
 from mor_core.methods.capabilities import Kind
+from mor_core.pipeline.defaults import chosen_method
+from mor_core.pipeline.request import make_request
 from mor_core.pipeline.result import Result
-from mor_core.runtime.context import current
-from mor_core.systems import SecondOrder
+from mor_core.runtime.context import job
+from mor_core.systems import SecondOrder, System
 
-_REMEDY = "Choose one that projects, such as bt, or so-modal or craig-bampton for M, D and K."
+_REMEDY = "Choose a method that projects, such as bt, or so-modal or craig-bampton for M, D and K."
 
 
 def save_basis(result: Result, path: str | os.PathLike[str]) -> None:
@@ -26,7 +29,11 @@ def save_basis(result: Result, path: str | os.PathLike[str]) -> None:
     """
     _check_name(file := Path(path))
     if result.V is None:
-        raise UnmetError(f"{result.method} gave no basis for this model. {_REMEDY}", result)
+        raise UnmetError(
+            "The model has no basis. Either its method does not project, or it projected a copy: "
+            f"after the bilinear map, a singular E or a surrogate. {_REMEDY}",
+            result,
+        )
     arrays: dict[str, Any] = {"V": result.V, "W": result.W}
     if isinstance(source := result.request.system, SecondOrder) and source.dof_names:
         arrays["dof_names"] = np.array(source.dof_names)
@@ -38,13 +45,12 @@ def save_basis(result: Result, path: str | os.PathLike[str]) -> None:
             scipy.io.savemat(stream, cells, oned_as="column")
 
 
-def check_basis_request(path: Path, method: Any) -> None:
-    """Refuse before the work what `save_basis` would refuse after it."""
+def check_basis_request(path: Path, system: System) -> None:
+    """Refuse before the work a name that will not do, and a method that fits."""
     _check_name(path)
-    if method is None:
-        raise InputError(f"The default method fits, so it has no basis. {_REMEDY}")
-    reducer = current().registry.get("methods", method)
-    if Kind.SAMPLES in reducer.capabilities.takes:
+    with job() as settings, collect_notices():
+        reducer = chosen_method(make_request(system, settings))
+    if Kind.SAMPLES in reducer.capabilities.takes or reducer.optimises:
         raise InputError(f"{reducer.name} fits, so it has no basis. {_REMEDY}")
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from mor_core.analysis import Parts, decompose
 from mor_core.analysis.decomposition import uncancelled
+from mor_core.base.arrays import entry_or_zero
 from mor_core.base.notices import Code, collect_notices, notify, warning
 from mor_core.certificates.dual import Certificate
 from mor_core.methods.reducer import Reducer
@@ -23,9 +24,7 @@ def with_lower_bound(
     """For the `part` of the model that was not kept, which has this order."""
     gauge = request.gauge
     floor = gauge.floor(order)
-    proved = max(
-        (float(gauge.levels(c, order)[order:][:1].sum()) for c in certificates), default=0.0
-    )
+    proved = max((entry_or_zero(gauge.levels(c, order), order) for c in certificates), default=0.0)
     part_kept = bool(gauge.parts and gauge.parts.kept.states)
     result = result.replace(certificates=tuple(certificates), part_kept=part_kept)
     bound = max(floor, proved)

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from mor_core.analysis import balance, decompose, h2_norm
@@ -11,15 +11,19 @@ from mor_core.analysis.decomposition import uncancelled
 from mor_core.base.errors import InputError, MorError
 from mor_core.base.notices import collect_notices
 from mor_core.base.plain import to_json
+from mor_core.base.text import aligned, counted
 from mor_core.linalg import norm
 from mor_core.pipeline.applicability import applicable_methods
 from mor_core.pipeline.request import Request, make_request
 from mor_core.pipeline.result import Result
 from mor_core.pipeline.run import run
-from mor_core.runtime.context import current, job
+from mor_core.runtime.context import comparing, current, job
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.sampling.cluster import connected
 from mor_core.verification.exact import ExactGauge
+
+SAME_FEEDTHROUGH = 1e-12
+"""Two D that differ by this share of the norm are equal, so that the H2 error is finite."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -87,12 +91,18 @@ class Comparison:
         """The best lower bound, and why some methods gave no result."""
         bound = max((r.lower_bound or 0 for r in self.results if r.order == self.order), default=0)
         failures = [f"{e.method}: {e.failure}" for e in self.entries if e.failure]
-        return [f"Proved lower bound at order {self.order}: {bound:.5g}"] * bool(bound) + failures
+        proved = [f"Proved lower bound at order {self.order}: {bound:.5g}"] if bound else []
+        return [*proved, *self._hints(), *failures]
+
+    def _hints(self) -> Iterator[str]:
+        parts = self.results[0].request.gauge.parts if self.results else None
+        if parts and (kept := parts.unstable.states):
+            yield f"The input has {counted(kept, 'unstable or marginal pole')}, which models keep."
+        if any(entry.h2_error == math.inf for entry in self.entries):
+            yield "An H2 error is infinite where the feedthrough or the unstable poles differ."
 
     def __repr__(self) -> str:
-        widths = [max(map(len, column)) for column in zip(*self.rows())]
-        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in self.rows()]
-        return "\n".join([*lines, *self.remarks()])
+        return "\n".join([*aligned(self.rows()), *self.remarks()])
 
 
 def compare(
@@ -107,20 +117,33 @@ def compare(
         settings: those of `reduce`. A method's option goes to the methods that have it.
     """
     outer = {key: settings.pop(key, None) for key in ("config", "registry", "progress")}
-    with job(order=order, options=settings, verify=True, **outer) as chosen, connected():
-        if (order := chosen.order) is None or order < 0:
-            raise InputError(f"The order is {order}, but a comparison needs one. Give 0 or more.")
+    methods = method_list(methods)
+    with (
+        comparing(methods or ()),
+        job(order=order, options=settings, **outer) as chosen,
+        connected(),
+    ):
+        if (order := chosen.order) is None or order < 0 or chosen.tol is not None:
+            raise InputError("A comparison needs an order of 0 or more, and no tol. Give --order.")
         with collect_notices() as notices:
-            request = make_request(system, chosen)
+            request = make_request(system, chosen).verified()
             _share_work(request)
         choices = applicable_methods(request) if methods is None else methods
         reducers = [current().registry.get("methods", choice) for choice in choices]
         options = {key.replace("-", "_"): value for key, value in chosen.options_of().items()}
-        for key in options.keys() - {o.name for reducer in reducers for o in reducer.options()}:
-            raise InputError(f"None of the methods has the option {key!r}. See `mor plugins NAME`.")
+        if idle := options.keys() - {o.name for reducer in reducers for o in reducer.options()}:
+            raise InputError(
+                f"None of the methods has the option {min(idle)!r}. See `mor plugins NAME`."
+            )
         entries = [_entry(request, reducer, options) for reducer in reducers]
     entries.sort(key=lambda e: (e.result is None, e.result.error if e.result else 0))
     return Comparison(order, tuple(entries), tuple(notices))
+
+
+def method_list(methods: Iterable[Any] | None) -> list[Any] | None:
+    if isinstance(methods, str):
+        return methods.replace(",", " ").split()
+    return None if methods is None else list(methods)
 
 
 def _share_work(request: Request) -> None:
@@ -148,6 +171,6 @@ def _h2_error(request: Request, result: Result) -> float | None:
         if result.error == math.inf or uncancelled(own.unstable, parts.unstable).unstable.states:
             return math.inf
         error = parts.stable - own.stable
-        if not error.dt and norm(error.D) <= 1e-12 * gauge.norm:
+        if not error.dt and norm(error.D) <= SAME_FEEDTHROUGH * gauge.norm:
             error = error.replace(D=None)
         return h2_norm(error)

@@ -1,4 +1,4 @@
-"""The method for a request that names none."""
+"""The method for a request, also for one that names none."""
 
 import math
 
@@ -6,13 +6,25 @@ import numpy as np
 
 from mor_core.analysis import decompose
 from mor_core.base.notices import Code, collect_notices, notify
+from mor_core.methods.reducer import Reducer
 from mor_core.pipeline.request import Request, is_on_slow_end
+from mor_core.runtime.context import current
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.systems import SecondOrder, System
 from mor_core.systems.damping import Damping
 
 
-def default_method(request: Request) -> str:
+def chosen_method(request: Request) -> Reducer:
+    """With its options set. Where M, D and K are to be kept, `hinf` stands for `so-hinf`."""
+    settings = request.settings
+    choice = settings.method or _default_method(request)
+    if settings.structure == "second-order" and choice == "hinf":
+        choice = "so-hinf"
+    reducer: Reducer = current().registry.get("methods", choice, **settings.options_of())
+    return reducer
+
+
+def _default_method(request: Request) -> str:
     if request.system.parameters:
         return "param-prd"
     if request.settings.structure == "second-order":
@@ -20,14 +32,13 @@ def default_method(request: Request) -> str:
     with collect_notices(), blas_threads_for(request.system.states or 0):
         if not _drops_undamped_modes(request):
             return "hinf"
-    remedy = " Give a band below the others, or add damping, to get a finite error."
-    notify(
+    text = (
         "The model is undamped, so any mode that is dropped makes the error infinite at its "
         "frequency. The lowest modes are kept, by lowest-modes."
-        + remedy
-        * (request.objective.band[1] == math.inf),
-        Code.PART_KEPT,
     )
+    if request.objective.band[1] == math.inf:
+        text += " Give a band below the others, or add damping, to get a finite error."
+    notify(text, Code.PART_KEPT)
     return "lowest-modes"
 
 

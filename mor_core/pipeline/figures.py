@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mor_core.analysis import Passivity, check_passivity
+from mor_core.analysis import Passivity, check_passivity, violations
 from mor_core.analysis.passivity import is_passive, natural_passivity
 from mor_core.base.errors import MorError, NotApplicableError, UnmetError
 from mor_core.base.notices import Code, collect_notices, notify, warning
@@ -13,7 +13,7 @@ from mor_core.pipeline.bounds import with_lower_bound
 from mor_core.pipeline.request import Request
 from mor_core.pipeline.result import Result
 from mor_core.runtime.context import report_progress
-from mor_core.systems import StateSpace
+from mor_core.systems import Samples, SecondOrder, StateSpace
 from mor_core.verification.gauge import Candidate
 
 EQUALITY = 1e-7
@@ -24,6 +24,8 @@ LAST_DIGITS = 1e-13
 """The share of the norm by which a bound allows for the rounding of the model's entries."""
 UNASKED_STATES = 300
 """Past this order, the exact test of passivity would take longer than the reduction."""
+LARGE_ERROR = 0.1
+"""A passive model with this relative error may owe it to a source that is not passive."""
 SHOWN_BANDS = 3
 
 
@@ -102,6 +104,7 @@ def _held_to_constraints(request: Request, candidate: Candidate, result: Result)
                 faults.append(f"is not {request.passivity}{where} ({reason})")
                 break
         result = result.replace(passive=not faults)
+        _tell_of_an_active_source(request, request.passivity, result)
     for wanted, reached in gauge.dc_gains(candidate) if settings.match_dc else ():
         if not (gap := norm(reached - wanted)) <= EQUALITY * max(gauge.norm, norm(wanted)):
             faults.append(f"misses the DC gain by {gap:.3g}")
@@ -118,3 +121,23 @@ def _held_to_constraints(request: Request, candidate: Candidate, result: Result)
             result,
         )
     return result
+
+
+def _tell_of_an_active_source(request: Request, sense: Passivity, result: Result) -> None:
+    """If at least half of a large error is one that no passive model could avoid."""
+    system, w = request.system, result.error_frequency
+    if system.parameters or request.objective.weights or w is None or not np.isfinite(w):
+        return
+    if not (result.error and LARGE_ERROR < (result.relative_error or 0) < np.inf):
+        return
+    if isinstance(system, Samples):
+        values = system.values
+    elif request.gauge.parts and request.gauge.parts.kept.states:
+        return
+    else:
+        values = system.response([w])
+    if (miss := float(violations(values, sense).max())) > result.error / 2:
+        text = f"The input is not {sense}, so any passive model has an error of {miss:.3g} or more."
+        if isinstance(system, SecondOrder) and not system.Cv.any():
+            text += " A force is passive with its velocity; give --outputs velocity."
+        notify(text, Code.REQUEST_IGNORED)

@@ -19,7 +19,7 @@ from mor_core.pipeline.request import chosen_system
 from mor_core.runtime.context import job
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.systems import Samples, SecondOrder, StateSpace, System
-from mor_core.systems.damping import Damping
+from mor_core.systems.damping import Damping, damping_text
 from mor_core.verification import gauge_for
 from mor_core.verification.structure import ModalGauge, has_slow_end, tell_of_rigid_modes
 
@@ -106,7 +106,7 @@ def _of_structure(structure: SecondOrder) -> dict[str, Any]:
         "degrees_of_freedom": M.shape[0],
         "dof_names": names,
         "massless_dofs": int(np.count_nonzero(M.diagonal() == 0)),
-        "damping": _damping_text(structure.law),
+        "damping": damping_text(structure.law),
         "rigid_modes": None,
         "natural_frequencies_hz": None,
     }
@@ -129,12 +129,6 @@ def _of_structure(structure: SecondOrder) -> dict[str, Any]:
     ):
         return facts | _of_model(gauge.modal) | {"norm_kind": "estimated"}
     return facts | _of_model(structure)
-
-
-def _damping_text(law: Damping | None) -> str:
-    if law is None or not any(law):
-        return "a matrix" if law is None else "none"
-    return f"{100 * law.ratio:g}%" if law.ratio else f"rayleigh:{law.alpha:.9g},{law.beta:.9g}"
 
 
 def _of_model(model: StateSpace | SecondOrder) -> dict[str, Any]:

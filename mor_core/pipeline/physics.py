@@ -26,10 +26,14 @@ from mor_core.verification.estimate import EstimateGauge
 
 EXACTLY = 1e-11
 """A model is reciprocal if G - G' is below this share of its peak."""
-CLOSE, NEGLIGIBLE = 0.2, 2e-9
-"""DC is matched closely within the first share of the largest error, or the second of the peak."""
+CLOSE = 0.2
+"""DC is matched closely if it is within this share of the largest error."""
+NEGLIGIBLE = 2e-9
+"""To that is added this share of the peak."""
 SMALLEST_ENTRY = 1e-6
 """With `relative`, entries count down to this share of the peak."""
+PROBED_POLES = 50
+"""Reciprocity is tried around about so many of the poles."""
 SHOWN_PORTS = 4
 _TERMINATIONS = {("S", "open"): 1.0, ("S", "short"): -1.0, ("Y", "open"): 0.0, ("Z", "short"): 0.0}
 
@@ -48,6 +52,8 @@ def expected(request: Request, capabilities: Capabilities, task: Task) -> Physic
         )
     if not isinstance(system, Samples):
         return Physics(reciprocal=_stands_in_symmetrically(request, task))
+    if given is not None and tolerance and not system.frequencies[0]:
+        _refuse_if_contradicted(request, system, given, tolerance)
     tails = rising_tails(system) if settings.tail else (False, False)
     physics = Physics(settings.reciprocal is True, dc=given, required=required, tails=tails)
     if not (able and _is_network(system)):
@@ -114,6 +120,16 @@ def _given_dc(request: Request) -> Array | None:
     return matrix
 
 
+def _refuse_if_contradicted(request: Request, data: Samples, given: Array, error: float) -> None:
+    """A model within `error` of the 0 Hz row cannot be close to a value that is far from it."""
+    miss = request.objective.gains(data.frequencies[:1], data.values[:1] - given)[0]
+    if miss > (1 + CLOSE) * error:
+        raise InputError(
+            f"dc is {request.settings.dc!r}, but the data's own row at 0 Hz is "
+            f"{_text(data.values[0])}. Leave out dc, or give a band that starts above 0."
+        )
+
+
 def _own_dc(request: Request, samples: Samples) -> Array | None:
     """An open circuit if the data tends to one; or the 0 Hz row, made real and maybe passive."""
     assert samples.ports is not None
@@ -134,8 +150,8 @@ def with_physics(request: Request, physics: Physics, result: Result) -> Result:
     if model.parameters or model.inputs != model.outputs or model.large or result.error is None:
         return result
     matrices, frame = model.state_space(), Frame(model.dt)
-    poles = np.array([frame.point(pole) for pole in matrices.poles], complex)
-    w = frame.source_frequency(pole_aware(poles[np.isfinite(poles)][:: len(poles) // 50 + 1])[1:-1])
+    poles = frame.poles(matrices.poles)
+    w = frame.source_frequency(pole_aware(poles[:: len(poles) // PROBED_POLES + 1])[1:-1])
     values = np.nan_to_num(matrices.response(w), posinf=0, neginf=0)
     reciprocal = model.inputs == 1 or asymmetry(values) <= EXACTLY * gains(values).max()
     result, data = result.replace(reciprocal=bool(reciprocal)), request.system
@@ -175,7 +191,7 @@ def _with_dc(result: Result, data: Samples, wanted: Array | None, allowed: float
         return result.replace(imposed=(*result.imposed, words))
     text = f"The model is not {words}: there it is {_text(value)}."
     if given:
-        raise UnmetError(f"{text} Try a higher order.", result)
+        raise UnmetError(f"{text} Check dc, or ask for another order or tol.", result)
     notify(text, Code.REQUEST_IGNORED)
     return result
 
@@ -184,7 +200,9 @@ def _text(value: Array) -> str:
     """As the setting `dc` takes it; of many ports, the first column."""
     rows = value.real if len(value) <= 2 else value.real[:SHOWN_PORTS, :1].T
     text = "; ".join(", ".join(f"{x:.4g}" for x in row) for row in rows)
-    return text if len(value) <= 2 else f"{text} from port 1" + ", ..." * (len(value) > SHOWN_PORTS)
+    if len(value) <= 2:
+        return text
+    return f"{text} from port 1" + (", ..." if len(value) > SHOWN_PORTS else "")
 
 
 def _tell_of_small_entries(data: Samples) -> None:

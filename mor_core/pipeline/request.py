@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import math
 import os
 from typing import Any
 
@@ -98,6 +99,10 @@ def is_on_slow_end(request: Request) -> bool:
 
 
 def make_request(source: Any, settings: Settings) -> Request:
+    if settings.tol is not None and not 0 < settings.tol < math.inf:
+        raise InputError(
+            f"tol is {settings.tol}, but must be a positive relative error, such as 1e-3."
+        )
     system = chosen_system(source, settings)
     if isinstance(system, SecondOrder):
         _require_dynamics(system)
@@ -110,9 +115,10 @@ def make_request(source: Any, settings: Settings) -> Request:
     band = (own or WHOLE_AXIS) if settings.band is None else parse_band(settings.band)
     if isinstance(system, Samples) and settings.band is not None:
         inside = (system.frequencies >= band[0]) & (system.frequencies <= band[1])
-        if not inside.any():
+        if not (inside & (system.frequencies > 0)).any():
             raise InputError(
-                f"No sample lies in the band {band[0]:g} to {band[1]:g} rad/s; the samples span "
+                f"No sample{' above 0' if inside.any() else ''} lies in the band {band[0]:g} to "
+                f"{band[1]:g} rad/s; the samples span "
                 f"{system.span[0]:g} to {system.span[1]:g} rad/s. Check the band's unit."
             )
         system, band = system.subset(inside), WHOLE_AXIS

@@ -10,10 +10,13 @@ from typing import Any, ClassVar, Literal
 from mor_core.base.arrays import Array
 from mor_core.base.notices import Notice
 from mor_core.base.plain import to_json
+from mor_core.base.text import aligned, counted
 from mor_core.certificates.dual import Certificate
 from mor_core.methods.reducer import ErrorBound
 from mor_core.verification.gauge import ErrorKind
 
+GIVEN = "given"
+"""The method of a result that `verify` measured."""
 _KIND_WORDS = {"exact": "exact", "estimated": "estimated", "samples": "on the samples"}
 _NOT_IN_JSON = ("model", "request", "V", "W", "certificates")
 _KEPT = "the same unstable or polynomial part"
@@ -108,9 +111,10 @@ class Result:
         if self.lower_bound and self.lower_bound_proof and self.error:
             ratio = self.error / self.lower_bound
             gap = f"; the error is {ratio:{'.3f' if ratio < 1000 else '.3g'}} times this"
-            gap *= math.isfinite(self.error)
+            gap = gap if math.isfinite(self.error) else ""
             proof = _PROOFS[self.lower_bound_proof]
-            proof += f", for models that keep {_KEPT}" * self.part_kept
+            if self.part_kept:
+                proof += f", for models that keep {_KEPT}"
             rows.append(("lower bound", f"{self.lower_bound:.6g} (proved: {proof}){gap}"))
         if self.least_order:
             rows.append(("least order", self._least_order_text()))
@@ -121,19 +125,22 @@ class Result:
         for key, value in self.details.items():
             if isinstance(value, float | int | str | dict) and key != "steps":
                 text = f"{value:.6g}" if isinstance(value, float) else str(value)
+                if isinstance(value, dict):
+                    text = ", ".join(f"{name}: {item}" for name, item in value.items())
                 own = " (the method's own)" if key in vars(self) else ""
                 rows.append((key.replace("_", " "), text + own))
         for label, verdict in ("stable", self.stable), ("passive", self.passive):
             if verdict is not None:
                 rows.append((label, "yes" if verdict else "no"))
-        rows += [("imposed", "; ".join(self.imposed))] * bool(self.imposed)
+        if self.imposed:
+            rows.append(("imposed", "; ".join(self.imposed)))
         return [*rows, ("time", f"{self.seconds:.2f} s")]
 
     def _least_order_text(self) -> str:
         least, tol = self.least_order, self.request.settings.tol
-        kept = f" that keeps {_KEPT}" * self.part_kept
+        kept = f" that keeps {_KEPT}" if self.part_kept else ""
         met = self.relative_error is not None and self.relative_error <= (tol or 0)
-        states = f"{least} state{'s' * (least != 1)}"
+        states = counted(least or 0, "state")
         if met and least == self.order:
             return f"{states}; no model with fewer{kept} meets this tolerance"
         return f"no model with fewer than {states}{kept} meets this tolerance"
@@ -143,5 +150,4 @@ class Result:
 
     def __repr__(self) -> str:
         rows = self.rows() + [("note", notice) for notice in self.notices]
-        width = max(len(label) for label, _ in rows)
-        return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
+        return "\n".join(aligned(rows))

@@ -5,21 +5,19 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from mor_core.base.errors import InputError, UnmetError
-from mor_core.base.notices import Notice, collect_notices
+from mor_core.base.notices import Code, Notice, collect_notices, notify
 from mor_core.methods.capabilities import Kind, Step
 from mor_core.methods.reducer import Reducer
 from mor_core.pipeline.applicability import require_applicable
 from mor_core.pipeline.attempt import attempt
 from mor_core.pipeline.circuits import in_band_alone
-from mor_core.pipeline.defaults import default_method
+from mor_core.pipeline.defaults import chosen_method
 from mor_core.pipeline.figures import with_passivity
 from mor_core.pipeline.request import Request, make_request
 from mor_core.pipeline.result import Result
 from mor_core.pipeline.tolerance import kept_states, meet_tolerance
-from mor_core.runtime.context import Progress, current, job
+from mor_core.runtime.context import Progress, job
 from mor_core.runtime.registry import Registry
 from mor_core.runtime.resources import blas_threads_for
 from mor_core.sampling.cluster import connected
@@ -87,10 +85,7 @@ def reduce(
         started = time.perf_counter()
         with collect_notices() as notices:
             request = make_request(system, settings)
-            choice = settings.method or default_method(request)
-            if settings.structure == "second-order" and choice == "hinf":
-                choice = "so-hinf"
-        reducer = current().registry.get("methods", choice, **settings.options_of())
+            reducer = chosen_method(request)
         with connected():
             return run(request, reducer, started, notices)
 
@@ -112,6 +107,9 @@ def run(request: Request, reducer: Reducer, started: float, earlier: Sequence[No
             implied = reducer.implied_order(system) if order is None and tol is None else None
             order = order if implied is None else implied + kept_states(request, reducer)
             _check_size(order, tol)
+            if tol is not None and tol >= 1:
+                text = f"tol is {tol:g} times the peak gain. For {tol:g}%, give {tol / 100:g}."
+                notify(text, Code.INPUT_INTERPRETED)
             if tol is not None:
                 return finished(meet_tolerance(request.verified(), reducer, tol))
             assert order is not None
@@ -138,5 +136,3 @@ def _check_size(order: int | None, tol: float | None) -> None:
         raise InputError(
             f"The order is {order}, but a number of states cannot be negative. Give 0 or more."
         )
-    if tol is not None and not 0 < tol < np.inf:
-        raise InputError(f"tol is {tol}, but must be a positive relative error, such as 1e-3.")

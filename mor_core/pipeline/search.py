@@ -1,12 +1,13 @@
 """Finding the smallest order that meets a tolerance."""
 
 import bisect
+import contextlib
 import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from mor_core.base.errors import NotApplicableError, ResourceError, UnmetError
+from mor_core.base.errors import MorError, NotApplicableError, ResourceError, UnmetError
 from mor_core.base.notices import Code
 from mor_core.pipeline.result import Result
 from mor_core.runtime.context import current, report_progress, using
@@ -16,13 +17,20 @@ from mor_core.systems.samples import looks_like_noise
 MAX_ORDER = 2000
 RESOLUTION = 0.01
 """The search ends once the order is known to this share."""
-WORTHWHILE, FEWER, CLEAR_MISS = 0.7, 0.7, 1.5
-"""In noise, an order counts as better only if it cuts by the first factor the error of those below
-the second share of it. If it does not, and misses by the third factor, the search ends."""
-NEARLY, ROOM = 1.3, 1.05
-"""A method's own search that ends within the first factor of the tolerance is taken further."""
+WORTHWHILE = 0.7
+"""In noise, an order counts as better only if it cuts the error by this factor."""
+FEWER = 0.7
+"""It is compared with the orders below this share of it."""
+CLEAR_MISS = 1.5
+"""If it is no better, and misses the tolerance by this factor, the search ends."""
+NEARLY = 1.3
+"""A method's own search that ends within this factor of the tolerance is taken further."""
+ROOM = 1.05
+"""A tolerance that is advised lies this factor above the error that was seen."""
 FAR_ABOVE, SPARE_STATES = 2, 4
-"""So is one that ends above so many times the least order, plus so many states."""
+"""A search is also taken further if it ends above FAR_ABOVE times the least order, plus these."""
+NEAR_THE_NOISE = 30
+"""A search that ends within this factor of the noise floor may have been misled by the noise."""
 EXHAUSTIVE = 12
 """So many orders below the first success are all tried, as errors need not fall steadily."""
 
@@ -46,12 +54,15 @@ class OrderSearch:
         self._results: dict[int, Result] = {}
         self._errors: dict[int, float] = {}
         self._claimed: dict[int, float] = {}
+        self._handed_back = False
+        """Whether the method gave up its own search. Its models then serve only an interruption."""
         self._refusal: Exception | None = None
 
-    def run(self, own: Iterable[tuple[int, float]] = ()) -> Result:
+    def run(self, own: Iterable[tuple[int, float]], kept: Callable[[int], Result]) -> Result:
         """`own` has the orders and relative errors of the method's own search, which comes first.
 
-        An interruption carries the best result so far, verified, as its attribute `result`.
+        An interruption carries the best result so far, verified, as its attribute `result`. If
+        that is from the method's own search, `kept` fetches it.
         """
         outer = current().progress
 
@@ -64,9 +75,9 @@ class OrderSearch:
                 return self._run(own)
         except KeyboardInterrupt as interruption:
             if (best := self._best()) is not None:
-                with using(progress=lambda *_: None):
-                    self._meets(best)
-                vars(interruption)["result"] = self._results.get(best)
+                with using(progress=lambda *_: None), contextlib.suppress(MorError):
+                    result = self._results.get(best) or kept(self._orders[best])
+                    vars(interruption)["result"] = result
             raise
 
     def _best(self) -> int | None:
@@ -87,8 +98,8 @@ class OrderSearch:
                 if order in self._orders:
                     self._claimed[self._orders.index(order)] = error
         except NotApplicableError:
-            self._claimed.clear()
-        if (best := self._best()) is not None:
+            self._handed_back = True
+        if not self._handed_back and (best := self._best()) is not None:
             met = self._meets(best)
             if met and not self._far_above_least(best):
                 return self._results[best]
@@ -168,17 +179,23 @@ class OrderSearch:
         if at_floor:
             best = min(k for k, e in self._errors.items() if WORTHWHILE * e <= self._errors[best])
         result = self._results[best]
+        claimed = {} if self._handed_back else self._claimed
         cause = (
             "the search stopped at the noise floor of the data, which higher orders would only fit"
             if at_floor
-            else f"orders up to {self._orders[max(self._claimed | self._errors)]} were tried"
+            else f"orders up to {self._orders[max(claimed | self._errors)]} were tried"
         )
-        if self._claimed and not at_floor:
-            cause += ", where the fit stalled, as on noise or on data that is not causal or passive"
+        if claimed and not at_floor:
+            cause += (
+                ", where the fit stalled, as it does on noise, on features finer than the samples, "
+                "and on data that is not causal or passive"
+            )
         if self._least() > result.order:
             cause += f", and it is proved to take at least {self._least()} states"
         if (noise := result.request.noise) > self._tol:
-            cause += f". The noise floor is about {noise:.2g}: try a tol just above that"
+            cause += f". The noise floor is about {noise:.2g}"
+            if self._errors[best] < NEAR_THE_NOISE * noise:
+                cause += ": try a tol just above that"
         return UnmetError(
             f"The tolerance {self._tol:g} was not met: {cause}. The closest was a relative error "
             f"of {self._errors[best]:.3g} at order {result.order}. Ask for that order, or a "

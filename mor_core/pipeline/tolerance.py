@@ -11,7 +11,7 @@ from mor_core.base.errors import MorError, UnmetError
 from mor_core.base.notices import collect_notices
 from mor_core.methods.capabilities import Kind, Step
 from mor_core.methods.reducer import Reducer
-from mor_core.pipeline.attempt import attempt
+from mor_core.pipeline.attempt import at_hand, attempt
 from mor_core.pipeline.bounds import with_lower_bound
 from mor_core.pipeline.coverage import uncovered_resonances
 from mor_core.pipeline.prepare import prepare, route
@@ -68,7 +68,10 @@ def meet_tolerance(request: Request, reducer: Reducer, tol: float) -> Result:
     search = OrderSearch(
         attempt_at, orders, tol, samples, cheap, lambda: kept + floor.states if floor else 0
     )
-    result = search.run(_own_search(request, reducer, goal, least, most))
+    result = search.run(
+        _own_search(request, reducer, goal, least, most),
+        functools.partial(at_hand, request, reducer, tolerance=goal),
+    )
     sampled = samples or isinstance(gauge, EstimateGauge)
     if sampled and floor and floor.certificate and not result.certificates:
         free = result.order - kept
@@ -114,7 +117,7 @@ def _what_would_work(request: Request, unavoidable: float) -> str:
     if not isinstance(samples, Samples) or request.objective.weights:
         return ""
     noise, norm = request.noise, request.gauge.norm
-    text = f" The noise floor is about {noise:.2g}." * bool(noise > unavoidable)
+    text = f" The noise floor is about {noise:.2g}." if noise > unavoidable else ""
     turns = delays(samples).max() * samples.span[1] / (2 * math.pi)
     if turns * samples.inputs > MOST_TURNS or QUICK_METHOD not in registry.classes("methods"):
         return text

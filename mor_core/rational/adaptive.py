@@ -21,9 +21,10 @@ MOST_SAMPLES = 5000
 STEADY = 1e-3
 FINEST = 1e-11
 """Agreement to this share of the peak is as good as rounding allows."""
-NEAR_ROUNDING, PROGRESS = 1e-8, 0.5
-"""Below the first share of the peak, samples that do not cut the miss by the second factor have met
-the rounding of the solves."""
+NEAR_ROUNDING = 1e-8
+"""Below this share of the peak, a miss may be the rounding of the solves."""
+PROGRESS = 0.5
+"""It is, if new samples do not cut it by this factor."""
 
 
 class AdaptiveSamples:

@@ -29,18 +29,31 @@ DECIBELS_SHOWN = 120
 
 def network_plots(result: Result) -> list[Callable[[Result, Axes], object]]:
     """None for other data. With many ports, the entries with the largest errors."""
+    if not (worst := _entries(result)[:MOST_ENTRIES]):
+        return []
+    return [*(functools.partial(_plot_entry, entry) for entry in sorted(worst)), _plot_through]
+
+
+def network_caption(result: Result) -> str | None:
+    if (count := len(_entries(result))) <= MOST_ENTRIES:
+        return None
+    return f"Of the {count} distinct entries, these are the {MOST_ENTRIES} with the largest errors."
+
+
+def _entries(result: Result) -> list[tuple[int, int]]:
+    """The distinct ones, the worst first."""
     subject = subject_of(result)
     if not (isinstance(subject.source, Samples) and subject.source.ports and len(subject.full)):
         return []
     errors = np.abs(subject.full - subject.reduced).max(axis=0)
     entries = [(i, j) for i, j in np.ndindex(errors.shape) if j <= i or not result.reciprocal]
-    worst = sorted(entries, key=lambda entry: -errors[entry])[:MOST_ENTRIES]
-    return [*(functools.partial(_plot_entry, entry) for entry in sorted(worst)), _plot_through]
+    return sorted(entries, key=lambda entry: -errors[entry])
 
 
 def _name(result: Result, i: int, j: int) -> str:
     kind = result.request.system.ports.kind
-    return f"{kind}{i + 1}{',' * (max(result.model.shape) > 9)}{j + 1}"
+    comma = "," if max(result.model.shape) > 9 else ""
+    return f"{kind}{i + 1}{comma}{j + 1}"
 
 
 def _plot_entry(entry: tuple[int, int], result: Result, ax: Axes) -> None:

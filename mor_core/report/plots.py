@@ -16,7 +16,7 @@ from mor_core.frequency.grids import pole_aware
 from mor_core.linalg.boundary import stability_margins
 from mor_core.pipeline import Result
 from mor_core.report.subject import Subject, subject_of
-from mor_core.systems import Samples
+from mor_core.systems import Samples, SecondOrder
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -64,7 +64,7 @@ def plot_phase(result: Result, ax: Axes | None = None) -> Axes:
     full, reduced = (
         np.degrees(np.unwrap(np.angle(G[:, i, j]))) for G in (subject.full, subject.reduced)
     )
-    reduced -= 360 * np.round(np.median(reduced - full) / 360)
+    reduced -= 360 * np.round((reduced - full) / 360)  # A notch may turn them opposite ways.
     return _both(ax, subject, frequency_axis(ax, subject), full, reduced)
 
 
@@ -93,9 +93,8 @@ def plot_error(result: Result, ax: Axes | None = None, *, label: str | None = No
     if result.lower_bound and first:
         ax.axhline(result.lower_bound, color=BOUND, ls="--", lw=1, label="proved lower bound")
     if first and (top := float(np.nanmax(subject.errors))) and np.isfinite(top):
-        ax.set_ylim(
-            max(float(np.nanmin(subject.errors)), top / 1e3) / 1.5, top * (8 if label else 2)
-        )
+        low = min(max(float(np.nanmin(subject.errors)), top / 1e3), result.lower_bound or top)
+        ax.set_ylim(min(low / 1.5, top / 10), top * (8 if label else 2))
     ax.legend(fontsize="small")
     return ax
 
@@ -117,7 +116,10 @@ def plot_hankel_values(result: Result, ax: Axes | None = None) -> Axes:
         raise NotApplicableError(
             "Hankel singular values need a model's Gramians, and these are not known."
         )
-    ax = titled_axes(ax, "Hankel singular values", yscale="log", xlabel="index")
+    title = "Hankel singular values"
+    if not subject.objective.plain:
+        title += ", without band or weights"
+    ax = titled_axes(ax, title, yscale="log", xlabel="index")
     with collect_notices():
         kept = decompose(subject.model).stable.states
     values = values[: max(3 * kept, 30)]
@@ -129,7 +131,7 @@ def plot_hankel_values(result: Result, ax: Axes | None = None) -> Axes:
 
 
 def plot_poles(result: Result, ax: Axes | None = None) -> Axes:
-    """The poles as natural frequency in rad/s against damping ratio, over many decades at once.
+    """The poles as natural frequency against damping ratio, over many decades at once.
 
     Poles at 0 are left out. The source's are drawn if it has matrices and is not large and sparse.
 
@@ -141,9 +143,11 @@ def plot_poles(result: Result, ax: Axes | None = None) -> Axes:
         The axes.
     """
     subject = subject_of(result)
+    unit, factor = _frequency_unit(subject)
     ax = titled_axes(
-        ax, "Poles", xscale="log", xlabel="natural frequency (rad/s)", ylabel="damping ratio"
+        ax, "Poles", xscale="log", xlabel=f"natural frequency ({unit})", ylabel="damping ratio"
     )
+    ax.tick_params(axis="x", which="minor", labelrotation=45, labelsize="small")
     models = [(subject.source.state_space(), "o", FULL, "full")] if subject.known_in_full else []
     least = 1.0
     for model, marker, color, label in [*models, (subject.model, "x", REDUCED, "reduced")]:
@@ -151,7 +155,13 @@ def plot_poles(result: Result, ax: Axes | None = None) -> Axes:
         poles = np.log(poles) / model.dt if model.dt else poles
         damping = -poles[poles != 0].real / np.abs(poles[poles != 0])
         ax.plot(
-            np.abs(poles[poles != 0]), damping, marker, ms=5, mfc="none", color=color, label=label
+            factor * np.abs(poles[poles != 0]),
+            damping,
+            marker,
+            ms=5,
+            mfc="none",
+            color=color,
+            label=label,
         )
         least = min(least, damping.min(initial=1.0))
     if least > 0:
@@ -246,12 +256,19 @@ def titled_axes(ax: Axes | None, title: str, **properties: str) -> Axes:
 
 
 def frequency_axis(ax: Axes, subject: Subject) -> Array:
-    """Hertz for networks, else rad/s; logarithmic unless the band is narrow or evenly sampled."""
-    w = subject.frequencies
+    """Logarithmic, unless the band is narrow or evenly sampled."""
+    w, (unit, factor) = subject.frequencies, _frequency_unit(subject)
     even = isinstance(subject.source, Samples) and np.median(w) > 0.3 * w[-1]
     ax.set_xscale("linear" if even or w[-1] < 10 * w[0] else "log")
-    ax.set_xlabel(f"frequency ({'Hz' if subject.model.ports else 'rad/s'})")
-    return w / (2 * np.pi) if subject.model.ports else w
+    ax.set_xlabel(f"frequency ({unit})")
+    return factor * w
+
+
+def _frequency_unit(subject: Subject) -> tuple[str, float]:
+    """Hertz for networks and structures, else rad/s; and the factor from rad/s."""
+    if subject.model.ports or isinstance(subject.source, SecondOrder):
+        return "Hz", 1 / (2 * np.pi)
+    return "rad/s", 1.0
 
 
 def _both(ax: Axes, subject: Subject, x: Array, full: Array, reduced: Array) -> Axes:

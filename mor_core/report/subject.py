@@ -65,11 +65,9 @@ def _subject(result: Result) -> Subject:
         samples = instance_samples(source, objective.band)
     else:
         gauge, model = request.gauge, model.state_space()
-        poles = np.array(
-            [gauge.frame.point(pole) for pole in decompose(model).stable.poles], complex
-        )
+        poles = gauge.frame.poles(decompose(model).stable.poles)
         peak = gauge.frame.frequency([result.error_frequency or 0.0])
-        w, response = gauge.trace(poles[np.isfinite(poles)], peak)
+        w, response = gauge.trace(poles, peak)
         samples, values = Samples(w, response, source.dt), gauge.hankel_values()
     shown = samples.subset((samples.frequencies > 0) & np.isfinite(samples.frequencies))
     return Subject(

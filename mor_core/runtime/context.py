@@ -5,10 +5,10 @@ import contextvars
 import dataclasses
 import functools
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeAlias
 
-from mor_core.base.errors import OutOfMemoryError
+from mor_core.base.errors import OUT_OF_MEMORY, OutOfMemoryError
 from mor_core.runtime.registry import Registry, installed_plugins
 from mor_core.runtime.settings import Layer, Settings, machinery, merged, stored_layers
 
@@ -25,12 +25,25 @@ class Context:
     progress: Progress | None = None
     in_job: bool = False
     """If so, the first layer is the job's own."""
+    compared: tuple[Any, ...] = ()
+    """The methods that a comparison names, in place of the setting `method`."""
     _read: dict[str, Settings] = dataclasses.field(default_factory=dict, init=False, repr=False)
 
     @functools.cached_property
     def settings(self) -> Settings:
         """All of them, so a fault in any key is an error."""
-        return merged(self.layers)
+        return merged(self.layers, self.method_options)
+
+    @functools.cached_property
+    def method_options(self) -> set[str]:
+        """The names of the options of the method, which come before settings of those names."""
+        if not any(layer.values.get("options") for layer in self.layers):
+            return set()
+        chosen = self.compared or [merged(layer.only("method") for layer in self.layers).method]
+        installed = self.registry.classes("methods")
+        methods = (installed.get(x) if isinstance(x, str) else x for x in chosen)
+        known = (method for method in methods if dataclasses.is_dataclass(method))
+        return {field.name for method in known for field in dataclasses.fields(method)}
 
     def setting(self, name: str) -> Any:
         """One of them, whatever is wrong with the others."""
@@ -53,7 +66,9 @@ class Context:
 
     def _only(self, name: str) -> Settings:
         if name not in self._read:
-            self._read[name] = merged(layer.only(name) for layer in self.layers)
+            self._read[name] = merged(
+                (layer.only(name) for layer in self.layers), self.method_options
+            )
         return self._read[name]
 
 
@@ -82,15 +97,23 @@ def using(
     """
     outer, own = _context.get(), Layer(settings)
     base = outer.layers if outer and config is None else stored_layers(config)
-    merged([own] if config is None else [*base, own])
     context = Context(
         (*base, own),
         registry or (outer.registry if outer else installed_plugins()),
         progress or (outer.progress if outer else None),
         bool(outer and outer.in_job and config is None),
+        outer.compared if outer else (),
     )
+    merged([own] if config is None else [*base, own], context.method_options)
     with _entered(context):
         yield context
+
+
+@contextlib.contextmanager
+def comparing(methods: Iterable[Any]) -> Iterator[None]:
+    """For a block in which these methods take the options that are named like settings."""
+    with _entered(dataclasses.replace(current(), compared=tuple(methods))):
+        yield
 
 
 @contextlib.contextmanager
@@ -104,15 +127,15 @@ def job(**arguments: Any) -> Iterator[Settings]:
         settings = context.settings
         if context.in_job and not context.overrides("checkpoint"):  # That is the outer model's.
             settings = dataclasses.replace(settings, checkpoint=None)
-        with _entered(dataclasses.replace(context, layers=(machinery(settings),), in_job=True)):
+        with _entered(
+            dataclasses.replace(context, layers=(machinery(settings),), in_job=True, compared=())
+        ):
             try:
                 yield settings
             except MemoryError as error:
                 if isinstance(error, OutOfMemoryError):
                     raise
-                raise OutOfMemoryError(
-                    "The machine ran out of memory. Lower the order, or set memory lower."
-                ) from error
+                raise OutOfMemoryError(OUT_OF_MEMORY) from error
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """Finds plugins, through entry points or by hand, and hands them out by name."""
 
 import functools
+import inspect
 import logging
 from collections.abc import Callable, Mapping
 from importlib.metadata import entry_points
@@ -92,6 +93,12 @@ class Registry:
             return
         for kind, entry in found:
             self._add(label, kind, entry)
+        hooks = [spec.hook for spec in KINDS.values()]
+        for caller in self._manager.get_hookcallers(plugin) or ():
+            if caller.name not in hooks:
+                self._fail(
+                    f"Plugin {label} has the hook {caller.name}, not one of {', '.join(hooks)}."
+                )
 
     def _add(self, label: str, kind: str, entry: Any) -> None:
         spec, name = KINDS[kind], getattr(entry, "name", None)
@@ -99,6 +106,9 @@ class Registry:
             self._fail(
                 f"Plugin {label} offers {entry!r}, which is not a named {spec.base_name} class."
             )
+        elif inspect.isabstract(entry):
+            missing = ", ".join(sorted(vars(entry)["__abstractmethods__"]))
+            self._fail(f"Plugin {label} offers the {spec.noun} {name!r}, which lacks {missing}.")
         elif name in self._classes[kind]:
             owner = self._owners[kind, name]
             self._fail(f"Plugin {label} offers the {spec.noun} {name!r}, a name {owner} has taken.")

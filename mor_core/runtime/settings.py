@@ -7,7 +7,7 @@ import functools
 import os
 import tomllib
 import typing
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -18,7 +18,7 @@ from mor_core.base.options import parse, unknown
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """One value for each flag of `mor reduce`. Plugins are given by name or as objects."""
+    """What a job is asked to do, and with what. Plugins are given by name or as objects."""
 
     order: int | None = None
     tol: float | None = None
@@ -56,15 +56,14 @@ class Settings:
     damping: Any = None
     structure: Literal["second-order", "port-hamiltonian"] | None = None
 
-    def updated(self, values: Mapping[str, Any], origin: str = "") -> Settings:
-        """A copy with `values` laid over it. None leaves a setting as it is."""
-        changes = {}
-        for key, value in values.items():
-            name = key.replace("-", "_")
-            if name not in _HINTS:
-                raise unknown(f"setting{origin}", key, KEYS)
-            if value is not None:
-                changes[name] = parse(f"{key}{origin}", value, _HINTS[name])
+    def updated(
+        self, values: Mapping[str, Any], origin: str = "", reserved: Collection[str] = ()
+    ) -> Settings:
+        """A copy with `values` laid over it. None leaves a setting as it is.
+
+        An option that is named like a setting is that setting, unless the name is `reserved`.
+        """
+        changes = _parsed(values, origin, reserved)
         options = dict(changes.pop("options", {}))
         # Options belong to the method they were written for, so they go when it is replaced.
         replaced = self.method is not None and changes.get("method", self.method) != self.method
@@ -73,12 +72,11 @@ class Settings:
             inherited = {k: v for k, v in inherited.items() if not k.startswith("solver.")}
         if "order" in changes or "tol" in changes:
             changes = {"order": None, "tol": None} | changes
-        shared = {k: options.pop(k) for k in list(options) if k.replace("-", "_") in _HINTS}
         result = dataclasses.replace(self, options=inherited | options, **changes)
         for name in ("memory", "threads"):
             if (limit := getattr(result, name)) is not None and limit <= 0:
                 raise InputError(f"{name}{origin} is {limit}, but must be positive.")
-        return result.updated(shared, origin) if shared else result
+        return result
 
     def options_of(self, owner: str = "") -> dict[str, Any]:
         """The options written `owner.name`; those of the method have no prefix."""
@@ -102,6 +100,22 @@ MACHINERY = (*_OWNERS[1:], "scheduler", "checkpoint", "memory", "threads")
 """The back ends and resource limits: how work is done, as opposed to what is asked for."""
 
 
+def _parsed(values: Mapping[str, Any], origin: str, reserved: Collection[str]) -> dict[str, Any]:
+    changes = {}
+    for key, value in values.items():
+        name = key.replace("-", "_")
+        if name not in _HINTS:
+            raise unknown(f"setting{origin}", key, KEYS)
+        if value is not None:
+            changes[name] = parse(f"{key}{origin}", value, _HINTS[name])
+    options = dict(changes.get("options", {}))
+    keys = [key for key in options if key.replace("-", "_") in _HINTS.keys() - set(reserved)]
+    if not keys:
+        return changes
+    inner = _parsed({key: options.pop(key) for key in keys}, origin, reserved)
+    return changes | inner | {"options": options | inner.get("options", {})}
+
+
 class Layer(NamedTuple):
     """Settings from one place, not yet checked."""
 
@@ -122,13 +136,13 @@ class Layer(NamedTuple):
         return Layer({name: self.values.get(name), "options": own}, self.origin)
 
 
-def merged(layers: Iterable[Layer]) -> Settings:
+def merged(layers: Iterable[Layer], reserved: Collection[str] = ()) -> Settings:
     """The checked settings, with later layers laid over earlier ones."""
     settings = Settings()
     for values, origin, fault, _ in layers:
         if fault:
             raise InputError(fault)
-        settings = settings.updated(count_from_zero(values) if origin else values, origin)
+        settings = settings.updated(count_from_zero(values) if origin else values, origin, reserved)
     return settings
 
 
@@ -151,6 +165,8 @@ def stored_layers(config: str | os.PathLike[str] | None = None) -> tuple[Layer, 
 def count_from_zero(values: Mapping[str, Any]) -> dict[str, Any]:
     """Flags, files and variables count signals from 1, and Python from 0."""
     values = dict(values)
+    if isinstance(values.get("options"), Mapping):
+        values["options"] = count_from_zero(values["options"])
     for name in ("inputs", "outputs"):
         if (given := values.get(name)) is not None and not isinstance(given, str):
             values[name] = [str(item) for item in (given if isinstance(given, list) else [given])]
@@ -180,7 +196,10 @@ def _file_layer(config: str | os.PathLike[str] | None) -> Layer:
     except (OSError, ValueError) as error:
         return Layer({}, fault=f"Cannot read the settings in {path}: {error}. Correct it.")
     if path.name == "pyproject.toml":
-        table = table.get("tool", {}).get("mor", {})
+        tools = table.get("tool")
+        table = tools.get("mor", {}) if isinstance(tools, dict) else {}
+        if not isinstance(table, dict):
+            return Layer({}, fault=f"tool.mor in {path} must be a table, written [tool.mor].")
     if not isinstance(options := table.pop("set", {}), dict):
         fault = f"set in {path} is {options!r}, but must be a table, written [set]."
         return Layer(table, f" in {path}", fault)

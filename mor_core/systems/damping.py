@@ -101,3 +101,9 @@ def modal_damping(M: Matrix, modes: Modes, law: Damping) -> Array:
     """M V diag(d) V'M, from all the modes."""
     momenta = M @ modes.shapes * np.sqrt(law.rates(modes.squares))
     return np.asarray(momenta @ momenta.T)
+
+
+def damping_text(law: Damping | None) -> str:
+    if law is None or not any(law):
+        return "a matrix" if law is None else "none"
+    return f"{100 * law.ratio:g}%" if law.ratio else f"rayleigh:{law.alpha:.9g},{law.beta:.9g}"

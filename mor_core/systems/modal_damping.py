@@ -18,9 +18,10 @@ from mor_core.systems.damping import Damping, modal_damping
 from mor_core.systems.second_order import SecondOrder, sparse_square
 from mor_core.systems.state_space import StateSpace
 
-ACCURACY, NOTABLE = 1e-7, 1e-4
-"""A response is resolved to the first share of its size, and a notice says if it misses the
-second."""
+ACCURACY = 1e-7
+"""A response is resolved to this share of its size."""
+NOTABLE = 1e-4
+"""A notice says if it misses this share."""
 
 
 def damped(structure: SecondOrder, law: Damping) -> SecondOrder:

@@ -30,8 +30,10 @@ GROWTH = 0.15
 MOST_MODES = 250
 NOMINAL = Damping(ratio=0.01)
 """The space of an undamped structure is chosen as if it had this damping."""
-BEYOND, LADDER = 30.0, 1.5
-"""The bound is looked at up to the first multiple of the fastest mode, in steps of the second."""
+BEYOND = 30.0
+"""The bound is looked at up to this multiple of the fastest mode."""
+LADDER = 1.5
+"""The ratio between the frequencies at which it is."""
 CHUNK = 2000
 
 

@@ -47,7 +47,7 @@ def check_reducer(
     """Reduce a stable, dense system and check the result; then again with each request it accepts.
 
     A parametric method gets the system with a damping parameter added. One that takes only M, D
-    and K gets a structure made from it, and twice the order.
+    and K gets a structure made from it, twice the order, and only the plain request.
 
     Args:
         refusals: regular expressions for the refusals that are allowed. Left out, the method may
@@ -58,14 +58,19 @@ def check_reducer(
     Returns:
         The plain result, or None if the method refused.
     """
-    if reducer.capabilities.takes == Kind.SECOND_ORDER:
-        return _check_structured(reducer, system, 2 * order, settings)
     parametric = Kind.PARAMETRIC in reducer.capabilities.takes
+    structured = reducer.capabilities.takes == Kind.SECOND_ORDER
+    order = 2 * order if structured else order
+
+    def reduced(source: StateSpace, extra: dict[str, Any]) -> Result:
+        given: System = source
+        if parametric or structured:
+            given = _with_damping(source) if parametric else _structure_from(source)
+        return reduce(given, order, method=reducer, **settings | extra)
 
     def checked(source: StateSpace, asked: Feature, extra: dict[str, Any]) -> Result | None:
-        given: System = _with_damping(source) if parametric else source
         try:
-            result = reduce(given, order, method=reducer, **settings | extra)
+            result = reduced(source, extra)
         except NotApplicableError as error:
             listed = any(re.search(pattern, str(error)) for pattern in refusals or ())
             what = " and ".join(asked.words) or "the plain request"
@@ -75,6 +80,9 @@ def check_reducer(
             raise ConformanceError(
                 f"{reducer.name} failed where it declares that it works: {error}"
             ) from error
+        if structured:
+            _check_structure(reducer, order, result)
+            return result
         require(
             result.order <= order and result.model.dt == source.dt,
             reducer,
@@ -87,31 +95,53 @@ def check_reducer(
     if (result := checked(system, Feature.NONE, {})) is None:
         return None
     if not parametric:
-        again = reduce(system.replace(A=system.A), order, method=reducer, **settings).model
-        same = again.A.shape == result.model.A.shape and np.allclose(again.A, result.model.A)
-        require(same, reducer, "is not deterministic")
-    for source, feature, extra in _requests(system):
+        again = reduced(system.replace(A=system.A), {}).model
+        require(_same(again, result.model), reducer, "is not deterministic")
+    for source, feature, extra in () if structured else _requests(system):
         if feature in reducer.capabilities.accepts:
             checked(source, feature, extra)
     return result
 
 
-def _check_structured(
-    reducer: Reducer, system: StateSpace, order: int, settings: dict[str, Any]
-) -> Result | None:
+def _same(first: System, second: System) -> bool:
+    models = first.state_space(), second.state_space()
+    pairs = ([dense(getattr(model, name)) for model in models] for name in "ABCD")
+    return all(M.shape == N.shape and np.allclose(M, N) for M, N in pairs)
+
+
+def _structure_from(system: StateSpace) -> SecondOrder:
     """M = I and K = I + A A', with a force and a sensor at the first coordinate."""
     A, unit = dense(system.A), np.eye(system.states)
     K = unit + A @ A.T / np.sum(A * A)
-    structure = SecondOrder(unit, K / 20 + np.diag(unit[-1]) / 10, K, unit[0], unit[0])
-    try:
-        result = reduce(structure, order, method=reducer, **settings)
-    except NotApplicableError:
-        return None
+    return SecondOrder(unit, K / 20 + np.diag(unit[-1]) / 10, K, unit[0], unit[0])
+
+
+def _check_structure(reducer: Reducer, order: int, result: Result) -> None:
     model = result.model
     require(isinstance(model, SecondOrder) and result.order <= order, reducer, "changed the form")
-    first_order = result.replace(model=model.first_order().standard())
-    _check_model(reducer, structure.first_order(), first_order, Feature.NONE)
-    return result
+    first_order = result.replace(model=model.first_order().standard(), V=None)
+    _check_model(reducer, result.request.system.first_order(), first_order, Feature.NONE)
+
+
+def _check_bases(
+    reducer: Reducer, system: StateSpace, result: Result, w: Array, noise: float
+) -> None:
+    V, W, A = result.V, result.W, dense(system.A)
+    if V is None or W is None:
+        return
+    E = np.eye(len(A)) if system.E is None else dense(system.E)
+    projected = StateSpace(
+        W.T @ A @ V, W.T @ system.B, system.C @ V, system.D, E=W.T @ E @ V, dt=system.dt
+    )
+    wanted = direct_response(result.model, w)
+    try:
+        gap = gains(direct_response(projected, w) - wanted).max()
+    except np.linalg.LinAlgError:
+        gap = np.inf
+    allowed = noise + SLACK * gains(wanted).max()
+    require(
+        gap <= allowed, reducer, "gives bases on which the system does not project to its model"
+    )
 
 
 def _requests(system: StateSpace) -> Iterator[tuple[StateSpace, Feature, dict[str, Any]]]:
@@ -139,6 +169,7 @@ def _check_model(reducer: Reducer, system: StateSpace, result: Result, asked: Fe
     w, noise = _grid(system, model), ROUNDING * hinf_norm(system)
     G, Gr = direct_response(system, w), direct_response(model, w)
     _check_figures(reducer, result, w, G - Gr, noise)
+    _check_bases(reducer, system, result, w, noise)
     if gains(G - Gr).max() <= noise:  # The source itself came back, and is as passive as it was.
         features = asked
     if Feature.MATCH_DC in features:

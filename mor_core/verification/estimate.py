@@ -15,7 +15,7 @@ from mor_core.analysis import Curve, Peak, balance, decompose
 from mor_core.analysis.network import asymmetry
 from mor_core.analysis.projection import fastest_pole
 from mor_core.analysis.structures import structure_of
-from mor_core.base.arrays import Array
+from mor_core.base.arrays import Array, entry_or_zero
 from mor_core.base.errors import ConvergenceError, InputError
 from mor_core.base.notices import Code, collect_notices, notify
 from mor_core.certificates.dual import Certificate
@@ -40,10 +40,28 @@ GUIDE_ERROR = 0.03
 """An interpolant is resolved to this share of the error."""
 FIRST_ACCURACY = 1e-4
 """And to this share of the peak gain, before any error is known."""
+NORM_ACCURACY = 1e-2
+"""And to this share of it, for the norm alone."""
+MOST_ROUNDS = 8
+"""How often the guide is corrected at the peaks of one error."""
+PEAK_ACCURACY = 1e-6
+"""The share to which those peaks are located on the guide."""
 FLAT = 1e-4
-DENSE_ENOUGH, MOST_VALUES = 600, 1e5
-"""From the first number of true samples on, a method gets only one interpolated value between two,
-if resolving the peaks would take more than the second number of values."""
+"""A response has reached its value at DC, or at infinity, within this share of its peak."""
+STILL = 1e-2
+"""That is tried only once two decades change it by less than this share."""
+PAST_THE_POLES = 100
+"""An open band is sampled up to this many times the fastest pole."""
+NEAR_NYQUIST = 1e5
+"""Or in discrete time, up to this tangent of half the angle."""
+LEAST_SPAN, WIDEST_FRAME = 1e5, 1e6
+"""Ratios of frequencies: the least that is sampled, and the most that sets the frame's scale."""
+OFF_ROUND = 1.0371
+"""It keeps probes off the round frequencies, at which a function may have a pole."""
+DENSE_ENOUGH = 600
+"""From this many true samples on, a system counts as densely sampled."""
+MOST_VALUES = 1e5
+"""If resolving its peaks would then take more values, a method gets one between two true ones."""
 FEWEST_SAMPLES, MANY_PORTS = 200, 4
 CHECKED_PEAKS = 4
 GRAMIAN_ERROR = 1e-9
@@ -88,7 +106,7 @@ class EstimateGauge(ResponseGauge):
     def gain_curve(self) -> Curve:
         if self.surrogate:
             return self.surrogate.gain_curve
-        guide = self._resolved(1e-2 * self._sampler.peak)
+        guide = self._resolved(NORM_ACCURACY * self._sampler.peak)
         w = guide.grid()
         return Curve(w, self.objective.gains(w, guide.response(w)))
 
@@ -197,7 +215,7 @@ class EstimateGauge(ResponseGauge):
             return False  # Beside rigid modes the values come from a projection.
         if not (self.surrogate and (floor := self.floor(order))):
             return True
-        promised = self.surrogate.levels(certificate, order)[order:][:1].sum()
+        promised = entry_or_zero(self.surrogate.levels(certificate, order), order)
         return bool(promised > WORTH_SOLVING * floor)
 
     def _nearest(self, frequencies: Array) -> Array:
@@ -219,8 +237,7 @@ class EstimateGauge(ResponseGauge):
             if not (own.kept.states or kept.states)
             else None
         )
-        poles = np.array([self.frame.point(pole) for pole in model.poles], complex)
-        peak = peak or self._by_interpolant(approximation, poles[np.isfinite(poles)])
+        peak = peak or self._by_interpolant(approximation, self.frame.poles(model.poles))
         return self._in_user_units(peak), "estimated"
 
     def _stable_response(self, w: Array) -> Array:
@@ -271,11 +288,11 @@ class EstimateGauge(ResponseGauge):
             return objective.gains(w, guide.response(w) - approximation(w))
 
         seen = len(guide.samples.frequencies)
-        for _ in range(8):
+        for _ in range(MOST_ROUNDS):
             known = self._true_errors(guide.samples.frequencies, approximation)
             self._resolved(GUIDE_ERROR * known.peak.value)
             grid = guide.grid(poles)
-            curve = Curve(grid, gain(grid)).refined(gain, tolerance=1e-6)
+            curve = Curve(grid, gain(grid)).refined(gain, tolerance=PEAK_ACCURACY)
             w = curve.frequencies[curve.maxima(1 - 2 * GUIDE_ERROR, CHECKED_PEAKS)]
             true = self._true_errors(w, approximation)
             noise = max(NOISE * guide.peak, guide.noise)
@@ -285,15 +302,10 @@ class EstimateGauge(ResponseGauge):
                 break
             guide.add(w, GUIDE_ERROR * true.peak.value)
         self.stale |= len(guide.samples.frequencies) > seen
-        beyond = np.array([np.inf] * (objective.band[1] == math.inf and bool(self.parts)))
-        everywhere = np.concatenate(
-            [
-                guide.samples.frequencies,
-                w,
-                beyond,
-                np.abs(poles[np.abs(poles) > guide.band[1]] * bool(len(beyond))),
-            ]
-        )
+        places = [guide.samples.frequencies, w]
+        if objective.band[1] == math.inf and self.parts:
+            places += [np.array([np.inf]), np.abs(poles[np.abs(poles) > guide.band[1]])]
+        everywhere = np.concatenate(places)
         return self._true_errors(everywhere[everywhere >= objective.band[0]], approximation).peak
 
     def _resolved(self, tolerance: float) -> AdaptiveSamples:
@@ -341,34 +353,34 @@ class EstimateGauge(ResponseGauge):
         system, plain = self._system, Frame(self._system.dt)
         low, high = plain.frequency(self._asked.band).tolist()
         if high == math.inf:
-            high = (
-                1e5
-                if system.dt
-                else 100 * self._fastest
-                if self.parts
-                else _settling_frequency(system)
-            )
-            high = max(high, 100 * low)
-        slowest = low
-        if not low:
-            slowest, recent, peak = high, list[Array](), 0.0
-            for _ in range(MOST_DECADES):  # Down by decades, until the response stops moving.
-                recent = [*recent[-2:], self._stable_response(plain.source_frequency([slowest]))]
-                peak = max(peak, float(gains(recent[-1])[0]))
-                still = len(recent) == 3 and gains(recent[0] - recent[2])[0] <= 1e-2 * peak
-                at_dc = still and (
-                    gains(recent[2] - self._stable_response(np.zeros(1)))[0] <= FLAT * peak
-                )
-                if at_dc and slowest < 1e-5 * high:
-                    break
-                slowest /= 10
-        frame = Frame(system.dt, natural_scale(np.array([max(slowest, 1e-6 * high), high])))
+            high = max(self._top(), PAST_THE_POLES * low)
+        slowest = low or self._where_flat(high)
+        frame = Frame(system.dt, natural_scale(np.array([max(slowest, high / WIDEST_FRAME), high])))
         return frame, (low / frame.scale, high / frame.scale), slowest / frame.scale
+
+    def _top(self) -> float:
+        """What stands for infinity, in the frame without a scale."""
+        if self._system.dt:
+            return NEAR_NYQUIST
+        return PAST_THE_POLES * self._fastest if self.parts else _settling_frequency(self._system)
+
+    def _where_flat(self, top: float) -> float:
+        """Down by decades, until the response stops moving."""
+        plain, w, recent, peak = Frame(self._system.dt), top, list[Array](), 0.0
+        for _ in range(MOST_DECADES):
+            recent = [*recent[-2:], self._stable_response(plain.source_frequency([w]))]
+            peak = max(peak, float(gains(recent[-1])[0]))
+            if len(recent) == 3 and gains(recent[0] - recent[2])[0] <= STILL * peak:
+                from_dc = gains(recent[2] - self._stable_response(np.zeros(1)))[0]
+                if from_dc <= FLAT * peak and w < top / LEAST_SPAN:
+                    break
+            w /= 10
+        return w
 
 
 def _settling_frequency(system: System) -> float:
     """A frequency beyond which a function is constant, as far as one sample a decade shows."""
-    w = 1.0371 * 10.0 ** np.arange(-6, 17)
+    w = OFF_ROUND * 10.0 ** np.arange(-6, 17)
     values = system.response(w)
     moving = np.flatnonzero(gains(values - values[-1]) > FLAT * gains(values).max())
     if len(moving) and moving[-1] >= len(w) - 3:

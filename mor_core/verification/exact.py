@@ -68,7 +68,7 @@ class ExactGauge(ResponseGauge):
 
     @cached_property
     def slack(self) -> float:
-        poles = np.r_[self.stable.poles, self._in_frame(self.parts.unstable.poles)]
+        poles = np.r_[self.stable.poles, self.frame.poles(self.parts.unstable.poles)]
         return MARGIN * self._misfit(
             self._system, self.parts, checkpoints(poles, self.objective.band)
         )
@@ -158,10 +158,6 @@ class ExactGauge(ResponseGauge):
         rounding = balancing.floor + 4 * EPS * sharpness * balancing.value(0)
         return max(balancing.value(order) - rounding - self.slack, 0.0)
 
-    def _in_frame(self, poles: Array) -> Array:
-        mapped = np.array([self.frame.point(pole) for pole in poles], complex)
-        return np.asarray(mapped[np.isfinite(mapped)])
-
     def _misfit(self, system: System, parts: Parts, w: Array) -> float:
         return misfit(system, parts, self.frame, self.objective, w)
 
@@ -173,7 +169,7 @@ class ExactGauge(ResponseGauge):
         if (
             model.working_copy.rounding != EPS or model.states >= COSTLY
         ):  # Otherwise it is known to be well conditioned.
-            w = np.union1d(w, checkpoints(self._in_frame(model.poles), self.objective.band))
+            w = np.union1d(w, checkpoints(self.frame.poles(model.poles), self.objective.band))
         misfits = self._misfit(self._system, self.parts, peaks), self._misfit(model, own, w)
         doubt = max(self.slack, MARGIN * misfits[0]) + MARGIN * misfits[1]
         true = self._true_errors(peaks, model, whole)
@@ -196,7 +192,7 @@ class ExactGauge(ResponseGauge):
     def _searched(self, curve: Curve, peak: Peak, model: StateSpace, whole: bool) -> Peak:
         """The largest true error that more solves find, where the curve is no guide."""
         budget = int(np.clip(SEARCH_WORK / max(self._system.states or 0, 1) ** 2, *SEARCH_POINTS))
-        poles = np.r_[self.stable.poles, self._in_frame(model.poles)]
+        poles = np.r_[self.stable.poles, self.frame.poles(model.poles)]
         grid = pole_aware(poles, self.objective.band)
         tops = curve.frequencies[curve.maxima(most=budget // 4)]
         w = np.unique(
@@ -215,7 +211,7 @@ class ExactGauge(ResponseGauge):
             source = self.frame.source_frequency(w)
             return self.objective.gains(w, np.sum([term.response(source) for term in terms], 0))
 
-        poles = np.r_[self._in_frame(proper.poles), self.objective.poles]
+        poles = np.r_[self.frame.poles(proper.poles), self.objective.poles]
         grid = pole_aware(poles, self.objective.band)
         return self._in_user_units(Curve(grid, gain(grid)).refined(gain).peak)
 

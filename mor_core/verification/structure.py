@@ -25,9 +25,12 @@ SOLID_FILL, SOLID_SIZE = 100, 5000
 FIRST_DOUBT, USABLE = 1e-6, 1e-3
 """The doubt that is aimed at before any error is known, and the most that is accepted where true
 solves could take over. Both are shares of the highest resonance."""
-AGREEMENT, NOTABLE, NEGLIGIBLE = 3e-3, 0.03, 1e-10
-"""The doubt is brought below the first share of an error, or the last of the norm. If it was above
-the second, the method runs again; if it stays there, a notice says so."""
+AGREEMENT = 3e-3
+"""The doubt is brought below this share of an error."""
+NOTABLE = 0.03
+"""If it was above this share, the method runs again. If it stays there, a notice says so."""
+NEGLIGIBLE = 1e-10
+"""A doubt below this share of the norm counts as none."""
 FIRST_MODES, FEW_MODES = 120, 15
 """The most modes for one port before any error is known; and if every error will be infinite."""
 THRIFT = 80

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import mor_core as mor
-from mor_core.kit import Certificate, RationalBasis
+from mor_core.kit import Certificate, RationalBasis, entry_or_zero
 from mor_plugins.channels.goal import Goal
 from mor_plugins.channels.master import Master
 from mor_plugins.channels.modal import Modal
@@ -16,27 +16,38 @@ from mor_plugins.channels.poles import ENOUGH, NARROWEST, CommonPoles, common_po
 from mor_plugins.channels.polish import Polished, polished
 from mor_plugins.channels.slow import jumps, with_slow_poles
 
-SHARP, MILD, PER_TOLERANCE = 0.002, 0.12, 2.0
-"""Weights of the frequencies outside the band in the balancing. The first saves a few states a
-port, but can give unstable poles; then the second is used. With many ports, so many tolerances."""
-MANY_PORTS, FAIR_START, LADDER = 16, 3.0, 1.06
-"""With so many ports the singular values foretell the error badly, and a try is costly. So the
-order grows by the last factor until a truncation is within the second number of tolerances."""
+SHARP = 0.002
+"""The weight outside the band in a balancing. It saves a few states a port, but can be unstable."""
+MILD = 0.12
+"""The weight that is used where that is unstable, or not worth a try."""
+PER_TOLERANCE = 2.0
+"""With many ports, the weight is this many tolerances."""
+MANY_PORTS = 16
+"""With so many ports the singular values foretell the error badly, and a try is costly."""
+FAIR_START = 3.0
+"""The order then grows until a truncation is within this many tolerances."""
+LADDER = 1.06
+"""The factor by which it grows."""
 MANY_STATES = 250
 """From this order on, those few states are not worth a second balancing, nor a second try."""
-FIRST_LEVELS, NEXT_LEVEL = {False: 0.7, True: 0.38}, 0.6
-"""The first order counts the singular values above this share of the tolerance, by whether there
-are many. After a miss the share falls by the last factor."""
+FIRST_LEVELS = {False: 0.7, True: 0.38}
+"""The first order counts the values above this share of the tolerance, by whether they are many."""
+NEXT_LEVEL = 0.6
+"""After a miss that share falls by this factor."""
 MISSES, NARROWINGS = 6, 4
 LEAST_GROWTH, MOST_GROWTH = 0.04, 0.3
 """After a miss the order grows by a share within these, which doubles each time."""
-STALLED, FAR_OFF = 0.9, 1.3
-"""A search ends if more states leave the first share of an error of so many tolerances."""
+STALLED = 0.9
+"""A search has stalled if more states leave this share of the error."""
+FAR_OFF = 1.3
+"""It then ends if the error is above this many tolerances."""
 BELOW_NOISE = 2.0
 """A tolerance is hopeless if the noise that least squares leaves is this many times as large."""
 NUDGES, NUDGE = 3, 1.03
-CHEAP, RESOLUTION = 2e4, 0.15
-"""With more values than the first, the order is narrowed down only to the second share."""
+CHEAP = 2e4
+"""With more values than this, a fit is costly."""
+RESOLUTION = 0.15
+"""Its order is then narrowed down only to this share."""
 FIRST_RADIUS = 0.7
 ROUNDS = {False: 26, True: 8}
 SPARE_POLES = 8
@@ -112,7 +123,7 @@ class Fitter:
             return np.inf
         values = self._master(MILD).values
         return (
-            float(max(values[order:][:1].sum(), self.common.errors.max() / 2))
+            float(max(entry_or_zero(values, order), self.common.errors.max() / 2))
             * self.goal.error_unit
         )
 
@@ -120,7 +131,7 @@ class Fitter:
         if order not in self._models:
             start, master = self._start(order)
             aim = self.tolerance if self._tolerance else 0.0
-            least = max(master.values[order:][:1].sum(), np.median(self.common.errors))
+            least = max(entry_or_zero(master.values, order), np.median(self.common.errors))
             radius = FIRST_RADIUS * aim or least
             self._models[order] = polished(
                 start,

@@ -29,9 +29,14 @@ BAND_WEIGHT, OUTER_ROOM, MOST_ROOM = 0.3, 2.0, 0.1
 tolerances and at most."""
 ROLL_OFF = 0.3
 """The share by which a step pulls delayed entries toward 0 past the band."""
+RIDGE = 1e-13
+"""The share of its diagonal that keeps a Gram matrix definite."""
+LEAST_EMPHASIS = 1e-12
+"""A floor for the weight of a sample, where it divides."""
 BYTES_PER_ENTRY = 24.0
-SINGLE_PRECISION = 5e-5
-"""The Hankel operator is in single precision if its values matter only down to this size."""
+SINGLE_PRECISION = 7e-3
+"""The Hankel operator is in single precision above this tolerance. Below it, truncations would lose
+too much of their symmetry, or the squares of the values their digits."""
 
 
 class BoundedFit(NamedTuple):
@@ -99,8 +104,7 @@ class Master:
     def _balanced(self, tolerance: float) -> tuple[Array, Array]:
         """In this basis the Hankel operator has one cross Gramian for each entry."""
         (q, p, m), symmetric = self._X.shape, self._goal.reciprocal
-        resolved = (tolerance if symmetric else tolerance**2) > SINGLE_PRECISION
-        H: Array = np.zeros((p, q, m, q), np.float32 if resolved else float)
+        H: Array = np.zeros((p, q, m, q), np.float32 if tolerance > SINGLE_PRECISION else float)
         root = self._root.astype(H.dtype)
         mirrored = np.ascontiguousarray(self._A[::-1, ::-1].T)
         for i, j in np.ndindex(p, m):
@@ -129,10 +133,10 @@ def _bounded_fit(goal: Goal, poles: Array, tolerance: float) -> Array:
     )[:, None]
     rows = real_rows(basis_values(poles, grid))
     gram = (np.sqrt(near + held) * rows).T @ (np.sqrt(near + held) * rows)
-    factor = scipy.linalg.cho_factor(gram + np.diag(1e-13 * gram.diagonal()), check_finite=False)
+    factor = scipy.linalg.cho_factor(gram + np.diag(RIDGE * gram.diagonal()), check_finite=False)
     outer = ~inside[:, None, None] & (grid > SPARE.imag[1])[:, None, None] & goal.delayed
     pad = functools.partial(np.pad, pad_width=((0, len(grid) - count), (0, 0), (0, 0)))
-    data, radius = goal.values, RADIUS * tolerance / goal.emphasis.clip(min=1e-12)
+    data, radius = goal.values, RADIUS * tolerance / goal.emphasis.clip(min=LEAST_EMPHASIS)
     close, bounded = data, pad(data) + 0j
     bounded[count:][inside[count:]] = data[
         np.searchsorted(goal.w, grid[count:][inside[count:]]).clip(max=count - 1)

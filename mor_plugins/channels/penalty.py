@@ -14,11 +14,16 @@ from mor_plugins.channels.poles import NARROWEST
 
 STIFFNESS, OUTER_STIFFNESS, DC_STIFFNESS = 4.0, 1.0, 30.0
 """The weights of a violation within and outside the band, and of a miss at DC."""
-ROOM, OUTER_ROOM, MOST_ROOM = 0.02, 1.0, 0.05
-"""Passivity is held with the first share of the radius to spare. Far out it is the second, up to
-the last amount."""
-DC_SHARE, CLOSE_AT_DC = 0.02, 0.1
-"""The error at DC is held to the first share of the radius, and may exceed that by the second."""
+ROOM = 0.02
+"""Passivity is held with this share of the radius to spare."""
+OUTER_ROOM = 1.0
+"""Far past the band, with this share more."""
+MOST_ROOM = 0.05
+"""The most that is added there."""
+DC_SHARE = 0.02
+"""The error at DC is held to this share of the radius."""
+CLOSE_AT_DC = 0.1
+"""It may exceed that by this share of the tolerance."""
 ROLL_OFF_FROM, ROLL_OFF_WEIGHT = 1.3, 0.05
 """Past this multiple of the top frequency, a delayed entry of size 1 counts as so many radii."""
 SLACK_WEIGHT = 0.3

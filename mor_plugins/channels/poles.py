@@ -23,15 +23,20 @@ from mor_plugins.channels.goal import Goal, real_rows
 
 RIDGE, LEAST_RIDGE = 0.05, 1e-7
 """The penalty, relative to the tolerance, and its least size relative to the data."""
+ROUNDING = 1e-14
+"""The share of its diagonal that keeps a Gram matrix definite."""
 NARROWEST = 0.3
 """A pole's damping is at least this share of the distance between the samples."""
 COMBINATIONS, NEGLIGIBLE = (4, 8), 0.3
 """The poles are fitted to the leading real combinations of the entries: one for each port, within
 the range, but for those below this share of the tolerance."""
 RELOCATIONS = 2
-ENOUGH, OUTLIERS, NEEDY = 0.5, 0.01, 0.35
-"""Growth ends with all but a share of the errors below the first share of the tolerance. New poles
-go where the error is above the last."""
+ENOUGH = 0.5
+"""Growth ends once the errors are below this share of the tolerance."""
+OUTLIERS = 0.01
+"""This share of the errors may stay above."""
+NEEDY = 0.35
+"""New poles go where the error is above this share of the tolerance."""
 STALLED = 0.85
 """More poles that leave this share of the mean error have met the noise."""
 FEW_POLES = 15
@@ -125,7 +130,7 @@ def _new_poles(goal: Goal, need: Array, count: int, most: float) -> Array:
 
 def _factor(rows: Array, ridge: float) -> tuple[Array, bool]:
     gram = rows.T @ rows
-    gram[np.diag_indices(len(gram))] += ridge + 1e-14 * gram.diagonal()
+    gram[np.diag_indices(len(gram))] += ridge + ROUNDING * gram.diagonal()
     return scipy.linalg.cholesky(gram, lower=True, check_finite=False), True
 
 
@@ -138,7 +143,7 @@ def _relocated(poles: Array, goal: Goal, H: Array, ridge: float) -> Array:
         N = _products(A, b, V, goal.emphasis * h)
         N = scipy.linalg.solve_triangular(L, N, lower=True, check_finite=False)
         M -= N.T @ N
-    M[np.diag_indices(len(M))] += ridge * (np.arange(len(M)) > 0) + 1e-14 * len(V)
+    M[np.diag_indices(len(M))] += ridge * (np.arange(len(M)) > 0) + ROUNDING * len(V)
     d = np.linalg.solve(M, V.real.mean(axis=0))
     zeros = np.linalg.eigvals(A - np.outer(b, d[1:] / (d[0] or 1.0))).astype(complex)
     floor = NARROWEST * goal.spacing(np.abs(zeros.imag))

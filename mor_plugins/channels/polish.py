@@ -19,16 +19,26 @@ from mor_plugins.channels.penalty import STIFFNESS, Penalty
 
 STEPS, BACKTRACKS, SUFFICIENT = 15, 8, 1e-4
 """Steps in a round, and the line search's limit and its least share of the promised fall."""
-FAST, AIM, RISE = 0.5, 0.8, 0.3
-"""While a round cuts the penalty to the first share, the radius stays below the second share of the
-level that is in sight. Afterwards it rises by the third share of the way there."""
+FAST = 0.5
+"""A round is fast if it cuts the penalty to this share."""
+AIM = 0.8
+"""While rounds are fast, the radius stays below this share of the level that is in sight."""
+RISE = 0.3
+"""Afterwards it rises by this share of the way there."""
+BELOW_ERROR, BELOW_TOLERANCE = 0.98, 0.95
+"""The radius stays below these shares, so that something always sticks out."""
 NEARLY = 1.3
 """A model is repaired and measured once its error plus its violation is so many tolerances."""
-RECENT, NO_GAIN = 5, 0.995
+RECENT = 5
 """A tolerance is given up if the rate of so many last rounds would not reach it."""
-RUN, LEAST_PHASE, MEMORY = 0.35, 15.0, 3
-"""A run of samples spans so many radians of the poles' phase, to which the second number is added
-over the band. Its worst sample is watched for so many rounds."""
+NO_GAIN = 0.995
+"""Or if a round leaves this share of the error."""
+RUN = 0.35
+"""A run of samples spans so many radians of the poles' phase."""
+LEAST_PHASE = 15.0
+"""This many radians are added over the band, so that few poles still give many runs."""
+MEMORY = 3
+"""A run's worst sample is watched for so many rounds."""
 
 
 class Polished(NamedTuple):
@@ -64,7 +74,7 @@ def polished(
         level = radius + float(out @ out / out.sum()) if out.any() else radius
         fast = value < FAST * before[0]
         radius = min(radius, AIM * level) if fast else radius + RISE * (level - radius)
-        radius = min(radius, 0.98 * error, 0.95 * (tolerance or np.inf))
+        radius = min(radius, BELOW_ERROR * error, BELOW_TOLERANCE * (tolerance or np.inf))
     return _repaired(best, goal)
 
 

@@ -12,6 +12,8 @@ from mor_plugins.channels.modal import Modal
 
 JUMP = 0.3
 """A miss at DC above this share of the peak is too large to bend the other poles to."""
+JUMP_IN_TOLERANCES = 15
+"""So is one above this many tolerances."""
 UNSEEN = 0.1
 """A slow pole changes the lowest sample by this share of the tolerance."""
 
@@ -21,7 +23,8 @@ def jumps(model: Modal, goal: Goal, tolerance: float) -> int:
     if goal.dc is None or not goal.w.min():
         return 0
     sizes = np.linalg.svd(_miss(model, goal), compute_uv=False)
-    return int(np.count_nonzero(sizes > tolerance)) if sizes[0] > JUMP else 0
+    far_off = sizes[0] > min(JUMP, JUMP_IN_TOLERANCES * tolerance)
+    return int(np.count_nonzero(sizes > tolerance)) if far_off else 0
 
 
 def with_slow_poles(model: Modal, goal: Goal, count: int, tolerance: float) -> Modal:

@@ -10,11 +10,16 @@ from mor_plugins.fitting.target import Rows
 
 NODES, SPREAD = 100, 400
 """Frequencies that resolve the basis, at least; and from the target's own grid, at most."""
-STEPS, FLOPS, MOST_FLOPS = (3, 100), 8e9, 1e11
-"""Large problems get fewer steps within this range, to cost no more than that. If even one step
-costs the last, there is no certificate."""
-CLOSE, WORTH_TURNING = 2e-3, 1.5e-2
-"""The search ends this near to the model's error. Short of the second, it tries the transpose."""
+STEPS = (3, 100)
+"""The range of the number of steps."""
+FLOPS = 8e9
+"""Large problems get fewer, to cost no more than this."""
+MOST_FLOPS = 1e11
+"""If even one step costs this, there is no certificate."""
+CLOSE = 2e-3
+"""The search ends this near to the model's error."""
+WORTH_TURNING = 1.5e-2
+"""If it stays this far short, it tries the transpose."""
 SYMMETRIC = 0.1
 """A response within this share of the error of its transpose has the same bounds as that."""
 FEW_PER_POLE, THINNING, THINNING_STEPS = 2, 0.75, 6

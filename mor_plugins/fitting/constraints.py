@@ -27,9 +27,10 @@ STABILITY_MARGIN = 0.05
 """Cuts keep the real part of D above this, where the current model has 1."""
 PASSIVITY_MARGIN = 2e-3
 """Cuts keep this share of the current error between the model and the passivity boundary."""
-LEAST_DAMPING, POLE_ROUNDING = 1e-9, 1e3 * EPS
-"""A pole must be stable by the first share of its own size. It needs no closer look if it is so by
-the second share of the largest as well."""
+LEAST_DAMPING = 1e-9
+"""A pole must be stable by this share of its own size."""
+POLE_ROUNDING = 1e3 * EPS
+"""It needs no closer look if it is so by this share of the largest as well."""
 PINNED = 1e-9
 """An interpolation condition holds to this share of the peak."""
 GUARD_ROOM = 0.8

@@ -39,8 +39,10 @@ ACCURACY_SHARE, ACCURACY_RANGE, REFIT_ACCURACY = 30, (TOLERANCE / 4, 3e-3), 1e-6
 """The solver resolves the last promised gain into this many parts, within the range."""
 REPAIRED = 1.1
 """A first model that meets the constraints needs no more cuts if it is this near to the level."""
-REPAIR_GROWTH, LEAST_REPAIR = 1e3, 1e-4
-"""After a failed repair the scale grows by the first, to at least that share of the response."""
+REPAIR_GROWTH = 1e3
+"""After a failed repair the scale grows by this factor."""
+LEAST_REPAIR = 1e-4
+"""It grows to at least this share of the response."""
 KEPT_PROMISE, SMALL_GAIN = 0.6, 0.05
 """A step holds if it gains this share of its promise, and creeps below that share of the error."""
 LONGER_STEPS, SHORTER_STEPS = (2.0, 4.0, 8.0), (0.6, 0.3, 0.1)

@@ -22,9 +22,11 @@ from mor_plugins.fitting.method import FittingMethod
 from mor_plugins.fitting.networks import (
     by_entry,
     error_on,
+    is_a_line,
     pinned_at_dc,
     suits_channel_fit,
     with_physics,
+    within_reach,
 )
 
 AT_THE_BOUND = 1.001
@@ -39,6 +41,8 @@ CLEARLY_BELOW = 0.99
 """An error below this share of another is lower by more than the grid's inaccuracy."""
 MODAL_UNKNOWNS = 1200
 """Past this size of the cone program, the modal fit of samples is not taken further."""
+LINE_UNKNOWNS = 600
+"""The same in a search for the order of a line, where each order would take minutes."""
 LONG_FIT = 3e5
 """Past this many unknowns times samples, even a small fit takes many seconds."""
 LUMPED = 1e3
@@ -74,7 +78,7 @@ class HInfinity(FittingMethod):
         if not self._hands_over(fit := self.fit(task)):
             return
         least = np.inf
-        for order, error in ChannelFit().search(task, most):
+        for order, error in ChannelFit().search(within_reach(task), most):
             least = min(least, error)
             yield order, error
         if least > (task.tolerance or 0) and self._cones_may_help(fit):
@@ -95,8 +99,9 @@ class HInfinity(FittingMethod):
         error = functools.partial(error_on, task)
         rivals = []
         if self._hands_over(fit):
-            modal = ChannelFit().reduce(task)
-            if error(modal.model) <= (task.tolerance or 0) or not self._cones_may_help(fit):
+            modal = ChannelFit().reduce(within_reach(task))
+            done = task.interrupted or error(modal.model) <= (task.tolerance or 0)
+            if done or not self._cones_may_help(fit):
                 return modal
             rivals.append(modal.model)
         found = self._by_cones(self.fit(pinned_at_dc(task)))
@@ -107,8 +112,13 @@ class HInfinity(FittingMethod):
         return dataclasses.replace(found, model=min([model, *rivals], key=error))
 
     def _cones_may_help(self, fit: Fit) -> bool:
-        affordable = fit.unknowns <= min(MODAL_UNKNOWNS, self.max_unknowns)
-        return affordable and not (fit.task.tolerance and Fitter.of(fit.original).hopeless)
+        if fit.unknowns > min(MODAL_UNKNOWNS, self.max_unknowns):
+            return False
+        if not fit.task.tolerance:
+            return True
+        if Fitter.of(within_reach(fit.original)).hopeless:
+            return False
+        return fit.unknowns <= LINE_UNKNOWNS or not is_a_line(fit.original)
 
     def _hands_over(self, fit: Fit) -> bool:
         slow = fit.large or fit.unknowns * len(fit.target.dense.values) > LONG_FIT

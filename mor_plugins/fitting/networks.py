@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import mor_core as mor
-from mor_core.kit import Array, Physics, gains, norm, pole_aware
+from mor_core.kit import Array, Loewner, Physics, gains, norm, pole_aware
 from mor_plugins.channels.fitter import LARGEST_BALANCING, MANY_STATES, Fitter
 from mor_plugins.channels.goal import Goal
 from mor_plugins.channels.master import BoundedFit, Master
@@ -20,22 +20,31 @@ FIRST_RADIUS = 0.85
 """Relative to the error that the cone programs left."""
 ENTRY_GAIN = 0.1
 """A weighting by entry may leave as little as this share of it."""
-AS_GOOD, CLOSE = 1.01, 0.1
-"""A start needs no rounds within the first factor of the error, and the second share at DC."""
+AS_GOOD = 1.01
+"""A start needs no rounds if it is within this factor of the error."""
+CLOSE = 0.1
+"""It must also be within this share of the error at DC."""
 EXACT, NEGLIGIBLE = 1e-12, 1e-9
 """The asymmetry, and the error, that count as none."""
 OUTSIDE = (1e-8, 1e-4, 0.1)
 """The weights of the frequencies past the band with which a symmetric part is cut down."""
-SHARP, NOTABLE = 0.5, 0.1
-"""A peak is not resolved if its neighbours are below the first share of it. It counts if it stands
-out by the second share of the largest entry."""
+SHARP = 0.5
+"""A peak is not resolved if its neighbours are below this share of it."""
+NOTABLE = 0.1
+"""It counts if it stands out by this share of the largest entry."""
 SMALLEST_TOLERANCE = 1e-5
 """Relative to the data. The modal fit's normal equations resolve no more."""
+BEST_EFFORT = 1e-4
+"""What it aims at in place of a smaller one. Aiming lower gives it more poles and larger errors."""
+RANK_GAP = 1e3
+"""Samples are those of a rational function if its Loewner values fall at once by this factor."""
 
 
 def suits_channel_fit(task: mor.Task) -> bool:
     """Its strengths are networks, passivity and size. Sharp peaks are better left to Loewner."""
     if not _can_be_modal(task):
+        return False
+    if within_reach(task).tolerance != task.tolerance and not is_a_line(task):
         return False
     wanted = task.system.ports or task.passivity or task.order > MANY_STATES
     return bool(wanted) and not _has_sharp_peaks(task.samples) and _can_be_balanced(task)
@@ -54,16 +63,35 @@ def _can_be_modal(task: mor.Task) -> bool:
         ChannelFit().check(task)
     except mor.NotApplicableError:
         return False
-    w, G = task.system.frequencies, task.system.values
-    fine = task.tolerance and task.tolerance < SMALLEST_TOLERANCE * task.objective.gains(w, G).max()
-    return not fine
+    return True
+
+
+def within_reach(task: mor.Task) -> mor.Task:
+    """With a tolerance that the modal fit can work toward."""
+    if not task.tolerance:
+        return task
+    peak = float(task.objective.gains(task.samples.frequencies, task.samples.values).max())
+    too_fine = task.tolerance < SMALLEST_TOLERANCE * peak
+    return task.replace(tolerance=BEST_EFFORT * peak) if too_fine else task
+
+
+def is_a_line(task: mor.Task) -> bool:
+    """Whether the samples have a true delay, for which Loewner's models are poor starts."""
+
+    def rational() -> bool:
+        values = Loewner(task.samples.subset(np.isfinite(task.samples.frequencies))).values
+        return bool(np.any(values[:-1] > RANK_GAP * values[1:].clip(min=EXACT * values[0])))
+
+    return task.physics.delayed is not None and not task.samples.cached("rational", rational)
 
 
 def _can_be_balanced(task: mor.Task) -> bool:
     """Each mode may need a common pole of its own, and there is room only for so many."""
     most = LARGEST_BALANCING // task.system.inputs
     enough = task.order < most or task.passivity is not None
-    return enough or bool(task.tolerance and len(Fitter.of(task).common.poles) + 2 <= most)
+    return enough or bool(
+        task.tolerance and len(Fitter.of(within_reach(task)).common.poles) + 2 <= most
+    )
 
 
 def error_on(task: mor.Task, model: mor.StateSpace) -> float:
@@ -92,7 +120,7 @@ def with_physics(task: mor.Task, model: mor.StateSpace, error: float) -> mor.Sta
     if physics.reciprocal_above is not None and error > physics.reciprocal_above:
         physics = physics.replace(reciprocal=True)
     wanted = physics.reciprocal or physics.dc is not None or task.objective.entries
-    if not (wanted and model.states and _can_be_modal(task.replace(tolerance=None))):
+    if not (wanted and model.states and _can_be_modal(task)):
         return model
     met = task.tolerance and error <= task.tolerance
     both = physics.reciprocal and physics.dc is not None and not physics.required

@@ -36,8 +36,10 @@ MANY_STATES = 300
 HIGHER_ORDER_STEPS = 5
 GAIN_ROOM = 0.7
 """Starts keep to this share of the gain limit."""
-LEAST_SPAN, CLUSTERED = 1.01, 1.5
-"""The ends of a band differ by the first factor. Poles within the second do not show a band."""
+LEAST_SPAN = 1.01
+"""The ends of a band differ by at least this factor."""
+CLUSTERED = 1.5
+"""Poles within this factor of each other do not show a band."""
 LADDER = 1.4
 """Loewner pencils have sizes that are powers of this, so that a search over orders reuses them."""
 

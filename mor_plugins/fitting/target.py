@@ -36,8 +36,12 @@ ROUNDING, NEGLIGIBLE = 1e-13, 1e3
 """The noise relative to the response, and the least error worth a fit relative to the noise."""
 BINDING = 1e-3
 """A row holds a program back if its duals are above this share of the largest."""
-HIGH_PEAK, REFINED_PEAK, PEAK_ACCURACY = 0.5, 0.7, 1e-3
-"""Peaks above the first share of the largest are active, and above the second located closely."""
+HIGH_PEAK = 0.5
+"""Peaks above this share of the largest are active."""
+REFINED_PEAK = 0.7
+"""Those above this share are located closely."""
+PEAK_ACCURACY = 1e-3
+"""The share to which they are."""
 WORTH_TRUNCATING = 0.8
 """The truncation stands in for the system only if it has less than this share of the states."""
 TAIL_REACH = 1e4

@@ -26,6 +26,8 @@ MOST_NESTING = 4
 STATIC = -2
 """Octave's sample time for a model without states."""
 _IN_CELLS = ("num", "den", "input_names", "output_names", "dof_names")
+_PAIRS = ({"M", "K"}, {"num", "den"}, {"H", "W"}, {"H", "w"})
+"""Fields that make a structure a model, as A and B do."""
 _SECONDS = {"seconds", "sec", ""}
 
 
@@ -46,7 +48,7 @@ def read_workspace(
     holders = {name.partition(".")[0] for name in models}
     plain = {name: _plain(value) for name, value in variables.items() if name not in holders}
     plain |= {name: x.cells for name in _IN_CELLS if isinstance(x := plain.get(name), Container)}
-    loose = {"A", "B"} <= {name.upper() for name in plain} or {"M", "K"} <= plain.keys()
+    loose = {"A", "B"} <= {name.upper() for name in plain} or any(x <= plain.keys() for x in _PAIRS)
     if variable is None and (loose or suffix is not None or not models):
         arrays = {
             name: value for name, value in plain.items() if not isinstance(value, Container | dict)
@@ -88,7 +90,7 @@ def _models(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
             yield prefix + name, Held("octave", fields)
         elif hasattr(value, "properties") or getattr(value, "is_object", False):
             continue
-        elif "" in state_space_endings(fields) or {"M", "K"} <= fields.keys():
+        elif "" in state_space_endings(fields) or any(x <= fields.keys() for x in _PAIRS):
             yield prefix + name, Held(None, {key: _plain(item) for key, item in fields.items()})
         elif prefix.count(".") < MOST_NESTING:
             yield from _models(fields, f"{prefix}{name}.")
@@ -171,6 +173,8 @@ def _of_octave(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Any]]:
         fields |= {name: polynomial(_cells(given[name])) for name in ("num", "den")}
     elif {"H", "w"} <= given.keys():
         fields |= {"Response": given["H"], "Frequency": given["w"]}
+    elif {"z", "p", "k"} <= given.keys():
+        fields |= {name: given[name] for name in "zpk"}
     else:
         fields |= {name.upper(): given[name] for name in "abcde" if name in given}
     return fields, [_cells(common[x]) if x in common else () for x in ("inname", "outname")]

@@ -89,8 +89,7 @@ class ResponseFormat(NetworkFormat):
             w = np.unique(self.frequencies)
         else:
             frame = mor.Frame(system.dt)
-            poles = np.array([frame.point(pole) for pole in system.state_space().poles], complex)
-            w = frame.source_frequency(pole_aware(poles[np.isfinite(poles)]))
+            w = frame.source_frequency(pole_aware(frame.poles(system.state_space().poles)))
         w = w[np.isfinite(w)]
         values = system.response(w)
         finite = np.isfinite(values).all(axis=(1, 2))

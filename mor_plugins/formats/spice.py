@@ -117,12 +117,11 @@ class Spice(CircuitFormat):
         A, capacitances, B, C, D = _nodal_form(system)
         pins = _pin_names(system) if ports else _block_pins(system)
         net = _Netlist(_REFERENCE if self.reference_pin else "0", pins)
-        pins = pins + [_REFERENCE] * bool(self.reference_pin)
+        pins = [*pins, _REFERENCE] if self.reference_pin else pins
         heading = _ports(net, ports) if ports else _signals(net, *system.shape)
         for k, capacitance in enumerate(capacitances.tolist(), 1):
-            net.lines += [f"Cx{k} {net.node(f'x{k}')} {net.ground} {capacitance!r}"] * bool(
-                capacitance
-            )
+            if capacitance:
+                net.lines.append(f"Cx{k} {net.node(f'x{k}')} {net.ground} {capacitance!r}")
             net.conductance(f"x{k}", -float(A[k - 1, k - 1]))
         np.fill_diagonal(A, 0)
         for M, into, source in (A, "x", "x"), (B, "x", "u"), (C, "y", "x"), (D, "y", "u"):

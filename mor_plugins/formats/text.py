@@ -14,6 +14,8 @@ from mor_core.kit import Array
 
 NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|inf)", re.I | re.A)
 """As C and Fortran write them."""
+SNIFFED = 4096
+"""The bytes from which a file's encoding is told."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -31,7 +33,8 @@ class Line(NamedTuple):
     """Its name, where that is not the one that the user gave."""
 
     def error(self, fault: str) -> mor.InputError:
-        return mor.InputError(f"Line {self.number} {f'of {self.file} ' * bool(self.file)}{fault}")
+        place = f"Line {self.number} of {self.file}" if self.file else f"Line {self.number}"
+        return mor.InputError(f"{place} {fault}")
 
 
 def numbers(lines: Iterable[Line]) -> tuple[Array, list[int]]:
@@ -64,6 +67,8 @@ def read_lines(path: Path) -> list[str]:
     try:
         text = data.decode(encoding or "utf-8", errors="replace" if encoding else "strict")
     except UnicodeDecodeError:
+        if b"\0" in data[:SNIFFED].rstrip(b"\x1a\0"):
+            raise mor.InputError(f"{path.name} is not text. Check its name and format.") from None
         text = data.decode("cp1252", errors="replace")
     return re.split(r"\r\n|\r|\n", text.replace("\ufeff", "").rstrip("\x1a\0"))
 
@@ -82,7 +87,7 @@ def as_bytes(data: bytes) -> bytes:
 
 def _wide_encoding(data: bytes) -> str | None:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    head = data[:4096]
+    head = data[:SNIFFED]
     if encoding is None and head.count(0) > len(head) // 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     return encoding

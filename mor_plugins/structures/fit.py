@@ -15,8 +15,10 @@ from mor_plugins.structures.starts import starts
 
 HEATS = ((2, 4, 8), (16, 32), (64, 128, 256, 512))
 """The norms of each heat. After one, only the better half of the starts goes on."""
-RELOCATIONS, WORTH_MOVING = 4, 0.97
-"""After the first heat, a mode is moved to the error's peak while that leaves the second share."""
+RELOCATIONS = 4
+"""After the first heat, a mode is moved to the error's peak at most so often."""
+WORTH_MOVING = 0.97
+"""Moves go on while each leaves less than this share of the error."""
 LEAST_RATIO = 0.25
 """No mode gets less than this share of the structure's least damping ratio."""
 UNDAMPED, FAINTEST = 1e-10, 1e-4

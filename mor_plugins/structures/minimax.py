@@ -19,8 +19,10 @@ from mor_plugins.structures.form import Form, Matrices
 SLIGHT, MOST_ROWS = 1e-4, 6000
 """Terms of the curvature below this share of the largest are left out, and those past so many."""
 FIRST_DAMPING, DAMPINGS, TRIES = 1e-3, (1e-10, 1e6), 10
-SETTLED, RECENT = 2e-3, 4
-"""A norm is done when so many steps have lowered it by less than the first share."""
+SETTLED = 2e-3
+"""A norm is done when the last steps have lowered it by less than this share."""
+RECENT = 4
+"""How many steps those are."""
 
 
 class Target(NamedTuple):

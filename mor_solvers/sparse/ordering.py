@@ -7,9 +7,10 @@ import scipy.sparse
 
 from mor_core.kit import Array, Matrix, Ordering, factor_entries
 
-WORTH_DISSECTING, SURELY_SOLID = 60, 250
-"""Entries in a row of the factor. Below the first, minimum degree is as good and far quicker. Above
-the second, nested dissection wins by a wide margin."""
+WORTH_DISSECTING = 60
+"""Below so many entries in a row of the factor, minimum degree is as good and far quicker."""
+SURELY_SOLID = 250
+"""Above so many, nested dissection wins by a wide margin."""
 MANY_NEIGHBOURS, LEAST_SIZE = 20, 2000
 """A graph with so many neighbours for each vertex is dissected first, unless it is this small."""
 

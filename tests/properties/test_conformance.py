@@ -91,6 +91,22 @@ class RefusesDc(MissesDc):
             raise mor.NotApplicableError("Not today.")
 
 
+class FalseBasis(METHODS["bt"]):
+    def reduce(self, task):
+        honest = super().reduce(task)
+        return mor.Reduction(honest.model, V=np.eye(task.system.states, task.order))
+
+
+class Fickle(METHODS["bt"]):
+    def reduce(self, task):
+        return mor.Reduction(super().reduce(task).model * np.random.default_rng().uniform(0, 0.5))
+
+
+class RefusesStructures(METHODS["so-modal"]):
+    def check(self, task):
+        raise mor.NotApplicableError("Not today.")
+
+
 @pytest.mark.parametrize(
     ("cheat", "complaint"),
     [
@@ -98,11 +114,14 @@ class RefusesDc(MissesDc):
         (Unstable, "promises stability"),
         (MissesDc, "DC gain"),
         (RefusesDc, "refused match-dc"),
+        (FalseBasis, "does not project"),
+        (Fickle, "not deterministic"),
+        (RefusesStructures, "refused the plain request"),
     ],
 )
 def test_the_kit_catches_a_reducer_that_cheats(cheat, complaint):
     with pytest.raises(testing.ConformanceError, match=complaint):
-        testing.check_reducer(cheat(), PLAIN, 2)
+        testing.check_reducer(cheat(), PLAIN, 2, refusals=[])
 
 
 def test_the_kit_catches_a_refusal_that_is_not_listed():

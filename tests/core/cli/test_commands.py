@@ -5,6 +5,7 @@ import pty
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -242,3 +243,20 @@ def test_the_docs_hold_the_real_help(mor_command, command):
     assert " ".join(mor_command(f"{command} --help").stdout.split()) + " ```" in " ".join(
         page.split()
     )
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("verify lags.npz lags.npz --tol -1", "must be a positive"),
+        ("compare lags.npz", "Give --order"),
+        ("info folder.mat", "is a folder"),
+        ("info empty.s2p", "is empty"),
+        ("info binary.sp", "is not text"),
+    ],
+)
+def test_a_mistake_is_named_for_what_it_is(mor_command, line, words):
+    os.mkdir("folder.mat")
+    Path("empty.s2p").touch()
+    Path("binary.sp").write_bytes(bytes(range(256)))
+    assert words in mor_command(line, status=2).stderr

@@ -88,7 +88,7 @@ def test_a_methods_own_validation_error_is_not_taken_as_measured(source, verify)
     ids=["order", "order of a family", "sample time", "no parameters", "other names", "small box"],
 )
 def test_a_model_that_does_not_fit_the_task_is_stopped(source, model):
-    with pytest.raises(mor.UnmetError, match="A method must return"):
+    with pytest.raises(mor.UnmetError, match=r"fixed returned .* Report this"):
         mor.reduce(source, 1, method=returning(model))
 
 

@@ -103,7 +103,7 @@ def test_a_basis_of_the_wrong_shape_is_refused():
         def reduce(self, task):
             return mor.Reduction(super().reduce(task).model, V=np.ones((2, 2)))
 
-    with pytest.raises(mor.UnmetError, match="column of V"):
+    with pytest.raises(mor.UnmetError, match=r"the shape \(6, 2\)"):
         mor.reduce(random_system(), 2, method=Careless)
 
 

@@ -104,3 +104,30 @@ def test_a_result_in_a_notebook(result):
     page = Page(result._repr_html_())
     assert page.plots == ["Magnitude", "Error"]
     assert re.search(r"A stable.* model of 1 state from bt", page.text)
+
+
+def test_a_report_replaces_no_file_but_a_page(mor_command):
+    result = mor.reduce("example:chain", 2, method="bt")
+    mor.save(result, "small.mat")
+    run = mor_command("reduce example:chain --order 2 --report small.mat", status=2)
+    assert "is no page" in run.stderr
+    assert mor.load("small.mat").states == 2
+    for _ in range(2):
+        report.write_report(result, "page.txt")
+
+
+def test_the_page_of_a_structure_has_its_choices_and_its_band(folder, mor_command):
+    flags = "--order 2 --method bt --damping 2% --band 0:1 --report a.html"
+    mor_command(f"reduce example:chain {flags}")
+    page = (folder / "a.html").read_text()
+    assert "of the peak gain in the band" in page
+    assert ">2%</td>" in page
+    assert "></td>" not in page
+    assert ">tail<" not in page
+
+
+def test_the_phases_of_two_models_are_drawn_within_half_a_turn():
+    lag = [1.0, 3, 3, 1]
+    full, other = (mor.TransferFunction([1, z, 1], lag) for z in (1e-3, -1e-3))
+    first, second = report.plot_phase(mor.verify(full, other)).lines
+    assert np.abs(first.get_ydata() - second.get_ydata()).max() <= 180

@@ -1,8 +1,11 @@
 import types
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 import mor_core as mor
+from mor_core.kit import collect_notices
 from mor_core.testing import random_system
 
 G = random_system()
@@ -164,3 +167,72 @@ def test_faulty_plugins_are_named_and_leave_the_rest_working(tmp_path, monkeypat
     assert "not a named Reducer" in wrong
     assert mor.reduce(G, 2, method="bt", registry=registry).order == 2
     assert "static" in registry.names("methods")
+
+
+def test_a_plugins_slips_are_named():
+    class Misspelt(mor.Reducer):
+        name = "misspelt"
+
+    registry = mor.Registry()
+    registry.register(plugin(Misspelt, Static), "mine")
+    registry.register(types.SimpleNamespace(mor_reducer=mor.hookimpl(lambda: [Static])), "yours")
+    abstract, hook = registry.failures
+    assert "'misspelt', which lacks reduce" in abstract
+    assert "has the hook mor_reducer," in hook
+    assert {"misspelt", "static"} & set(registry.names("methods")) == {"static"}
+
+
+def test_a_quick_method_needs_no_name_and_may_give_its_bound_as_a_number():
+    class Quick(mor.Reducer):
+        bound: float = 1e3
+
+        def reduce(self, task):
+            return mor.Reduction(mor.StateSpace.gain(0.0), self.bound)
+
+    result = mor.reduce(G, 0, method=Quick())
+    assert (result.method, result.error_bound.of) == ("Quick", "||G - Gr||")
+    assert result.error_bound == pytest.approx(1e3)
+
+
+def test_two_packages_that_claim_a_file_are_both_named(folder):
+    class Rival(mor.FileFormat):
+        name, suffixes = "rival", (".npz",)
+
+    registry = mor.Registry()
+    registry.register(types.SimpleNamespace(mor_formats=mor.hookimpl(lambda: [Rival])), "mine")
+    mor.save(G, "g.npz")
+    with mor.using(registry=registry), collect_notices() as notices:
+        mor.load("g.npz")
+    assert "taken for npz, though it may be rival" in notices[0]
+
+
+def test_a_setting_among_the_options_is_that_setting(folder):
+    two = mor.StateSpace(-np.eye(2), np.eye(2), np.diag([1.0, 5.0]))
+    Path("mor.toml").write_text('[set]\nchannel = "1,1"')
+    assert mor.reduce(two, 0, method="bt").error == pytest.approx(1)
+    Path("mor.toml").write_text("order = 1\n[set]\ntol = 0.1")
+    with pytest.raises(mor.InputError, match="Both order and tol"):
+        mor.reduce(two)
+
+
+def test_a_comparison_is_always_measured():
+    (result,) = mor.compare(G, 2, methods="bt", verify=False).results
+    assert result.stable
+
+
+def test_a_methods_option_comes_before_a_setting_of_its_name():
+    class Tailed(Static):
+        tail: float = 0.0
+
+        def reduce(self, task):
+            return mor.Reduction(mor.StateSpace.gain(self.tail))
+
+    assert mor.reduce(G, 0, method=Tailed, tail=2.5).model.D.item() == 2.5
+    assert mor.compare(G, 0, methods=[Tailed], tail=2.5).results[0].model.D.item() == 2.5
+
+
+@pytest.mark.parametrize(("command", "status"), [("reduce --method", 2), ("compare --methods", 1)])
+def test_vector_fitting_keeps_its_option_damping(mor_command, command, status):
+    line = f"{command} vector-fit lags.npz --order 2 --set damping="
+    assert "vector-fit" in mor_command(line + "0.05").stdout
+    assert "Option damping of vector-fit" in mor_command(f"{line}-1", status=status).stderr

@@ -11,6 +11,9 @@ import mor_core as mor
 from mor_core.cli import main
 from mor_core.pipeline import search
 from mor_core.report import write_report
+from mor_plugins.channels.fitter import Fitter
+from mor_plugins.channels.method import ChannelFit
+from mor_plugins.fitting.hinf import HInfinity
 from tests.plugins.channels.circuits import capacitor, gains, line
 
 
@@ -201,3 +204,43 @@ def test_a_sweep_too_coarse_for_its_delay_is_warned_of():
     assert any("too far apart" in notice for notice in mor.info(coarse)["notices"])
     result = mor.reduce(coarse, 10, method="channel-fit")
     assert any("too far apart" in notice for notice in result.notices)
+
+
+def test_a_value_at_dc_that_the_data_contradicts_is_refused_at_once():
+    with pytest.raises(mor.InputError, match="own row at 0 Hz"):
+        mor.reduce(line(2e-9), tol=0.02, dc="open")
+
+
+def test_a_small_jump_at_dc_gets_a_slow_pole_if_the_tolerance_is_smaller_still():
+    samples = line(2e-9, first=1e7)
+    dc = 0.97 * line(2e-9).values[0].real
+    result = mor.reduce(samples, tol=5e-4, dc=dc, method="channel-fit")
+    assert np.abs(result.model.response(0.0) - dc).max() < 1e-4
+    assert np.abs(result.model.poles).min() < 0.1 * samples.frequencies[0]
+
+
+def test_a_tolerance_too_fine_for_a_line_ends_without_cone_programs(monkeypatch):
+    monkeypatch.setattr(HInfinity, "_by_cones", lambda *_: pytest.fail("That takes hours."))
+    with pytest.raises(mor.UnmetError, match="would work") as caught:
+        mor.reduce(mor.load("example:backplane", delay=1e-9, points=201), tol=1e-8, passive=True)
+    assert caught.value.result.relative_error < 3e-3
+
+
+def test_an_interruption_keeps_the_model_of_a_search_that_was_handed_back(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    def first_order_only(self, task, most):
+        yield task.order, Fitter.of(task).at(task.order).error
+
+    monkeypatch.setattr(HInfinity, "_by_cones", interrupt)
+    monkeypatch.setattr(ChannelFit, "search", first_order_only)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        mor.reduce(line(5e-9), tol=1e-3)
+    assert 1e-3 < caught.value.result.relative_error < 1
+
+
+def test_a_passive_model_of_a_displacement_says_why_it_is_poor():
+    spring = mor.SecondOrder([[1.0]], [[0.1]], [[1.0]], [1.0], [1.0])
+    result = mor.reduce(spring, 2, passive=True)
+    assert any("give --outputs velocity" in notice for notice in result.notices)

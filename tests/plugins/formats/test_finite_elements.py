@@ -291,3 +291,11 @@ def test_matrices_that_hold_one_triangle_are_mirrored(folder):
     K, M = matrices(5)
     np.savez("half.npz", K=np.triu(K), M=np.triu(M))
     assert_array_equal(dense(mor.load("half.npz").M), M)
+
+
+def test_the_default_method_of_an_undamped_structure_gives_its_basis(folder):
+    K = 2 * np.eye(6) - np.eye(6, k=1) - np.eye(6, k=-1)
+    mor.save(mor.SecondOrder(np.eye(6), 0 * K, K, np.eye(6)[0], np.eye(6)[0]), "a.npz")
+    command = "reduce a.npz --order 4 --structure second-order --basis V.npz"
+    assert CliRunner().invoke(main, command.split()).exit_code == 0
+    assert np.load("V.npz")["V"].shape == (6, 2)

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import scipy.io
 from numpy.testing import assert_allclose
 
 import mor_core as mor
@@ -67,3 +68,8 @@ def test_an_octave_object_within_a_structure_has_its_names(folder):
     assert (model.input_names, model.output_names, model.dt) == (("force",), ("speed",), 0.1)
     assert model(1.0).item() == pytest.approx(13)
     assert mor.load("a.dat", variable="design.loop")(0.0).item() == pytest.approx(4)
+
+
+def test_a_structure_with_num_and_den_is_a_model(folder):
+    scipy.io.savemat("a.mat", {"plant": {"num": [2.0], "den": [1.0, 4.0]}})
+    assert_allclose(mor.load("a.mat").response(0.0), 0.5)

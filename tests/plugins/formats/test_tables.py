@@ -100,7 +100,8 @@ def test_a_bad_row_is_named_wherever_it_stands(folder, row, line):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("", "no data rows"),
+        ("", "is empty"),
+        ("# nothing", "no data rows"),
         (HEADER, "no data rows"),
         (HEADER + "1Hz,2dB,3\n", "Line 2 is '1Hz"),
         (BODE + BODE, "second table"),
