@@ -15,7 +15,7 @@ from mor_core.base.arrays import EPS, Array, Matrix
 from mor_core.linalg import gains, real_columns
 from mor_core.linalg.boundary import ROUNDING
 from mor_core.linalg.elasticity import magnitudes, mass_extension, port_shares
-from mor_core.linalg.extended import product
+from mor_core.linalg.extended import congruence
 from mor_core.linalg.working_copy import Bases
 from mor_core.runtime.context import report_progress
 from mor_core.runtime.resources import require_memory
@@ -137,7 +137,7 @@ def _ladder(low: float, high: float, ratio: float) -> Array:
 def _modal(structure: SecondOrder, V: Array, shift: float) -> Modal:
     """In the Ritz vectors of the inverse problem, which is accurate at the slow end."""
     V = condensed(structure, V)
-    M, D, K = (product(V.T, product(X, V)) for X in (structure.M, structure.D, structure.K))
+    M, D, K = (congruence(X, V) for X in (structure.M, structure.D, structure.K))
     X = np.eye(V.shape[1])
     if len(X):
         lift = shift + 2 * max(-np.linalg.eigvalsh(K.high)[0], EPS * np.abs(K.high).max())

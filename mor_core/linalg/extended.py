@@ -17,6 +17,10 @@ from mor_core.base.arrays import Array, Matrix, is_sparse
 
 RESOLUTION = 2.0**-88
 """The error of a product of up to a few thousand terms, relative to the sum of their sizes."""
+BLOCK_ROWS = 1024
+"""A congruence is summed over blocks of so many rows, which stay in the cache."""
+MOST_REREADS = 8
+"""Not if the pattern is so scattered that the blocks would read the basis more often than this."""
 _SPLITTER = 2.0**27 + 1
 _LOWEST_EXPONENT = -1000
 
@@ -113,6 +117,20 @@ def product(left: Matrix | Extended, right: Array | Extended) -> Extended:
     else:
         total = _real_product(M, X)
     return total + Extended(low @ X.high) if low is not None and low.any() else total
+
+
+def congruence(M: Matrix, V: Array) -> Extended:
+    """V' M V, for a large sparse M."""
+    M = scipy.sparse.csr_array(M)
+    spans = [slice(start, start + BLOCK_ROWS) for start in range(0, len(V), BLOCK_ROWS)]
+    used = [np.unique(M[rows].indices) for rows in spans]
+    if sum(map(len, used)) > MOST_REREADS * len(V):
+        return product(V.T, product(M, V))
+    total = Extended(np.zeros((V.shape[1], V.shape[1])))
+    for rows, columns in zip(spans, used):
+        if len(columns):
+            total = total + product(V[rows].T, product(M[rows][:, columns], V[columns]))
+    return total
 
 
 def _real_product(M: Matrix, X: Extended) -> Extended:

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from mor_core.linalg import schur_eigenvalues, triangular_sylvester
 from mor_core.linalg.decimal_schur import decimal_schur
 from mor_core.linalg.decoupling import Piece
-from mor_core.linalg.extended import RESOLUTION, Extended, product
+from mor_core.linalg.extended import RESOLUTION, Extended, congruence, product
 from mor_core.linalg.refinement import solve_extended, transfer_value
 from mor_core.linalg.working_copy import working_copy
 
@@ -96,3 +96,16 @@ def test_interleaved_poles_are_split_with_their_blocks_untouched():
     total = sum(p.C @ np.linalg.solve(1j * np.eye(len(p.T)) - p.T, p.B) for p in pieces)
     assert_allclose(total, C @ np.linalg.solve(1j * np.eye(9) - T, B))
     assert np.diag(pieces[0].T).tolist() == poles.real[poles.real < 0].tolist()
+
+
+@pytest.mark.parametrize("scattered", [False, True])
+def test_a_congruence_in_blocks_is_exact_for_integers(monkeypatch, scattered):
+    monkeypatch.setattr("mor_core.linalg.extended.BLOCK_ROWS", 4)
+    rng, n = np.random.default_rng(0), 203
+    distances = np.abs(np.subtract.outer(range(n), range(n)))
+    pattern = rng.random((n, n)) < 0.3 if scattered else distances < 3
+    pattern[8:20] = False
+    M, V = rng.integers(2**22, size=(n, n)) * pattern, rng.integers(2**22, size=(n, 3))
+    found = congruence(scipy.sparse.csc_array(M.astype(float)), V.astype(float))
+    whole = np.frompyfunc(int, 1, 1)
+    assert np.array_equal(whole(found.high) + whole(found.low), whole(V).T @ whole(M) @ whole(V))
