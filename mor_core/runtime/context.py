@@ -39,7 +39,8 @@ class Context:
         """The names of the options of the method, which come before settings of those names."""
         if not any(layer.values.get("options") for layer in self.layers):
             return set()
-        chosen = self.compared or [merged(layer.only("method") for layer in self.layers).method]
+        readable = (layer.only("method") for layer in self.layers if not layer.fault)
+        chosen = self.compared or [merged(readable).method]
         installed = self.registry.classes("methods")
         methods = (installed.get(x) if isinstance(x, str) else x for x in chosen)
         known = (method for method in methods if dataclasses.is_dataclass(method))

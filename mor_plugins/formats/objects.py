@@ -13,7 +13,7 @@ from mor_plugins.formats.names import name_list
 from mor_plugins.formats.notices import interpreted
 from mor_plugins.formats.octave_text import Container
 from mor_plugins.formats.sizes import check_polynomials
-from mor_plugins.formats.unused import Spare, spares, state_space_endings
+from mor_plugins.formats.unused import Spare, names_a_model, spares, state_space_endings
 from mor_plugins.formats.variables import (
     Reading,
     delay_error,
@@ -26,8 +26,10 @@ MOST_NESTING = 4
 STATIC = -2
 """Octave's sample time for a model without states."""
 _IN_CELLS = ("num", "den", "input_names", "output_names", "dof_names")
-_PAIRS = ({"M", "K"}, {"num", "den"}, {"H", "W"}, {"H", "w"})
+_MECHANICAL = ({"M", "K"},)
 """Fields that make a structure a model, as A and B do."""
+_RESPONSES = ({"num", "den"}, {"H", "W"}, {"H", "w"})
+"""These do so only in a structure that is asked for, or in a file that has no other model."""
 _SECONDS = {"seconds", "sec", ""}
 
 
@@ -42,13 +44,15 @@ def read_workspace(
     variables: Mapping[str, Any], variable: str | None, suffix: str | None
 ) -> mor.System:
     """The model that `variable` names, as in mdl.Pv; else loose matrices, or the only one."""
-    models = dict(_models(variables))
+    models = dict(_models(variables, _MECHANICAL))
+    if variable is not None or not (models or names_a_model(variables)):
+        models = dict(_models(variables, _MECHANICAL + _RESPONSES))
     if variable is not None and variable not in models:
         raise unknown("object", variable, models)
     holders = {name.partition(".")[0] for name in models}
     plain = {name: _plain(value) for name, value in variables.items() if name not in holders}
     plain |= {name: x.cells for name in _IN_CELLS if isinstance(x := plain.get(name), Container)}
-    loose = {"A", "B"} <= {name.upper() for name in plain} or any(x <= plain.keys() for x in _PAIRS)
+    loose = {"A", "B"} <= {name.upper() for name in plain} or {"M", "K"} <= plain.keys()
     if variable is None and (loose or suffix is not None or not models):
         arrays = {
             name: value for name, value in plain.items() if not isinstance(value, Container | dict)
@@ -81,7 +85,9 @@ def _other_models(names: Sequence[str]) -> list[Spare]:
     return [Spare(name, name, remedy=remedy) for name in names]
 
 
-def _models(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Held]]:
+def _models(
+    variables: Mapping[str, Any], forms: Sequence[set[str]], prefix: str = ""
+) -> Iterator[tuple[str, Held]]:
     for name, value in variables.items():
         fields = _members(value)
         if "Data_" in fields:
@@ -90,10 +96,10 @@ def _models(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[st
             yield prefix + name, Held("octave", fields)
         elif hasattr(value, "properties") or getattr(value, "is_object", False):
             continue
-        elif "" in state_space_endings(fields) or any(x <= fields.keys() for x in _PAIRS):
+        elif "" in state_space_endings(fields) or any(x <= fields.keys() for x in forms):
             yield prefix + name, Held(None, {key: _plain(item) for key, item in fields.items()})
         elif prefix.count(".") < MOST_NESTING:
-            yield from _models(fields, f"{prefix}{name}.")
+            yield from _models(fields, forms, f"{prefix}{name}.")
 
 
 def _members(value: Any) -> Mapping[str, Any]:

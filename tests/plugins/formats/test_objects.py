@@ -73,3 +73,7 @@ def test_an_octave_object_within_a_structure_has_its_names(folder):
 def test_a_structure_with_num_and_den_is_a_model(folder):
     scipy.io.savemat("a.mat", {"plant": {"num": [2.0], "den": [1.0, 4.0]}})
     assert_allclose(mor.load("a.mat").response(0.0), 0.5)
+    other = {"A": [[-1.0]], "B": [[3.0]], "C": [[1.0]]}
+    scipy.io.savemat("a.mat", {"filter": {"num": [2.0], "den": [1.0, 4.0]}, "plant": other})
+    assert_allclose(mor.load("a.mat").response(0.0), 3)
+    assert_allclose(mor.load("a.mat", variable="filter").response(0.0), 0.5)
