@@ -83,7 +83,7 @@ def reduce(
             if best := getattr(interruption, "result", None):
                 interruption.add_note(_keep_partial(best, output, name, write))
             else:
-                interruption.add_note("There was no model yet, so nothing is saved.")
+                interruption.add_note("There was no usable model yet, so nothing is saved.")
             raise
         work.data = result.to_dict() | {"output": output}
         rows = result.rows()

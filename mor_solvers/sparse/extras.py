@@ -62,7 +62,12 @@ class Rslab(_Extra):
     def _solver(
         self, library: Any, matrix: Matrix, symmetric: bool
     ) -> Callable[[Array, bool], Array]:
-        factors = (library.ldlt if symmetric else library.lu)(matrix, threads=thread_limit())
+        settings = {}
+        if not hasattr(library, "set_threads"):  # Version 1 takes the count with each call.
+            settings["threads"] = thread_limit()
+        elif library.threads() != thread_limit():
+            library.set_threads(thread_limit())
+        factors = (library.ldlt if symmetric else library.lu)(matrix, **settings)
 
         def solve(right: Array, transposed: bool) -> Array:
             if transposed and not symmetric:
