@@ -13,3 +13,9 @@ def aligned(rows: Iterable[Sequence[str]]) -> list[str]:
 def counted(number: int, noun: str) -> str:
     """As in "1 state" and "2 states"."""
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def listed(items: Sequence[object], most: int) -> str:
+    """The first few with commas between them, and an ellipsis if there are more."""
+    text = ", ".join(map(str, items[:most]))
+    return f"{text}, ..." if len(items) > most else text

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from mor_core.base.text import listed
 from mor_core.cli.flags import input_flags, json_flag
 from mor_core.cli.job import job
 
@@ -91,8 +92,7 @@ def _text(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list | tuple):
-        more = ", ..." if len(value) > SHOWN_VALUES else ""
-        return ", ".join(map(_text, value[:SHOWN_VALUES])) + more or "none"
+        return listed([_text(item) for item in value], SHOWN_VALUES) or "none"
     if isinstance(value, dict):
         return "; ".join(f"{key}: {_text(item)}" for key, item in value.items())
     return f"{value:.6g}" if isinstance(value, float) else "none" if value is None else str(value)

@@ -140,31 +140,29 @@ def _run_method(reducer: Reducer, task: Task, asked: int) -> Reduction:
 
 def _checked_states(reducer: Reducer, found: Reduction, task: Task) -> int:
     """The states of the method's model, once it is seen to fit the task."""
-    if fault := _fault(found, task):
-        raise UnmetError(
-            f"{reducer.name} returned {fault}, for {task.system!r}. Report this to its author."
+
+    def refusal(returned: str) -> UnmetError:
+        return UnmetError(
+            f"{reducer.name} returned {returned}, for {task.system!r}. Report this to its author."
         )
-    return _most_states(found.model) or 0
 
-
-def _fault(found: Reduction, task: Task) -> str | None:
     if not isinstance(found, Reduction):
-        return f"{found!r} in place of a Reduction"
+        raise refusal(f"{found!r} in place of a Reduction")
     model, system = found.model, task.system
     kind: Any = SecondOrder if system.form is Form.SECOND_ORDER else StateSpace
     dt = system.dt
     if isinstance(system, ParametricSystem):
         kind, dt = ParametricSystem, task.frame.dt or dt
     if not isinstance(model, kind):
-        return f"{model!r} in place of a {kind.__name__}"
+        raise refusal(f"{model!r} in place of a {kind.__name__}")
     if (model.shape, model.dt) != (system.shape, dt) or not _covers(model, system):
-        return f"{model!r}, without the same channels, box and sample time"
+        raise refusal(f"{model!r}, without the same channels, box and sample time")
     if (states := _most_states(model)) is None or states > task.order:
-        return f"{model!r}, where task.order allows no more states than {task.order}"
+        raise refusal(f"{model!r}, where task.order allows no more states than {task.order}")
     shapes = _basis_shapes(system, states)
     if any(M is not None and np.shape(M) not in shapes for M in (found.V, found.W)):
-        return f"a basis V or W that does not have the shape {shapes[0]}"
-    return None
+        raise refusal(f"a basis V or W that does not have the shape {shapes[0]}")
+    return states
 
 
 def _basis_shapes(system: System, states: int) -> list[tuple[int, int]]:

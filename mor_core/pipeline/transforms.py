@@ -13,6 +13,7 @@ from mor_core.analysis.passivity import kept_part_fault
 from mor_core.base.arrays import dense, is_sparse
 from mor_core.base.errors import InputError, NotApplicableError
 from mor_core.base.notices import Code, notify
+from mor_core.base.text import listed
 from mor_core.frequency.frame import Frame, natural_frame
 from mor_core.linalg.pencil import DENSE_LIMIT
 from mor_core.linalg.working_copy import Bases
@@ -72,11 +73,10 @@ def keep_unstable(task: Task, plan: Plan) -> tuple[Task, Undo]:
     """Leave the method the stable part. The unstable and polynomial parts are added back."""
     parts, kept = plan.parts, plan.parts.unstable.states
     if task.order < kept:
-        poles = parts.unstable.poles[:SHOWN_POLES]
-        shown = ", ".join(f"{p:.4g}" if p.imag else f"{p.real:.4g}" for p in poles)
+        poles = [f"{p:.4g}" if p.imag else f"{p.real:.4g}" for p in parts.unstable.poles]
         raise InputError(
             f"The order is {task.order}, but {kept} unstable or marginal states must be kept "
-            f"(poles at {shown}{', ...' * (kept > SHOWN_POLES)}). Ask for at least {kept}."
+            f"(poles at {listed(poles, SHOWN_POLES)}). Ask for at least {kept}."
         )
     _check_kept_part(plan.request, parts)
 

@@ -6,7 +6,7 @@ import io
 import math
 import os
 import platform
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from typing import Any
 from mor_core.base import __version__
 from mor_core.base.errors import InputError, NotApplicableError
 from mor_core.base.notices import share
-from mor_core.base.text import counted
+from mor_core.base.text import counted, listed
 from mor_core.io.safety import atomic
 from mor_core.parametric import ParametricSystem
 from mor_core.pipeline import Comparison, Result
@@ -161,8 +161,8 @@ def _settings(result: Result) -> list[tuple[str, str]]:
         values["channel"] = ",".join(str(index + 1) for index in values["channel"])
     source = result.request.system
     values |= {
-        "inputs": _names(source.input_names),
-        "outputs": _names(source.output_names),
+        "inputs": listed(source.input_names or (), SHOWN_NAMES) or None,
+        "outputs": listed(source.output_names or (), SHOWN_NAMES) or None,
         "damping": damping_text(source.law) if isinstance(source, SecondOrder) else None,
     }
     if isinstance(source, ParametricSystem):
@@ -172,12 +172,6 @@ def _settings(result: Result) -> list[tuple[str, str]]:
         values |= dict.fromkeys(_OF_NETWORKS)
     shown = [(k, str(v)) for k, v in values.items() if v is not None and v is not False]
     return [("input", repr(source)), *shown]
-
-
-def _names(names: Sequence[str] | None) -> str | None:
-    if not names:
-        return None
-    return ", ".join(names[:SHOWN_NAMES]) + (", ..." if len(names) > SHOWN_NAMES else "")
 
 
 def _versions() -> list[tuple[str, str]]:

@@ -64,8 +64,10 @@ def check_reducer(
 
     def reduced(source: StateSpace, extra: dict[str, Any]) -> Result:
         given: System = source
-        if parametric or structured:
-            given = _with_damping(source) if parametric else _structure_from(source)
+        if parametric:
+            given = _with_damping(source)
+        elif structured:
+            given = _structure_from(source)
         return reduce(given, order, method=reducer, **settings | extra)
 
     def checked(source: StateSpace, asked: Feature, extra: dict[str, Any]) -> Result | None:
